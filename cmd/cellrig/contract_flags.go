@@ -1,0 +1,38 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/police"
+)
+
+// contractFlags are the flags of every command that takes one contract.
+type contractFlags struct {
+	text police.ContractText
+	link string
+}
+
+func (c *contractFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&c.text.PCR, "pcr", "", "peak cell `RATE`: 10000 (cells/s), 18720000/53, 2Mbit/s or stm-1")
+	flags.StringVar(&c.text.CDVT, "cdvt", "", "cell delay variation tolerance, a `TIME` such as 250us (default 0)")
+	flags.StringVar(&c.text.SCR, "scr", "", "sustainable cell `RATE`")
+	flags.StringVar(&c.text.MBS, "mbs", "", "maximum burst size in `CELLS`")
+	flags.StringVar(&c.text.Conformance, "conformance", "",
+		"`NAME`: cbr.1, vbr.1, vbr.2, vbr.3, ubr.1 or ubr.2 (default cbr.1, or vbr.1 with --scr)")
+	flags.StringVar(&c.link, "link", "stm-1", "the `LINK` that sets the length of a slot")
+}
+
+// given reports whether the user typed any part of a contract.
+func (c *contractFlags) given() bool { return c.text != police.ContractText{} }
+
+func (c *contractFlags) linkRate() (datapath.Rate, error) {
+	link, err := datapath.ParseLink(c.link)
+	if err != nil {
+		return link, fmt.Errorf("--link: %w", err)
+	}
+	return link, nil
+}

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"runtime"
+	"strconv"
+	"testing"
+
+	"github.com/rogpeppe/go-internal/testscript"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"cellrig": main})
+}
+
+// TestScripts runs the program as a user does. Besides the usual commands a script has `status N COMMAND...`, which
+// requires an exit status, and the conditions [root] and [captures], with the captures in $CAPTURES.
+func TestScripts(t *testing.T) {
+	captures := os.Getenv("CELLRIG_CAPTURES")
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata/script",
+		Setup: func(env *testscript.Env) error {
+			env.Setenv("CAPTURES", captures)
+			return nil
+		},
+		Condition: func(name string) (bool, error) {
+			switch name {
+			case "root": // true in CI, where a test that needs root must fail without it
+				return runtime.GOOS == "linux" && os.Geteuid() == 0 || os.Getenv("CI") != "", nil
+			case "captures":
+				return captures != "", nil
+			}
+			return false, errors.New("unknown condition " + name)
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": requireStatus},
+	})
+}
+
+func requireStatus(ts *testscript.TestScript, negated bool, args []string) {
+	if negated || len(args) < 2 {
+		ts.Fatalf("usage: status N COMMAND...")
+	}
+	status := 0
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		status = exit.ExitCode()
+	} else {
+		ts.Check(err)
+	}
+	if strconv.Itoa(status) != args[0] {
+		ts.Fatalf("exit status %d, want %s", status, args[0])
+	}
+}
