@@ -2,6 +2,7 @@ package stage
 
 import (
 	"github.com/cellrig/cellrig/datapath/buffer"
+	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
@@ -11,6 +12,8 @@ type Engine struct {
 	NewPolicer func(capacity int, unknown police.Verdict) (police.Policer, error)
 	// NewServer returns a buffer in front of a slotted link.
 	NewServer func(buffer.Config) (buffer.Server, error)
+	// NewScheduler returns a PON line termination.
+	NewScheduler func(mac.Config) (mac.Scheduler, error)
 }
 
 // Policer returns the engine's policer.
@@ -27,4 +30,12 @@ func (e Engine) Server(config buffer.Config) (buffer.Server, error) {
 		return e.NewServer(config)
 	}
 	return buffer.NewLink(config)
+}
+
+// Scheduler returns the engine's PON line termination.
+func (e Engine) Scheduler(config mac.Config) (mac.Scheduler, error) {
+	if e.NewScheduler != nil {
+		return e.NewScheduler(config)
+	}
+	return mac.NewLineTermination(config)
 }
