@@ -80,7 +80,7 @@ func randomConfig(r *rand.Rand) mac.Config {
 	return c
 }
 
-// rig closes the loop, broadcasting every permit to every terminal.
+// rig closes the loop, broadcasting every permit to every terminal with errors of its own.
 type rig struct {
 	t         *testing.T
 	r         *rand.Rand
@@ -128,13 +128,13 @@ func (g *rig) step() mac.Grant {
 	for g.r.Float64() < g.load/(1+g.load) {
 		g.terminals[g.r.IntN(len(g.terminals))].Store(g.now, 0)
 	}
-	permit := grant.Permit
-	if g.r.Float64() < g.faults {
-		permit ^= 1 << g.r.IntN(mac.PermitBits)
-	}
 	*slot = mac.Slot{}
 	var lit [mac.MaxBlockSize]bool
 	for a, nt := range g.terminals {
+		permit := grant.Permit
+		if g.r.Float64() < g.faults {
+			permit ^= 1 << g.r.IntN(mac.PermitBits)
+		}
 		var own mac.Slot
 		born, reply := nt.Answer(permit, &own)
 		for i := range lit {
