@@ -1,0 +1,143 @@
+package model
+
+import (
+	"errors"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+)
+
+// Source sends a batch of cells in each slot. The batch's law may depend on a phase, which is a Markov chain that steps
+// once a slot. Sources are independent of each other.
+type Source struct {
+	Batch []PMF       // the cells in a slot, for each phase
+	Next  [][]float64 // the probability of each next phase, for each phase; nil if there is only one
+	CLP   float64     // the probability that a cell has CLP=1, drawn cell by cell
+}
+
+// Batches returns a source whose slots are independent, such as Batches(Poisson(0.4)).
+func Batches(batch PMF) Source { return Source{Batch: []PMF{batch}} }
+
+// maxPhases bounds the joint phases of all sources.
+const maxPhases = 1000
+
+// OnOff returns count sources taken together. Each has geometric ON and OFF periods with the given means, of at least
+// one slot, and sends a cell in an ON slot with probability peak.
+func OnOff(count int, on, off, peak float64) (Source, error) {
+	err := firstError(within("the number of on/off sources", count, 1, maxPhases-1),
+		within("the mean ON period", on, 1, 1e15), within("the mean OFF period", off, 1, 1e15), positive("peak", peak, 1))
+	if err != nil {
+		return Source{}, err
+	}
+	var s Source
+	for active := range count + 1 {
+		next := make([]float64, count+1)
+		copy(next, Binomial(active, 1-1/on).Plus(Binomial(count-active, 1/off)))
+		s.Batch, s.Next = append(s.Batch, Binomial(active, peak)), append(s.Next, next)
+	}
+	return s, nil
+}
+
+func (s Source) validate() error {
+	if len(s.Batch) == 0 || len(s.Next) != len(s.Batch) && (s.Next != nil || len(s.Batch) > 1) {
+		return errors.New("a source needs one batch law and one row of next phases for each phase")
+	}
+	for _, batch := range s.Batch {
+		if err := batch.validate("a batch"); err != nil {
+			return err
+		}
+	}
+	for _, row := range s.Next {
+		err := firstError(PMF(row).validate("the next phase"),
+			require(len(row) == len(s.Next), "a source's matrix of next phases must be square"))
+		if err != nil {
+			return err
+		}
+	}
+	return within("a source's share of CLP=1 cells", s.CLP, 0, 1)
+}
+
+// traffic is several sources under their joint phase.
+type traffic struct {
+	next    [][]float64
+	batches [][]PMF // by joint phase, then source
+	total   []PMF   // by joint phase
+	load    float64
+	widest  int // the largest total batch
+}
+
+func combine(sources []Source) (traffic, error) {
+	next := markov.Identity(1)
+	t := traffic{batches: [][]PMF{nil}, total: []PMF{certain(0)}}
+	for _, s := range sources {
+		if err := s.validate(); err != nil {
+			return t, err
+		}
+		err := require(len(t.total)*len(s.Batch) <= maxPhases,
+			"%w: the sources have more than %d joint phases; use fewer bursty sources", ErrTooLarge, maxPhases)
+		if err != nil {
+			return t, err
+		}
+		var batches [][]PMF
+		var total []PMF
+		for phase, before := range t.batches {
+			for _, batch := range s.Batch {
+				if len(s.Batch) > 1 {
+					before = before[:len(before):len(before)]
+				}
+				batches, total = append(batches, append(before, batch)), append(total, t.total[phase].Plus(batch))
+			}
+		}
+		t.batches, t.total = batches, total
+		if len(s.Batch) > 1 {
+			var joint mat.Dense
+			joint.Kronecker(next, dense(s.Next))
+			next = &joint
+		}
+	}
+	t.next = markov.Rows(next)
+	for phase, share := range markov.FromRows(t.next).Stationary() {
+		t.load += share * t.total[phase].Mean()
+		t.widest = max(t.widest, len(t.total[phase])-1)
+	}
+	return t, require(t.load > 0, "no source sends any cells: give one a load above 0")
+}
+
+func dense(rows [][]float64) *mat.Dense {
+	m := mat.NewDense(len(rows), len(rows[0]), nil)
+	for i, row := range rows {
+		m.SetRow(i, row)
+	}
+	return m
+}
+
+// backlog returns, for each phase, the probability that a slot has that phase and starts with n cells held.
+func (t traffic) backlog(capacity int) ([]PMF, error) {
+	phases := len(t.next)
+	down, up := 2*phases-1, max(t.widest, 1)*phases-1
+	numbers, work := markov.Cost(float64(capacity)*float64(phases), float64(down), float64(up))
+	if err := afford(numbers, work, "the capacity, the load or the number of bursty sources"); err != nil {
+		return nil, err
+	}
+	chain := markov.New(capacity*phases, down, up)
+	for held := range capacity {
+		for phase, batch := range t.total {
+			for n, p := range batch.capped(capacity - held) {
+				if p > 0 {
+					chain.AddScaled(held*phases+phase, max(held+n-1, 0)*phases, p, t.next[phase])
+				}
+			}
+		}
+	}
+	return byPhase(chain.Stationary(), phases), nil
+}
+
+// byPhase splits a vector indexed by level*phases+phase.
+func byPhase(x []float64, phases int) []PMF {
+	laws := make([]PMF, phases)
+	for i, weight := range x {
+		laws[i%phases] = append(laws[i%phases], weight)
+	}
+	return laws
+}
