@@ -39,20 +39,33 @@ type Node struct {
 
 // Load reads a file; "-" is standard input.
 func Load(path string) (*Node, error) {
-	file, name := os.Stdin, "standard input"
+	data, err := Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(nameOf(path), data)
+}
+
+// Read returns a file's bytes for Parse, reading no more than it takes to exceed MaxSize.
+func Read(path string) (data []byte, err error) {
+	file := os.Stdin
 	if path != "-" {
-		var err error
 		if file, err = os.Open(path); err != nil {
 			return nil, unreadable(path, err)
 		}
 		defer func() { _ = file.Close() }()
-		name = path
 	}
-	data, err := io.ReadAll(io.LimitReader(file, MaxSize+1))
-	if err != nil {
-		return nil, unreadable(name, err)
+	if data, err = io.ReadAll(io.LimitReader(file, MaxSize+1)); err != nil {
+		return nil, unreadable(nameOf(path), err)
 	}
-	return Parse(name, data)
+	return data, nil
+}
+
+func nameOf(path string) string {
+	if path == "-" {
+		return "standard input"
+	}
+	return path
 }
 
 func unreadable(name string, err error) error {
