@@ -1,0 +1,170 @@
+package port
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cellrig/cellrig/emulator/port/wire"
+	"github.com/cellrig/cellrig/internal/suggest"
+)
+
+// Kind is a kind of socket.
+type Kind string
+
+// The kinds of port.
+const (
+	UDP    Kind = "udp"
+	Packet Kind = "packet" // AF_PACKET
+	AFXDP  Kind = "afxdp"  // AF_XDP, in copy mode
+)
+
+// Address says where a port is and how it frames cells.
+type Address struct {
+	Kind Kind
+	// Where is an interface, or for UDP the HOST:PORT to send to or listen on.
+	Where string
+	// From is the HOST:PORT that a UDP sender sends from. Empty leaves it to the system.
+	From string
+	// Pseudowire is how a sender addresses frames. A receiver reads only its Label, and takes any label if that is zero.
+	Pseudowire wire.Pseudowire
+	// CellsPerFrame is the most cells that a sender packs in a frame. Zero means 1.
+	CellsPerFrame int
+}
+
+const addressForms = "write udp:PORT, udp:HOST:PORT, packet:INTERFACE or afxdp:INTERFACE"
+
+var (
+	udpOptions        = []string{"from"}
+	pseudowireOptions = []string{"cells", "label", "vlan", "control-word", "dst", "src"}
+)
+
+// ParseAddress reads udp:[HOST:]PORT, packet:INTERFACE, afxdp:INTERFACE, or INTERFACE alone for packet. A UDP port with
+// no host is on loopback. Options follow after commas: from=[HOST:]PORT for UDP; and for the others cells=1..28,
+// label=N, vlan=N (twice for two tags), control-word=yes|no (yes unless given), dst=MAC and src=MAC.
+func ParseAddress(text string) (Address, error) {
+	fields := strings.Split(text, ",")
+	a, err := parsePlace(strings.TrimSpace(fields[0]))
+	for i := 1; err == nil && i < len(fields); i++ {
+		name, value, _ := strings.Cut(fields[i], "=")
+		err = a.setOption(strings.TrimSpace(name), strings.TrimSpace(value))
+	}
+	if err == nil {
+		_, err = wire.NewEncoder(a.Pseudowire)
+	}
+	if err != nil {
+		return Address{}, fmt.Errorf("the port %q: %w", text, err)
+	}
+	return a, nil
+}
+
+func parsePlace(text string) (a Address, err error) {
+	kind, where, hasKind := strings.Cut(text, ":")
+	if !hasKind {
+		if _, err := strconv.Atoi(text); err == nil {
+			return a, fmt.Errorf("for a UDP port write udp:%s", text)
+		}
+		kind, where = string(Packet), text
+	}
+	a = Address{Kind: Kind(strings.ToLower(kind)), Where: strings.TrimPrefix(where, "//")}
+	switch {
+	case a.Kind == UDP:
+		a.Where, err = hostAndPort(a.Where)
+	case a.Kind != Packet && a.Kind != AFXDP, a.Where == "":
+		err = errors.New(addressForms)
+	default:
+		a.Pseudowire.ControlWord = true
+	}
+	return a, err
+}
+
+func hostAndPort(text string) (string, error) {
+	host, number, err := net.SplitHostPort(text)
+	if err != nil {
+		number = text
+	}
+	if _, err := strconv.ParseUint(number, 10, 16); err != nil {
+		return "", fmt.Errorf("%q is not PORT or HOST:PORT, with a port up to 65535", text)
+	}
+	if host == "" {
+		host = "127.0.0.1"
+	}
+	return net.JoinHostPort(host, number), nil
+}
+
+func (a *Address) setOption(name, value string) (err error) {
+	known := pseudowireOptions
+	if a.Kind == UDP {
+		known = udpOptions
+	}
+	if !slices.Contains(known, name) {
+		if slices.Contains(pseudowireOptions, name) {
+			return fmt.Errorf("%s is for packet and afxdp ports: a UDP datagram holds one bare cell", name)
+		}
+		return fmt.Errorf("unknown option %q: did you mean %s? %s ports take %s",
+			name, suggest.Nearest(name, known), a.Kind, strings.Join(known, ", "))
+	}
+	var n int
+	switch name {
+	case "from":
+		a.From, err = hostAndPort(value)
+	case "cells":
+		a.CellsPerFrame, err = wholeNumber(value, 1, wire.MaxCells)
+	case "label":
+		n, err = wholeNumber(value, wire.MinLabel, wire.MaxLabel)
+		a.Pseudowire.Label = uint32(n)
+	case "vlan":
+		n, err = wholeNumber(value, 0, 4094)
+		a.Pseudowire.VLANs = append(a.Pseudowire.VLANs, uint16(n))
+	case "control-word":
+		a.Pseudowire.ControlWord, err = yesOrNo(value)
+	case "dst":
+		a.Pseudowire.Destination, err = ethernetAddress(value)
+	case "src":
+		a.Pseudowire.Source, err = ethernetAddress(value)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+func wholeNumber(text string, least, most int) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < least || n > most {
+		return 0, fmt.Errorf("%q is not a whole number in %d..%d", text, least, most)
+	}
+	return n, nil
+}
+
+func yesOrNo(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "yes", "true", "on", "1":
+		return true, nil
+	case "no", "false", "off", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither yes nor no", text)
+}
+
+func ethernetAddress(text string) ([6]byte, error) {
+	mac, err := net.ParseMAC(text)
+	if err != nil || len(mac) != 6 {
+		return [6]byte{}, fmt.Errorf("%q is not an Ethernet address such as 02:00:00:00:00:01", text)
+	}
+	return [6]byte(mac), nil
+}
+
+// String returns the kind and the place, without options.
+func (a Address) String() string { return string(a.Kind) + ":" + a.Where }
+
+// failed puts the port's name before an error.
+func (a Address) failed(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%s: %w", a, err)
+}

@@ -1,0 +1,101 @@
+package port
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/internal/wall"
+)
+
+// socket is a descriptor outside Go's poller, which would otherwise wake a thread for every frame.
+type socket struct {
+	fd   int
+	link *link // nil for UDP
+}
+
+func (s *socket) Close() error { return unix.Close(s.fd) }
+
+// await returns when a frame has come or the time is up. An idle moment is also when the link is looked at.
+func (s *socket) await(wait time.Duration) error {
+	if s.link != nil {
+		if err := s.link.checkNowAndThen(); err != nil {
+			return err
+		}
+		wait = min(wait, linkCheckInterval)
+	}
+	if wait <= 0 {
+		return nil
+	}
+	span := unix.NsecToTimespec(int64(wait))
+	_, err := unix.Ppoll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, &span, nil)
+	if errors.Is(err, unix.EINTR) {
+		return nil
+	}
+	return err
+}
+
+// stall follows a sender's wait for a busy interface.
+type stall struct {
+	since datapath.Tick // zero while frames flow
+}
+
+func (s *stall) wait(l *link) error {
+	const patience = 5 * time.Second
+	if s.since == 0 {
+		s.since = Now()
+	}
+	if time.Duration(Now()-s.since) > patience {
+		return fmt.Errorf("the interface has taken no frame for %s: check the link and what is at its far end", patience)
+	}
+	wall.Nap(time.Microsecond)
+	if l == nil {
+		return nil
+	}
+	return l.checkNowAndThen()
+}
+
+func (s *socket) option(level, name int, value unsafe.Pointer, size uintptr) error {
+	length := uint32(size)
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), uintptr(level), uintptr(name), uintptr(value),
+		uintptr(unsafe.Pointer(&length)), 0)
+	if errno != 0 {
+		return errno
+	}
+	return nil
+}
+
+// detach takes the descriptor out of a connection, and closes the connection.
+func detach(conn *net.UDPConn) (s socket, err error) {
+	raw, err := conn.SyscallConn()
+	if err == nil {
+		controlErr := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
+		err = errors.Join(err, controlErr)
+	}
+	return s, errors.Join(err, conn.Close())
+}
+
+func newUDPWriter(conn *net.UDPConn) (frameWriter, error) {
+	s, err := detach(conn)
+	if err != nil {
+		return nil, err
+	}
+	return &batchWriter{socket: s}, nil
+}
+
+func newUDPReader(conn *net.UDPConn) (frameReader, error) {
+	s, err := detach(conn)
+	if err != nil {
+		return nil, err
+	}
+	reader, err := newBatchReader(s)
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return reader, nil
+}
