@@ -74,27 +74,35 @@ func fifoQueue(capacity int, backlog []PMF, batches [][]PMF) Queue {
 	return q
 }
 
-// solveUpTo stands a smaller buffer in for a very large one, once it is large enough never to fill.
-func solveUpTo(capacity int, load float64, solve func(capacity int) (Queue, error)) (Queue, error) {
+// grow stands a smaller buffer in for a very large one, once it is large enough never to fill. The last call of solve
+// is the one that counts.
+func grow(capacity int, load float64, solve func(capacity int) (loss float64, err error)) (neverFills bool, err error) {
 	never := 1e-100
 	if capacity == Unlimited {
 		if err := stable(load); err != nil {
-			return Queue{}, err
+			return false, err
 		}
 		never = 1e-40
 	}
 	for size := 64; size < capacity/4 && load < 1; size *= 2 {
-		q, err := solve(size)
-		if err != nil {
-			return q, err
-		}
-		if q.All.Loss < never {
-			q.All.Loss = 0
-			for i := range q.Flows {
-				q.Flows[i].Loss = 0
-			}
-			return q, nil
+		if loss, err := solve(size); err != nil || loss < never {
+			return true, err
 		}
 	}
-	return solve(capacity)
+	_, err = solve(capacity)
+	return false, err
+}
+
+func solveUpTo(capacity int, load float64, solve func(capacity int) (Queue, error)) (q Queue, err error) {
+	neverFills, err := grow(capacity, load, func(size int) (_ float64, err error) {
+		q, err = solve(size)
+		return q.All.Loss, err
+	})
+	if neverFills {
+		q.All.Loss = 0
+		for i := range q.Flows {
+			q.Flows[i].Loss = 0
+		}
+	}
+	return q, err
 }

@@ -1,0 +1,44 @@
+package model
+
+import (
+	"fmt"
+	"math/big"
+)
+
+// These return new values, so that formulas over exact fractions read as formulas.
+
+func whole(n int64) *big.Rat      { return big.NewRat(n, 1) }
+func add(a, b *big.Rat) *big.Rat  { return new(big.Rat).Add(a, b) }
+func sub(a, b *big.Rat) *big.Rat  { return new(big.Rat).Sub(a, b) }
+func mul(a, b *big.Rat) *big.Rat  { return new(big.Rat).Mul(a, b) }
+func div(a, b *big.Rat) *big.Rat  { return new(big.Rat).Quo(a, b) }
+func inverse(a *big.Rat) *big.Rat { return new(big.Rat).Inv(a) }
+func less(a, b *big.Rat) bool     { return a.Cmp(b) < 0 }
+
+func floor(a *big.Rat) *big.Rat { return new(big.Rat).SetInt(new(big.Int).Div(a.Num(), a.Denom())) }
+
+func ceil(a *big.Rat) *big.Rat {
+	if a.IsInt() {
+		return a
+	}
+	return add(floor(a), whole(1))
+}
+
+func toFloat(a *big.Rat) float64 {
+	f, _ := a.Float64()
+	return f
+}
+
+func above(name string, value *big.Rat, limit int64) error {
+	if value == nil {
+		return fmt.Errorf("%s is missing", name)
+	}
+	return require(less(whole(limit), value), "%s is %s: it must be above %d", name, value.RatString(), limit)
+}
+
+func notBelow(name string, value *big.Rat, limit int64) error {
+	if value == nil {
+		return fmt.Errorf("%s is missing", name)
+	}
+	return require(!less(value, whole(limit)), "%s is %s: it must be at least %d", name, value.RatString(), limit)
+}
