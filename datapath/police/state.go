@@ -108,7 +108,7 @@ func (s *State) Convert(from, to *Profile) {
 	// The last accepted cell came no earlier than this, so the base can move here and leave room for the TATs.
 	old := &from.rules[0]
 	behind := uint64(max(0, s.peak-old.Peak.Interval-old.Peak.Limit) / old.Peak.Scale)
-	anchor := s.base + behind
+	anchor := s.base + min(behind, math.MaxUint64-s.base)
 	base := min(anchor-min(anchor, to.reach), math.MaxUint64-to.rules[0].Window+1)
 	shift := new(big.Int).Sub(new(big.Int).SetUint64(s.base), new(big.Int).SetUint64(base))
 	s.base = base
