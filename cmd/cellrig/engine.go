@@ -6,6 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cellrig/cellrig/bpf"
+	"github.com/cellrig/cellrig/datapath/buffer"
+	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator"
 )
@@ -24,7 +27,7 @@ func (e *engineFlag) engine() (emulator.Engine, error) {
 	case "go":
 		return emulator.Engine{}, nil
 	case "xdp":
-		return emulator.Engine{}, errors.New("this build has no XDP engine")
+		return kernelEngine(), nil
 	}
 	return emulator.Engine{}, fmt.Errorf("unknown engine %q: use --engine go or --engine xdp", e.name)
 }
@@ -35,4 +38,29 @@ func (e *engineFlag) policer(capacity int, unknown police.Verdict) (police.Polic
 		return nil, err
 	}
 	return engine.Policer(capacity, unknown)
+}
+
+func kernelEngine() emulator.Engine {
+	return emulator.Engine{
+		NewPolicer: func(capacity int, unknown police.Verdict) (police.Policer, error) {
+			return loaded[police.Policer](bpf.NewPolicer(capacity, unknown))
+		},
+		NewServer: func(config buffer.Config) (buffer.Server, error) {
+			return loaded[buffer.Server](bpf.NewServer(config))
+		},
+		NewScheduler: func(config mac.Config) (mac.Scheduler, error) {
+			return loaded[mac.Scheduler](bpf.NewScheduler(config))
+		},
+	}
+}
+
+// loaded keeps a nil pointer out of the interface that it returns.
+func loaded[T any](mechanism T, err error) (none T, _ error) {
+	switch {
+	case errors.Is(err, bpf.ErrPrivilege):
+		return none, fmt.Errorf("%w, or use --engine go", err)
+	case err != nil:
+		return none, err
+	}
+	return mechanism, nil
 }

@@ -1,0 +1,4 @@
+// SPDX-License-Identifier: MIT
+// The policer and the buffer on frames that carry cells.
+#include "pseudowire.h"
+#include "udp.h"
