@@ -1,0 +1,120 @@
+package trace
+
+import (
+	"bytes"
+	"compress/bzip2"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+)
+
+const (
+	readSize      = 128 << 10 // small enough that the bytes are still in the cache when they are decoded
+	maxZstdWindow = 128 << 20 // as the zstd program's own default
+)
+
+// input is a window on a stream, which knows its offset and keeps the stream's error.
+type input struct {
+	from   io.Reader
+	buffer []byte
+	window []byte // read and not yet consumed
+	offset int64  // of the window
+	err    error
+}
+
+// peek returns the window, which is shorter than n only if the stream has ended or failed.
+func (in *input) peek(n int) []byte {
+	if len(in.window) >= n || in.err != nil {
+		return in.window
+	}
+	if size := max(n, readSize); len(in.buffer) < size {
+		in.buffer = make([]byte, size)
+	}
+	held := copy(in.buffer, in.window)
+	for held < n && in.err == nil {
+		var read int
+		read, in.err = in.from.Read(in.buffer[held:])
+		held += read
+	}
+	in.window = in.buffer[:held]
+	return in.window
+}
+
+func (in *input) consume(n int) {
+	in.window = in.window[n:]
+	in.offset += int64(n)
+}
+
+// discard consumes bytes that need not fit the window, and reports whether they were there.
+func (in *input) discard(n int64) bool {
+	for n > 0 && len(in.peek(1)) > 0 {
+		step := min(n, int64(len(in.window)))
+		in.consume(int(step))
+		n -= step
+	}
+	return n == 0
+}
+
+func (in *input) Read(p []byte) (int, error) {
+	if len(in.peek(1)) == 0 {
+		return 0, in.err
+	}
+	n := copy(p, in.window)
+	in.consume(n)
+	return n, nil
+}
+
+func (in *input) atEnd() bool { return len(in.peek(1)) == 0 && errors.Is(in.err, io.EOF) }
+
+// shortfall says why a record is not all there.
+func (in *input) shortfall() error {
+	if errors.Is(in.err, io.EOF) {
+		return errors.New("the file ends in the middle of a record")
+	}
+	return streamFailure(in.err)
+}
+
+func streamFailure(err error) error {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the compressed data is cut short")
+	}
+	return err
+}
+
+// decompress returns the stream inside a compressed one, or nil if it does not start as one.
+func decompress(in *input) (io.ReadCloser, error) {
+	switch start := in.peek(detectSize); {
+	case bytes.HasPrefix(start, []byte("\x1f\x8b\x08")):
+		inner, err := gzip.NewReader(in)
+		if err != nil {
+			return nil, fmt.Errorf("cannot decompress: %w", streamFailure(err))
+		}
+		return inner, nil
+	case bytes.HasPrefix(start, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(start, []byte("\x50\x2a\x4d\x18")):
+		inner, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
+		if err != nil {
+			return nil, err
+		}
+		return inner.IOReadCloser(), nil
+	case len(start) >= 10 && string(start[:3]) == "BZh" && string(start[4:10]) == "1AY&SY":
+		return io.NopCloser(bzip2.NewReader(in)), nil
+	}
+	return nil, nil
+}
+
+// watched reports how much of a file has been read.
+type watched struct {
+	from       io.Reader
+	read, size int64
+	report     func(read, size int64)
+}
+
+func (w *watched) Read(p []byte) (int, error) {
+	n, err := w.from.Read(p)
+	w.read += int64(n)
+	w.report(w.read, w.size)
+	return n, err
+}

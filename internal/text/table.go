@@ -1,0 +1,205 @@
+package text
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// The limits on a table.
+const (
+	MaxLine   = 64 << 10 // bytes in a row
+	MaxTitle  = 200      // lines searched for the header
+	lookahead = 2 * MaxTitle
+)
+
+// delimiters are tried in this order; the space stands for any run of blanks.
+const delimiters = "\t;|, "
+
+// RowError is a row that cannot be split into the table's columns. The table can be read on after it.
+type RowError string
+
+func (e RowError) Error() string { return string(e) }
+
+// Table reads delimited text, finding the delimiter and the first row by itself. It passes over titles, blank rows,
+// comments that start with # and repeats of the header.
+type Table struct {
+	in        *bufio.Reader
+	ahead     []string
+	err       error // what follows the lines in ahead
+	line      int
+	delimiter byte
+	first     []string
+	isHeader  bool
+	fields    []string
+	decimal   byte // the decimal mark that the table's numbers have shown or been taken to use
+}
+
+// NewTable starts to read text in any encoding that [NewReader] knows.
+func NewTable(r io.Reader) *Table {
+	t := &Table{in: bufio.NewReaderSize(NewReader(r), MaxLine)}
+	for len(t.ahead) < lookahead && t.err == nil {
+		if line := t.readLine(); line != "" {
+			t.ahead = append(t.ahead, line)
+		}
+	}
+	return t
+}
+
+var errLongLine = fmt.Errorf("a row is longer than the limit of %d KiB", MaxLine>>10)
+
+func (t *Table) readLine() string {
+	line, err := t.in.ReadSlice('\n')
+	if t.err = err; errors.Is(err, bufio.ErrBufferFull) {
+		t.err = errLongLine
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return ""
+	}
+	return string(line)
+}
+
+func (t *Table) nextLine() (line string, ok bool) {
+	if len(t.ahead) > 0 {
+		line, t.ahead = t.ahead[0], t.ahead[1:]
+	} else if t.err == nil {
+		line = t.readLine()
+	}
+	t.line++
+	return line, line != ""
+}
+
+// Err returns what stopped the search for the first row, if it was not the end of the text.
+func (t *Table) Err() error {
+	if errors.Is(t.err, io.EOF) {
+		return nil
+	}
+	return t.err
+}
+
+// FindHeader moves past the first line whose column names match, and returns them as [ColumnName] spells them.
+func (t *Table) FindHeader(match func(names []string) bool) ([]string, bool) {
+	for i, line := range t.ahead[:min(len(t.ahead), MaxTitle)] {
+		for _, delimiter := range []byte(delimiters) {
+			fields, err := split(nil, strings.TrimPrefix(line, "#"), delimiter)
+			names := make([]string, len(fields))
+			for j, field := range fields {
+				names[j] = ColumnName(field)
+			}
+			if err == nil && match(names) && (delimiter != ' ' || t.rowBelowHas(i, len(fields))) {
+				t.delimiter, t.first, t.isHeader = delimiter, fields, true
+				t.ahead, t.line = t.ahead[i+1:], i+1
+				return names, true
+			}
+		}
+	}
+	return nil, false
+}
+
+// rowBelowHas tells a header of blank-separated names from a sentence that mentions them.
+func (t *Table) rowBelowHas(i, columns int) bool {
+	for _, line := range t.ahead[i+1:] {
+		if fields, _ := split(nil, line, ' '); !isBlankOrComment(fields) {
+			return len(fields) == columns
+		}
+	}
+	return true
+}
+
+// FindRow is FindHeader for a table that has none: it moves to the first row that matches. It looks no further than
+// the first line that starts with a number, so that no data is taken for a title.
+func (t *Table) FindRow(match func(fields []string) bool) bool {
+	for i, line := range t.ahead[:min(len(t.ahead), MaxTitle)] {
+		isData := false
+		for _, delimiter := range []byte(delimiters) {
+			fields, err := split(nil, line, delimiter)
+			if fields = withoutEmptyTail(fields); err == nil && match(fields) {
+				t.delimiter, t.first = delimiter, fields
+				t.ahead, t.line = t.ahead[i:], i
+				return true
+			}
+			isData = isData || len(fields) > 0 && fields[0] != "" && strings.Trim(fields[0], "0123456789.") == ""
+		}
+		if isData {
+			break
+		}
+	}
+	return false
+}
+
+// ColumnName spells a heading in lower case with underscores, so that "Time (µs)" is time_us.
+func ColumnName(heading string) string {
+	heading = strings.NewReplacer("µ", "u", "μ", "u").Replace(strings.ToLower(heading))
+	return strings.Join(strings.FieldsFunc(heading, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
+	}), "_")
+}
+
+// Line returns the number of the line last read.
+func (t *Table) Line() int { return t.line }
+
+// Next returns a field for each column, valid until the next call, or io.EOF.
+func (t *Table) Next() ([]string, error) {
+	for {
+		line, ok := t.nextLine()
+		if !ok {
+			return nil, t.err
+		}
+		var err error
+		t.fields, err = split(t.fields[:0], line, t.delimiter)
+		if errors.Is(err, errOpenQuote) {
+			err = t.finishQuote(line)
+		}
+		switch {
+		case err != nil:
+			return nil, err
+		case isBlankOrComment(t.fields) || t.isHeader && slices.Equal(t.fields, t.first):
+			continue
+		case len(withoutEmptyTail(t.fields)) > len(t.first):
+			return nil, RowError(fmt.Sprintf("the row has %d fields where the table has %d columns: "+
+				"quote any value that holds a %q", len(t.fields), len(t.first), t.delimiter))
+		case len(t.fields) < len(withoutEmptyTail(t.first)) && !strings.HasSuffix(line, "\n"):
+			return nil, RowError("the file ends in the middle of a row")
+		}
+		for len(t.fields) < len(t.first) {
+			t.fields = append(t.fields, "")
+		}
+		return t.fields, nil
+	}
+}
+
+// finishQuote reads on to the end of a quoted field that holds line breaks.
+func (t *Table) finishQuote(start string) error {
+	row, firstLine := []byte(start), t.line
+	for len(row) <= MaxLine {
+		line, ok := t.nextLine()
+		if !ok {
+			break
+		}
+		if row = append(row, line...); strings.Contains(line, `"`) {
+			var err error
+			if t.fields, err = split(t.fields[:0], string(row), t.delimiter); err == nil {
+				return nil
+			} else if !errors.Is(err, errOpenQuote) {
+				break
+			}
+		}
+	}
+	t.line = firstLine
+	return errOpenQuote
+}
+
+func withoutEmptyTail(fields []string) []string {
+	for len(fields) > 0 && fields[len(fields)-1] == "" {
+		fields = fields[:len(fields)-1]
+	}
+	return fields
+}
+
+func isBlankOrComment(fields []string) bool {
+	return len(withoutEmptyTail(fields)) == 0 || strings.HasPrefix(fields[0], "#")
+}
