@@ -1,0 +1,198 @@
+// Package report presents comparisons to people.
+package report
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/model"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+const (
+	pageWidth = 100
+	// mostSubjects is how many sources or terminals of one stage the short table lists.
+	mostSubjects = 8
+)
+
+// Table writes a comparison as text, 100 columns wide. The short form leaves out quantiles, and most sources where
+// there are many; it always has the rows that differ.
+func Table(w io.Writer, c *compare.Comparison, full bool) error {
+	t := &table{comparison: c, full: full}
+	t.heading()
+	for _, rows := range groupBy(c.Rows, func(r compare.Row) string { return r.Stage }) {
+		t.stage(rows)
+	}
+	t.footing()
+	_, err := io.WriteString(w, t.page.String())
+	return err
+}
+
+type table struct {
+	comparison *compare.Comparison
+	full       bool
+	page       page
+	notes      []string
+}
+
+// groupBy keeps the order in which keys first appear.
+func groupBy(rows []compare.Row, key func(compare.Row) string) (groups [][]compare.Row) {
+	places := map[string]int{}
+	for _, row := range rows {
+		place, seen := places[key(row)]
+		if !seen {
+			place, groups = len(groups), append(groups, nil)
+			places[key(row)] = place
+		}
+		groups[place] = append(groups[place], row)
+	}
+	return groups
+}
+
+func (t *table) heading() {
+	c := t.comparison
+	if c.Scenario.Title != "" {
+		t.page.text(0, c.Scenario.Title)
+	}
+	t.page.text(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; emulated in %.2g s", c.Link,
+		grouped(float64(c.Slots)), slotMicroseconds(c), float64(c.Slots)/c.Scenario.Link.Float(), c.Seed, c.WallSeconds))
+}
+
+func slotMicroseconds(c *compare.Comparison) float64 { return 1e6 / c.Scenario.Link.Float() }
+
+func describeStage(s *scenario.Scenario, name string) string {
+	for _, stage := range s.Path {
+		if details, ok := stage.Mechanism.(fmt.Stringer); ok && stage.Name == name {
+			return name + ": " + details.String()
+		}
+	}
+	if name == scenario.EndToEnd {
+		return name + ": from end to end"
+	}
+	return name
+}
+
+func (t *table) stage(rows []compare.Row) {
+	t.page.text(0, "")
+	t.page.text(0, describeStage(t.comparison.Scenario, rows[0].Stage))
+	t.page.row("", "measured", "95% interval", "predicted", "verdict", "model")
+	subjects := groupBy(rows, func(r compare.Row) string { return r.Source })
+	listed, left := 0, 0
+	for _, rows := range subjects {
+		differs := slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Verdict == compare.Differs })
+		switch {
+		case t.full || differs || rows[0].Source == scenario.All:
+		case len(subjects) <= mostSubjects+1 || listed < mostSubjects/2:
+			listed++
+		default:
+			left++
+			continue
+		}
+		t.subject(rows)
+	}
+	if left > 0 {
+		t.page.text(2, fmt.Sprintf("and %d more: see --full or --json", left))
+	}
+}
+
+// cellCounts go in a source's own line, in this order. The last two are left out when zero.
+var cellCounts = []string{"offered", "delivered", "dropped", "tagged", "held"}
+
+func (t *table) subject(rows []compare.Row) {
+	var counts []string
+	for i, metric := range cellCounts {
+		at := slices.IndexFunc(rows, func(r compare.Row) bool { return r.Metric == metric })
+		if at >= 0 && (i < 3 || rows[at].Measured > 0) {
+			counts = append(counts, grouped(float64(rows[at].Measured))+" "+metric)
+		}
+	}
+	t.page.text(2, strings.TrimSpace(rows[0].Source+": "+strings.Join(counts, ", ")))
+	for _, row := range rows {
+		if slices.Contains(cellCounts, row.Metric) || !t.full && row.Verdict != compare.Differs && isDetail(row.Metric) {
+			continue
+		}
+		t.row(row, labelOf(row.Metric))
+		if row.Metric == "cdv" {
+			us := compare.Number(slotMicroseconds(t.comparison))
+			t.page.row("CDV, us", figure(row.Measured*us), interval(row.Low*us, row.High*us), figure(row.Predicted*us), "", "")
+		}
+	}
+}
+
+func isDetail(metric string) bool {
+	return metric == "min_delay" || slices.ContainsFunc([]string{"dropped_", "delay_p", "delay_variance_clp"},
+		func(prefix string) bool { return strings.HasPrefix(metric, prefix) })
+}
+
+var labels = map[string]string{
+	"loss": "loss ratio", "loss_clp0": "loss, CLP=0", "loss_clp1": "loss, CLP=1",
+	"mean_delay": "mean delay, slots", "mean_delay_clp0": "mean delay, CLP=0", "mean_delay_clp1": "mean delay, CLP=1",
+	"delay_variance": "delay variance", "delay_variance_clp0": "variance, CLP=0", "delay_variance_clp1": "variance, CLP=1",
+	"min_delay": "min delay, slots", "max_delay": "max delay, slots", "cdv": "CDV, slots",
+	"delay_p50": "median delay", "delay_p99": "99% delay", "delay_p999": "99.9% delay",
+}
+
+func labelOf(metric string) string {
+	if label, ok := labels[metric]; ok {
+		return label
+	}
+	return strings.ReplaceAll(metric, "_", " ")
+}
+
+func (t *table) row(r compare.Row, label string) {
+	verdict, by := string(r.Verdict), r.Model
+	switch {
+	case r.Verdict == compare.NoModel && !r.Low.Known():
+		verdict = ""
+	case r.Verdict == compare.Differs:
+		verdict = "DIFFERS"
+	case r.Verdict == compare.Approximate && r.Ratio > 0:
+		verdict = fmt.Sprintf("approx. x%.3g", r.Ratio)
+	}
+	if r.Kind == model.Exact || r.Kind == model.Bound {
+		by += ", " + string(r.Kind)
+	}
+	if r.Note != "" {
+		if !slices.Contains(t.notes, r.Note) {
+			t.notes = append(t.notes, r.Note)
+		}
+		by += fmt.Sprintf(" [%d]", slices.Index(t.notes, r.Note)+1)
+	}
+	t.page.row(label, figure(r.Measured), interval(r.Low, r.High), figure(r.Predicted), verdict, by)
+}
+
+// Summary says in one sentence how the measurements stand to the predictions.
+func Summary(c *compare.Comparison) string {
+	agree, differ := c.Count(compare.Agrees), c.Count(compare.Differs)
+	switch {
+	case differ > 0:
+		return fmt.Sprintf("%d of %d judged figures DIFFER from their predictions.", differ, agree+differ)
+	case agree == 1:
+		return "The one judged figure agrees with its prediction."
+	case agree > 0:
+		return fmt.Sprintf("All %d judged figures agree with their predictions.", agree)
+	}
+	return "No figure was judged: that takes an exact model or a bound, and enough events."
+}
+
+func (t *table) footing() {
+	c := t.comparison
+	t.page.text(0, "")
+	t.page.text(0, Summary(c))
+	if slices.ContainsFunc(c.Rows, func(r compare.Row) bool { return r.Metric == "cdv" }) {
+		t.page.text(0, fmt.Sprintf("CDV is peak-to-peak jitter: the delay that %.15g%% of cells stay within, less the fixed delay.",
+			100-100*c.Scenario.CDVAlpha))
+	}
+	if c.Count(compare.Approximate) > 0 {
+		t.page.text(0, "approx. xN: the model is not exact for this system, and the measurement is N times the prediction.")
+	}
+	if c.Count(compare.TooFewEvents) > 0 {
+		t.page.text(0, "too-few-events: the run saw too few to judge by. With none, the interval is an upper limit.")
+	}
+	for i, note := range t.notes {
+		t.page.text(0, fmt.Sprintf("[%d] %s", i+1, note))
+	}
+}

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// progress is a bar on standard error. It appears only on a terminal, and only once the work has taken a while.
+type progress struct {
+	description string
+	showAt      time.Time
+	bar         *progressbar.ProgressBar
+}
+
+func newProgress(description string) *progress {
+	return &progress{description: description, showAt: time.Now().Add(time.Second / 2)}
+}
+
+func (p *progress) show(done, total int64) {
+	if p.bar == nil {
+		if time.Now().Before(p.showAt) || !term.IsTerminal(int(os.Stderr.Fd())) {
+			return
+		}
+		p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(os.Stderr),
+			progressbar.OptionSetDescription(p.description), progressbar.OptionSetWidth(30),
+			progressbar.OptionThrottle(time.Second/10))
+	}
+	if total != p.bar.GetMax64() {
+		p.bar.ChangeMax64(total)
+	}
+	_ = p.bar.Set64(min(done, total-1)) // a full bar could no longer be cleared
+}
+
+func (p *progress) clear() {
+	if p.bar != nil {
+		_ = p.bar.Clear()
+		p.bar = nil
+	}
+}

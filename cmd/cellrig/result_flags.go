@@ -1,0 +1,33 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/report"
+)
+
+// resultFlags are the flags of every command whose result is a comparison.
+type resultFlags struct {
+	json, full, check bool
+}
+
+func (r *resultFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.BoolVar(&r.json, "json", false, "print one JSON document")
+	flags.BoolVar(&r.full, "full", false, "show every source and metric in the table")
+	flags.BoolVar(&r.check, "check", false, "exit with status 1 if any figure differs from its prediction")
+}
+
+func (r *resultFlags) print(cmd *cobra.Command, c *compare.Comparison) (err error) {
+	warn(cmd, c.Warnings...)
+	if r.json {
+		err = printJSON(cmd.OutOrStdout(), c)
+	} else {
+		err = report.Table(cmd.OutOrStdout(), c, r.full)
+	}
+	if err == nil && r.check && c.Count(compare.Differs) > 0 {
+		return checkFailed("%s", report.Summary(c))
+	}
+	return err
+}

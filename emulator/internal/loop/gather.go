@@ -1,0 +1,65 @@
+package loop
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cellrig/cellrig/emulator/internal/tally"
+	"github.com/cellrig/cellrig/emulator/meter"
+)
+
+// Gatherer sums batches into a result. They must come in the order of their numbers.
+type Gatherer struct {
+	stages  []*tally.Gatherer
+	samples []any
+	result  meter.Result
+	started time.Time
+}
+
+// NewGatherer returns an empty gatherer for the batches of any rig of the same plan, and starts its clock.
+func (r *Rig) NewGatherer() *Gatherer {
+	result := meter.Result{Warmup: r.plan.Warmup, TooShort: r.plan.TooShort, Warnings: slices.Clone(r.plan.Warnings)}
+	return &Gatherer{stages: r.path.Gatherers(), result: result, started: time.Now()}
+}
+
+// Add takes the next batch.
+func (g *Gatherer) Add(b *Batch) {
+	for i, h := range b.Stages {
+		g.stages[i].Add(h)
+	}
+	if g.result.Batches == 0 {
+		g.samples = b.Samples
+	}
+	for _, warning := range b.Warnings {
+		if !slices.Contains(g.result.Warnings, warning) {
+			g.result.Warnings = append(g.result.Warnings, warning)
+		}
+	}
+	g.result.Batches++
+	g.result.Slots += b.Slots
+	g.result.Replications += b.Replications
+}
+
+// SoFar returns the sums so far, which a later Add changes.
+func (g *Gatherer) SoFar() *meter.Result {
+	result := g.result
+	result.Wall = time.Since(g.started)
+	for i, gatherer := range g.stages {
+		stage := gatherer.Stage()
+		if i < len(g.samples) {
+			stage.Sample = g.samples[i]
+		}
+		result.Stages = append(result.Stages, stage)
+	}
+	return &result
+}
+
+// Result checks that every cell is accounted for, and returns the sums.
+func (g *Gatherer) Result() (*meter.Result, error) {
+	for _, stage := range g.stages {
+		if err := stage.Audit(); err != nil {
+			return nil, err
+		}
+	}
+	return g.SoFar(), nil
+}

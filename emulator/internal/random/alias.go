@@ -1,0 +1,47 @@
+package random
+
+import "math/bits"
+
+// Alias picks among weighted values in constant time, by Walker's method.
+type Alias[T any] []aliasColumn[T]
+
+type aliasColumn[T any] struct {
+	keep   Odds
+	values [2]T // the other's, then its own
+}
+
+// NewAlias returns a table for values whose weights have a sum above zero.
+func NewAlias[T any](values []T, weights []float64) Alias[T] {
+	total := 0.0
+	for _, weight := range weights {
+		total += weight
+	}
+	table, fill := make(Alias[T], len(values)), make([]float64, len(values))
+	var short, tall []int
+	sortOut := func(i int) {
+		if fill[i] < 1 {
+			short = append(short, i)
+		} else {
+			tall = append(tall, i)
+		}
+	}
+	for i, value := range values {
+		table[i], fill[i] = aliasColumn[T]{OddsOf(1), [2]T{value, value}}, weights[i]*float64(len(values))/total
+		sortOut(i)
+	}
+	for len(short) > 0 && len(tall) > 0 {
+		taker, giver := short[len(short)-1], tall[len(tall)-1]
+		short, tall = short[:len(short)-1], tall[:len(tall)-1]
+		table[taker].keep, table[taker].values[0] = OddsOf(fill[taker]), values[giver]
+		fill[giver] -= 1 - fill[taker]
+		sortOut(giver)
+	}
+	return table
+}
+
+// Pick turns 64 random bits into a value.
+func (a Alias[T]) Pick(draw uint64) *T {
+	i, rest := bits.Mul64(draw, uint64(len(a)))
+	column := &a[i]
+	return &column.values[(rest>>1-uint64(column.keep))>>63]
+}

@@ -1,0 +1,83 @@
+package random
+
+import (
+	"math"
+	"math/bits"
+)
+
+// The ziggurat of Marsaglia and Tsang covers the exponential density with layers of equal area.
+const (
+	layers    = 256
+	tailStart = 7.69711747013105
+	layerArea = 0.003949659822581557
+)
+
+var (
+	edges   [layers + 1]float64 // each layer's width; the lowest is widened to stand for the tail too
+	heights [layers + 1]float64 // the density at each edge
+	inside  [layers]uint64      // a draw below this lies under the layer above, so under the curve
+)
+
+func init() {
+	edges[0], edges[1] = layerArea/math.Exp(-tailStart), tailStart
+	for i := 1; i < layers-1; i++ {
+		edges[i+1] = -math.Log(layerArea/edges[i] + math.Exp(-edges[i]))
+	}
+	for i := range edges {
+		heights[i] = math.Exp(-edges[i])
+	}
+	for i := range inside {
+		inside[i] = uint64(edges[i+1] / edges[i] * (1 << 64))
+	}
+}
+
+func across(draw uint64) float64 { return float64(int64(draw>>11)) / (1 << 53) * edges[draw%layers] }
+
+// Exponential draws from the exponential law with mean 1.
+func (s *Stream) Exponential() float64 {
+	draw := s.Uint64()
+	if draw < inside[draw%layers] {
+		return across(draw)
+	}
+	return s.nearCurve(draw)
+}
+
+func (s *Stream) nearCurve(draw uint64) float64 {
+	layer, x := draw%layers, across(draw)
+	switch {
+	case layer == 0:
+		return tailStart + s.Exponential()
+	case heights[layer]+s.Float()*(heights[layer+1]-heights[layer]) < math.Exp(-x):
+		return x
+	}
+	return s.Exponential()
+}
+
+// Gaps draws exponential numbers of one mean as integers, with no float on the common path.
+type Gaps struct {
+	layers [layers]struct{ inside, width uint64 }
+	mean   float64
+}
+
+// NewGaps returns the law with a mean below 2^56.
+func NewGaps(mean float64) *Gaps {
+	g := &Gaps{mean: mean}
+	for i := range g.layers {
+		g.layers[i].inside, g.layers[i].width = inside[i], uint64(edges[i]*mean)
+	}
+	return g
+}
+
+// Quick turns 64 random bits into a gap, 98 times in 100. Otherwise Slow must finish the draw. They are apart so that
+// Quick inlines.
+func (g *Gaps) Quick(draw uint64) (gap uint64, ok bool) {
+	layer := &g.layers[draw%layers]
+	gap, _ = bits.Mul64(draw, layer.width)
+	return gap, draw < layer.inside
+}
+
+// Slow finishes a draw that Quick could not. It takes and returns the stream by value, to leave it in a register.
+func (g *Gaps) Slow(draw uint64, s Stream) (uint64, Stream) {
+	gap := uint64(min(s.nearCurve(draw)*g.mean, 1<<62))
+	return gap, s
+}

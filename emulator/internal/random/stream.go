@@ -1,0 +1,61 @@
+// Package random is the emulator's source of chance: streams of eight bytes each, cheap enough for one a connection.
+package random
+
+import (
+	"math"
+	"math/bits"
+)
+
+// Stream is a wyrand generator. Unlike those of math/rand/v2 it inlines, which halves the cost of a cell.
+// A copy repeats the original.
+type Stream uint64
+
+// Branch returns the i-th stream derived from s, and leaves s as it is.
+func (s Stream) Branch(i uint64) Stream { return Stream(scramble(scramble(uint64(s)) + i)) }
+
+// scramble is SplitMix64's output function, a bijection.
+func scramble(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+// Uint64 returns 64 random bits. It makes a stream a rand.Source.
+func (s *Stream) Uint64() uint64 {
+	*s += 0xa0761d6478bd642f
+	high, low := bits.Mul64(uint64(*s), uint64(*s)^0xe7037ed1a0b428db)
+	return high ^ low
+}
+
+// Below returns a number from 0 to n-1, with a bias of at most n/2^64.
+func (s *Stream) Below(n uint64) uint64 {
+	high, _ := bits.Mul64(s.Uint64(), n)
+	return high
+}
+
+// Float returns a number in [0, 1).
+func (s *Stream) Float() float64 { return float64(s.Uint64()>>11) / (1 << 53) }
+
+// Odds is a probability in units of 2^-63.
+type Odds uint64
+
+// OddsOf converts a probability.
+func OddsOf(p float64) Odds { return Odds(math.Round(min(p, 1) * (1 << 63))) }
+
+// Chance returns 1 with the given odds, otherwise 0.
+func (s *Stream) Chance(odds Odds) uint64 { return (s.Uint64()>>1 - uint64(odds)) >> 63 }
+
+// Geometric is the law of the number of trials up to and including the first success.
+type Geometric struct{ scale float64 }
+
+// GeometricOf returns the law for a chance of success p, above zero.
+func GeometricOf(p float64) Geometric { return Geometric{scale: -1 / math.Log1p(-min(p, 1))} }
+
+// Trials draws a number from 1 to 2^60.
+func (s *Stream) Trials(law Geometric) int64 {
+	if law.scale == 0 {
+		return 1
+	}
+	return 1 + int64(min(s.Exponential()*law.scale, 1<<60-1024))
+}

@@ -1,0 +1,122 @@
+package stage
+
+import (
+	"math/big"
+	"slices"
+
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/internal/random"
+	"github.com/cellrig/cellrig/emulator/internal/tally"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+func init() {
+	kinds["police"] = kind{
+		needs: func(s setup) Needs { return Needs{Settling: s.bucketSettling(s.Mechanism.(scenario.Police).Profile)} },
+		build: newPolicer,
+	}
+}
+
+// bucketSettling treats each bucket of each connection as a store of tokens.
+func (s setup) bucketSettling(profile *police.Profile) (slots float64) {
+	buckets := []police.GCRA{profile.Peak()}
+	if sustained, ok := profile.Sustained(); ok {
+		buckets = append(buckets, sustained)
+	}
+	for _, bucket := range buckets {
+		interval, _ := bucket.Interval.Float64()
+		depth, _ := new(big.Rat).Quo(bucket.Limit, bucket.Interval).Float64()
+		for _, i := range s.Sources {
+			g := s.sources.Group(i)
+			one := offer{load: g.Load, variance: g.Variance, memory: g.Memory}
+			slots = max(slots, one.settling(depth+1, 1/interval))
+		}
+	}
+	return slots
+}
+
+type policer struct {
+	engine   police.Policer
+	tally    *tally.Tally
+	acts     []uint8 // 1 for each source that it polices; nil if that is all
+	arrivals []police.Arrival
+	places   []int32
+	verdicts []police.Verdict
+}
+
+func newPolicer(s setup, t *tally.Tally) (mechanism, error) {
+	engine, err := s.engine.Policer(s.sources.Connections(), police.Pass)
+	if err != nil {
+		return nil, err
+	}
+	p := &policer{engine: engine, tally: t, acts: s.selection()}
+	for _, i := range s.Sources {
+		g := s.sources.Group(i)
+		for c := g.First; c < g.First+g.Connections; c++ {
+			if err := engine.Set(police.Connection(c), s.Mechanism.(scenario.Police).Profile); err != nil {
+				_ = engine.Close()
+				return nil, err
+			}
+		}
+	}
+	return p, nil
+}
+
+func (p *policer) start(random.Stream) error { return p.engine.Reset() }
+
+func (p *policer) close() error { return p.engine.Close() }
+
+func sized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
+
+func (p *policer) apply(cells []Cell) ([]Cell, int, error) {
+	p.arrivals, p.verdicts = sized(p.arrivals, len(cells)), sized(p.verdicts, len(cells))
+	if p.acts != nil {
+		return p.applyToSome(cells)
+	}
+	arrivals, verdicts, fates := p.arrivals[:len(cells)], p.verdicts[:len(cells)], p.tally.Fates()
+	for i := range cells {
+		setArrival(&arrivals[i], &cells[i])
+	}
+	if err := p.engine.Judge(arrivals, verdicts); err != nil {
+		return nil, 0, err
+	}
+	kept := 0
+	for i, verdict := range verdicts {
+		c := cells[i]
+		fates[c.Label.Row()][verdict&3]++
+		c.Label = c.Label.WithCLP(cell.CLP(verdict)) // only Tag is odd
+		cells[kept] = c
+		kept += int(1 - verdict/police.Drop)
+	}
+	return cells[:kept], len(cells), nil
+}
+
+func setArrival(a *police.Arrival, c *Cell) {
+	a.Time, a.Connection, a.CLP = c.At, police.Connection(c.Label.Connection()), c.Label.CLP()
+}
+
+func (p *policer) applyToSome(cells []Cell) ([]Cell, int, error) {
+	p.places = sized(p.places, len(cells))
+	judged := 0
+	for i := range cells {
+		p.places[judged] = int32(i)
+		judged += int(p.acts[cells[i].Label.Source()])
+	}
+	places, fates := p.places[:judged], p.tally.Fates()
+	for i, place := range places {
+		setArrival(&p.arrivals[i], &cells[place])
+	}
+	if err := p.engine.Judge(p.arrivals[:judged], p.verdicts); err != nil {
+		return nil, 0, err
+	}
+	kept, moved := 0, 0 // cells[moved:] are still in their first places
+	for i, place := range places {
+		c, verdict := &cells[place], p.verdicts[i]
+		fates[c.Label.Row()][verdict]++
+		if c.Label = c.Label.WithCLP(cell.CLP(verdict)); verdict == police.Drop {
+			kept, moved = kept+copy(cells[kept:], cells[moved:place]), int(place)+1
+		}
+	}
+	return cells[:kept+copy(cells[kept:], cells[moved:])], judged, nil
+}

@@ -1,0 +1,78 @@
+package tally
+
+import "github.com/cellrig/cellrig/emulator/meter"
+
+// A stage asks for its series once, when it is built, and in the same order on every thread. It then updates them
+// through the pointers, which each harvest sets back to zero.
+
+type seriesKind uint8
+
+const (
+	total seriesKind = iota
+	peak
+	ratio
+	distribution
+)
+
+type series struct {
+	subject, metric string
+	kind            seriesKind
+	count           uint64
+	share           Share
+	histogram       meter.Histogram
+}
+
+// Share is events out of trials.
+type Share struct{ Events, Trials uint64 }
+
+func (t *Tally) newSeries(subject, metric string, kind seriesKind) *series {
+	s := &series{subject: subject, metric: metric, kind: kind}
+	t.series = append(t.series, s)
+	return s
+}
+
+// Total returns a counter that is summed over batches.
+func (t *Tally) Total(subject, metric string) *uint64 {
+	return &t.newSeries(subject, metric, total).count
+}
+
+// Peak returns a value of which the greatest over batches is kept.
+func (t *Tally) Peak(subject, metric string) *uint64 {
+	return &t.newSeries(subject, metric, peak).count
+}
+
+// Share returns a ratio that gets an interval.
+func (t *Tally) Share(subject, metric string) *Share {
+	return &t.newSeries(subject, metric, ratio).share
+}
+
+// Histogram returns a distribution. It gives the rows mean_METRIC and max_METRIC.
+func (t *Tally) Histogram(subject, metric string) *meter.Histogram {
+	return &t.newSeries(subject, metric, distribution).histogram
+}
+
+func (s *series) newResult() *meter.Series {
+	result := &meter.Series{Subject: s.subject, Metric: s.metric}
+	switch s.kind {
+	case total, peak:
+		result.Count = new(uint64)
+	case ratio:
+		result.Ratio = new(meter.Ratio)
+	case distribution:
+		result.Distribution = new(meter.Distribution)
+	}
+	return result
+}
+
+func (s *series) addTo(result *meter.Series, keepShape bool) {
+	switch s.kind {
+	case total:
+		*result.Count += s.count
+	case peak:
+		*result.Count = max(*result.Count, s.count)
+	case ratio:
+		result.Ratio.AddBatch(s.share.Events, s.share.Trials)
+	case distribution:
+		result.Distribution.AddBatch(&s.histogram, keepShape)
+	}
+}

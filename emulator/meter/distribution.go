@@ -1,0 +1,71 @@
+package meter
+
+import (
+	"math"
+	"sort"
+)
+
+// Distribution is a histogram that remembers its batches, so that its figures have intervals. The zero value is empty.
+type Distribution struct {
+	total   Histogram
+	batches []moments
+	shapes  []Histogram
+}
+
+// AddBatch adds a batch, which should be independent of the others. Tails and quantiles have intervals only if every
+// batch's shape is kept, which costs memory; a kept histogram must not change afterwards.
+func (d *Distribution) AddBatch(h *Histogram, keepShape bool) {
+	d.total.Merge(h)
+	d.batches = append(d.batches, h.sums)
+	if keepShape {
+		d.shapes = append(d.shapes, *h)
+	}
+}
+
+// Histogram returns all batches together. It must not be changed.
+func (d *Distribution) Histogram() *Histogram { return &d.total }
+
+// Mean estimates the mean.
+func (d *Distribution) Mean() Estimate { return jackknife(d.batches, moments.mean) }
+
+// Variance estimates the variance.
+func (d *Distribution) Variance() Estimate {
+	e := jackknife(d.batches, moments.variance)
+	e.shape = positive
+	return e
+}
+
+// Tail estimates the share of values above x.
+func (d *Distribution) Tail(x int64) Estimate {
+	var r Ratio
+	if len(d.shapes) < len(d.batches) {
+		r.AddBatch(d.total.Above(x), d.total.Count())
+		return r.Estimate()
+	}
+	for i := range d.shapes {
+		r.AddBatch(d.shapes[i].Above(x), uint64(d.batches[i].n))
+	}
+	return r.Estimate()
+}
+
+// QuantileInterval bounds the true quantile by the values whose tail could be the given share (Woodruff's method).
+// The bounds are NaN if the shapes were not kept. The upper one is also NaN if the run was too short to see past the
+// quantile.
+func (d *Distribution) QuantileInterval(shareAbove, confidence float64) (low, high float64) {
+	if len(d.shapes) < max(2, len(d.batches)) || d.total.sums.n == 0 {
+		return math.NaN(), math.NaN()
+	}
+	least, quantile, greatest := d.total.least, d.total.Quantile(shareAbove), d.total.greatest
+	low = float64(least) + float64(sort.Search(int(quantile-least), func(i int) bool {
+		tail, _ := d.Tail(least + int64(i)).Interval(confidence)
+		return !(tail > shareAbove)
+	}))
+	high = float64(quantile) + float64(sort.Search(int(greatest-quantile)+1, func(i int) bool {
+		_, tail := d.Tail(quantile + int64(i)).Interval(confidence)
+		return tail <= shareAbove
+	}))
+	if high > float64(greatest) {
+		high = math.NaN()
+	}
+	return low, high
+}

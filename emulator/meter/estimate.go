@@ -1,0 +1,130 @@
+package meter
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// Estimate is a measured value, with what the spread between batches says of its error.
+type Estimate struct {
+	// Value is NaN if there was nothing to measure.
+	Value float64
+
+	stdErr  float64
+	batches int
+	shape   shape
+	// For a share: its denominator, and how many batches saw an event.
+	trials   float64
+	eventful int
+}
+
+type shape uint8
+
+const (
+	symmetric shape = iota
+	positive        // skewed, as a variance is: the interval is symmetric in the logarithm
+	share           // of events, which may be rare and come in clusters
+)
+
+// fewestEvents is the least number of independent events on which an interval can be trusted.
+const fewestEvents = 10
+
+// Interval returns bounds that hold the true value with the given confidence, such as 0.95. They are NaN if a single
+// batch leaves the error unknown.
+//
+// A share is treated as a count of independent clusters, as many as would give the spread that was seen, and gets the
+// exact Poisson interval for that count. With no event at all, the upper limit assumes that they would come singly.
+func (e Estimate) Interval(confidence float64) (low, high float64) {
+	outside := (1 - confidence) / 2
+	if e.shape == share && e.Value == 0 {
+		return 0, min(1, -math.Log(1-confidence)/e.trials)
+	}
+	if e.batches < 2 || math.IsNaN(e.Value) || math.IsNaN(e.stdErr) {
+		return math.NaN(), math.NaN()
+	}
+	t := distuv.StudentsT{Sigma: 1, Nu: float64(e.batches - 1)}.Quantile(1 - outside)
+	switch clusters := e.Events(); {
+	case e.stdErr == 0:
+		return e.Value, e.Value
+	case e.shape == positive && e.Value > 0:
+		factor := math.Exp(min(50, t*e.stdErr/e.Value))
+		return e.Value / factor, e.Value * factor
+	case e.shape == share && clusters < 1e4:
+		// Counting fewer clusters widens the interval as Student's t widens a normal one.
+		z := distuv.UnitNormal.Quantile(1 - outside)
+		clusters = max(0.05, clusters*z*z/(t*t))
+		low = e.Value * mathext.GammaIncRegInv(clusters, outside) / clusters
+		high = e.Value * mathext.GammaIncRegCompInv(clusters+1, outside) / clusters
+	default:
+		low, high = e.Value-t*e.stdErr, e.Value+t*e.stdErr
+	}
+	if e.shape == share && e.Value <= 1 {
+		high = min(high, 1)
+	}
+	return max(low, 0), high
+}
+
+// Events returns how many independent events would give the estimate its relative error.
+func (e Estimate) Events() float64 {
+	if e.Value == 0 {
+		return 0
+	}
+	return e.Value * e.Value / (e.stdErr * e.stdErr)
+}
+
+// Trials returns the denominator of a share, and zero for any other estimate.
+func (e Estimate) Trials() float64 { return e.trials }
+
+// Reliable reports whether there were enough batches and events to judge a prediction by.
+func (e Estimate) Reliable() bool {
+	if e.batches < 2 || math.IsNaN(e.Value) || math.IsNaN(e.stdErr) {
+		return false
+	}
+	if e.shape == share {
+		return e.Events() >= fewestEvents && e.eventful >= min(fewestEvents, e.batches)
+	}
+	return e.stdErr == 0 || e.Events() >= fewestEvents
+}
+
+// Ratio is events over trials, such as cells lost over cells offered, kept batch by batch. The zero value is empty.
+type Ratio struct {
+	batches []moments // n is the trials, sum the events
+}
+
+// AddBatch adds a batch, which should be independent of the others.
+func (r *Ratio) AddBatch(events, trials uint64) {
+	r.batches = append(r.batches, moments{n: float64(trials), sum: float64(events)})
+}
+
+// Estimate returns all the events over all the trials.
+func (r *Ratio) Estimate() Estimate {
+	e := jackknife(r.batches, moments.mean)
+	e.shape = share
+	for _, batch := range r.batches {
+		e.trials += batch.n
+		if batch.sum > 0 {
+			e.eventful++
+		}
+	}
+	return e
+}
+
+// jackknife estimates a function of sums, and its error from how it moves when each batch is left out in turn.
+func jackknife(batches []moments, statistic func(moments) float64) Estimate {
+	var total moments
+	for _, batch := range batches {
+		total = total.plus(batch, 1)
+	}
+	e, n := Estimate{Value: statistic(total), batches: len(batches)}, float64(len(batches))
+	var sum, squares float64
+	for _, batch := range batches {
+		shift := statistic(total.plus(batch, -1)) - e.Value
+		sum, squares = sum+shift, squares+shift*shift
+	}
+	if e.stdErr = math.Sqrt(max(0, squares-sum*sum/n) * (n - 1) / n); math.IsInf(e.stdErr, 0) {
+		e.stdErr = math.NaN()
+	}
+	return e
+}

@@ -1,0 +1,116 @@
+package emulator
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/internal/loop"
+	"github.com/cellrig/cellrig/emulator/meter"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+// Options say how a scenario is run. Neither the engine nor the threads change the result.
+type Options struct {
+	Engine  Engine
+	Threads int // zero means one for each core
+	// Progress, if set, is called a few times a second, from the goroutine that called Run.
+	Progress func(done, total datapath.Tick)
+}
+
+// Run emulates a scenario as fast as it can. If the context ends first, it returns the context's error.
+func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.Result, err error) {
+	plan, err := loop.NewPlan(s)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, plan.Close()) }()
+
+	threads := options.Threads
+	if threads <= 0 {
+		threads = runtime.GOMAXPROCS(0)
+	}
+	crew := &crew{plan: plan, progress: options.Progress}
+	defer func() { err = errors.Join(err, crew.close()) }()
+	for range min(int64(threads), int64(plan.Batches), plan.Replications) {
+		rig, err := plan.NewRig(options.Engine, plan.Sources.NewMix())
+		if err != nil {
+			return nil, err
+		}
+		crew.rigs = append(crew.rigs, rig)
+	}
+	gatherer := crew.rigs[0].NewGatherer()
+	if err := crew.run(ctx, gatherer, 0, plan.Batches, true); err != nil {
+		return nil, err
+	}
+	return gatherer.Result()
+}
+
+// crew is one rig for each thread.
+type crew struct {
+	plan     *loop.Plan
+	rigs     []*loop.Rig
+	progress func(done, total datapath.Tick)
+}
+
+// run runs the batches from first up to end, and gathers them in order.
+func (c *crew) run(ctx context.Context, gatherer *loop.Gatherer, first, end int, final bool) error {
+	done := make([]chan *loop.Batch, end-first)
+	for i := range done {
+		done[i] = make(chan *loop.Batch, 1)
+	}
+	workers, failed := errgroup.WithContext(ctx)
+	var taken atomic.Int64
+	for _, rig := range c.rigs {
+		workers.Go(func() error {
+			for i := int(taken.Add(1)) - 1; i < len(done); i = int(taken.Add(1)) - 1 {
+				batch, err := rig.Run(first+i, final && i == len(done)-1)
+				if err != nil || batch.Stopped {
+					return err
+				}
+				done[i] <- batch
+			}
+			return nil
+		})
+	}
+	ticker := time.NewTicker(200 * time.Millisecond)
+	defer ticker.Stop()
+	for i := 0; i < len(done); {
+		select {
+		case batch := <-done[i]:
+			gatherer.Add(batch)
+			i++
+		case <-ticker.C:
+			c.report(end)
+		case <-failed.Done():
+			for _, rig := range c.rigs {
+				rig.Stop()
+			}
+			return errors.Join(workers.Wait(), ctx.Err())
+		}
+	}
+	return workers.Wait()
+}
+
+func (c *crew) report(batches int) {
+	if c.progress == nil {
+		return
+	}
+	var slots int64
+	for _, rig := range c.rigs {
+		slots += rig.Measured.Load()
+	}
+	c.progress(datapath.Tick(slots), datapath.Tick(float64(c.plan.Duration)*float64(batches)/float64(c.plan.Batches)))
+}
+
+func (c *crew) close() (err error) {
+	for _, rig := range c.rigs {
+		err = errors.Join(err, rig.Close())
+	}
+	return err
+}

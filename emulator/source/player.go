@@ -1,0 +1,108 @@
+package source
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/emulator/internal/random"
+	"github.com/cellrig/cellrig/emulator/trace"
+)
+
+// player is the generator of a trace.
+type player struct {
+	capture *capture
+	label   Label       // of its first connection
+	marked  random.Odds // of setting CLP=1 on a cell
+	stream  random.Stream
+	reader  *trace.Reader
+	buffer  [blockCells]trace.Record
+	unread  []trace.Record
+	next    Cell // At is never after the last
+	keys    []uint64
+}
+
+func (p *player) start(stream random.Stream) (err error) {
+	if err := p.close(); err != nil {
+		return err
+	}
+	if p.reader, err = p.capture.open(); err != nil {
+		return err
+	}
+	p.stream, p.unread, p.next = stream, nil, Cell{}
+	return p.advance()
+}
+
+func (p *player) close() error {
+	if p.reader == nil {
+		return nil
+	}
+	reader := p.reader
+	p.reader = nil
+	return reader.Close()
+}
+
+func (p *player) advance() error {
+	for {
+		if len(p.unread) == 0 {
+			n, err := p.reader.Read(p.buffer[:])
+			if errors.Is(err, io.EOF) {
+				p.next.At = never
+				return nil
+			} else if err != nil {
+				return err
+			}
+			p.unread = p.buffer[:n]
+		}
+		record := &p.unread[0]
+		if p.unread = p.unread[1:]; record.Cell.Header.HasConnection(p.reader.Layout()) {
+			return p.take(record)
+		}
+	}
+}
+
+func (p *player) take(record *trace.Record) error {
+	connection, known := p.capture.index.Find(record.Connection(p.reader.Layout()))
+	if !known {
+		return fmt.Errorf("%s changed during the run: run again when it is complete", p.capture.name)
+	}
+	header := record.Cell.Header
+	label := (p.label + Label(connection)<<connectionShift).WithCLP(header.CLP() | cell.CLP(p.stream.Chance(p.marked)))
+	if header.EndsFrame() {
+		label |= frameEndBit
+	}
+	slot := max(p.next.At, p.capture.slotOf(record.Time))
+	p.next = Cell{At: slot, Born: slot, Label: label}
+	return nil
+}
+
+func (p *player) fill(dst []Cell, _, until datapath.Tick) ([]Cell, datapath.Tick, error) {
+	for full := len(dst) + mostAtOnce; p.next.At < until; {
+		if len(dst) >= full {
+			return dst, p.next.At, nil
+		}
+		first := len(dst)
+		p.keys = p.keys[:0]
+		for slot := p.next.At; p.next.At == slot; {
+			if len(p.keys) == mostInASlot {
+				return nil, 0, fmt.Errorf("%s: over %d cells fall in slot %d: check the unit and order of its times",
+					p.capture.name, mostInASlot, slot)
+			}
+			dst, p.keys = append(dst, p.next), append(p.keys, p.stream.Uint64())
+			if err := p.advance(); err != nil {
+				return nil, 0, err
+			}
+		}
+		// Cells of one slot take random places among those of other sources, but keep their own order.
+		slices.Sort(p.keys)
+		for i, key := range p.keys {
+			dst[first+i].Since = datapath.Tick(key)
+		}
+	}
+	return dst, until, nil
+}
+
+const mostInASlot = 1 << 20
