@@ -67,6 +67,7 @@ const (
 	Policed   Cause = "policed"    // it broke its contract
 	Overflow  Cause = "overflow"   // it found no room
 	PushedOut Cause = "pushed_out" // a CLP=0 cell took its place
+	Fault     Cause = "fault"      // it was lost or damaged on a PON's fibre
 )
 
 // Series is one named measurement. Exactly one of its pointers is set.

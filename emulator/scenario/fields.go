@@ -190,7 +190,10 @@ func (f *fields) span(key string, least int64) datapath.Tick {
 	if !f.has(key) {
 		return 0
 	}
-	value := f.slots(key, least)
+	return roundUp(f.slots(key, least))
+}
+
+func roundUp(value *big.Rat) datapath.Tick {
 	whole := new(big.Int).Quo(value.Num(), value.Denom()).Int64()
 	if !value.IsInt() {
 		whole++

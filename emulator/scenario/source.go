@@ -20,6 +20,7 @@ type Source struct {
 	Count   int
 	CLP     float64 // the probability that a cell has CLP=1
 	Traffic Traffic
+	Access  Access
 }
 
 // Traffic says when one connection sends: a [CBR], [Poisson] or other type of this package.
@@ -49,6 +50,7 @@ func (d *decoder) decodeSources(entries []*yamlfile.Node) error {
 		source.Count = f.whole("count", 1, 1, MaxConnections)
 		source.CLP = f.number("clp", 0, 0, 1)
 		source.Traffic = sourceTypes[source.Type](f)
+		source.Access = f.access(source.Traffic)
 		source.Name = f.uniqueName(source.Name, source.Type, d.named)
 		d.named[source.Name] = i
 		connections, load = connections+source.Count, load+float64(source.Count)*source.Traffic.MeanLoad()

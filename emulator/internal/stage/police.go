@@ -60,7 +60,7 @@ func newPolicer(s setup, t *tally.Tally) (mechanism, error) {
 			}
 		}
 	}
-	return p, nil
+	return s.withToleranceGauge(p, t), nil
 }
 
 func (p *policer) start(random.Stream) error { return p.engine.Reset() }

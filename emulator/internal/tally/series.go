@@ -10,6 +10,7 @@ type seriesKind uint8
 const (
 	total seriesKind = iota
 	peak
+	least
 	ratio
 	distribution
 )
@@ -41,6 +42,9 @@ func (t *Tally) Peak(subject, metric string) *uint64 {
 	return &t.newSeries(subject, metric, peak).count
 }
 
+// Least returns a value of which the least over batches is kept. Zero stands for none.
+func (t *Tally) Least(subject, metric string) *uint64 { return &t.newSeries(subject, metric, least).count }
+
 // Share returns a ratio that gets an interval.
 func (t *Tally) Share(subject, metric string) *Share {
 	return &t.newSeries(subject, metric, ratio).share
@@ -54,7 +58,7 @@ func (t *Tally) Histogram(subject, metric string) *meter.Histogram {
 func (s *series) newResult() *meter.Series {
 	result := &meter.Series{Subject: s.subject, Metric: s.metric}
 	switch s.kind {
-	case total, peak:
+	case total, peak, least:
 		result.Count = new(uint64)
 	case ratio:
 		result.Ratio = new(meter.Ratio)
@@ -70,6 +74,8 @@ func (s *series) addTo(result *meter.Series, keepShape bool) {
 		*result.Count += s.count
 	case peak:
 		*result.Count = max(*result.Count, s.count)
+	case least:
+		*result.Count = min(*result.Count-1, s.count-1) + 1 // zero wraps round to the greatest
 	case ratio:
 		result.Ratio.AddBatch(s.share.Events, s.share.Trials)
 	case distribution:

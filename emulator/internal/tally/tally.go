@@ -19,10 +19,13 @@ const (
 	Policed
 	Overflow
 	PushedOut
+	Fault
 	fates
 )
 
-var causes = [fates]meter.Cause{Policed: meter.Policed, Overflow: meter.Overflow, PushedOut: meter.PushedOut}
+var causes = [fates]meter.Cause{
+	Policed: meter.Policed, Overflow: meter.Overflow, PushedOut: meter.PushedOut, Fault: meter.Fault,
+}
 
 // Counts is the number of cells with each fate.
 type Counts [fates]uint64
