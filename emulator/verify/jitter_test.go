@@ -1,0 +1,89 @@
+package verify_test
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/verify"
+)
+
+// host is a sender that takes time over each cell and now and then stalls: before the call that sends a cell, during
+// it, or with the cell still queued after the call has returned.
+type host struct {
+	cost, stall float64 // mean nanoseconds
+	seed        uint64
+	lost        uint64
+}
+
+func (h host) test(t fataler, s verify.Setup, d *device) *verify.Result {
+	random := rand.New(rand.NewPCG(h.seed, 0))
+	stall := func() datapath.Tick {
+		return datapath.Tick(float64(random.IntN(200)/199) * h.stall * random.ExpFloat64())
+	}
+	cost := func() datapath.Tick { return datapath.Tick(h.cost / 2 * random.ExpFloat64()) }
+	r, err := verify.Simulate(s, h.lost, func(sent []verify.Cell) (_ []verify.Cell, latest []datapath.Tick, _ []verify.Cell) {
+		var now, queue datapath.Tick
+		met := slices.Clone(sent)
+		for i := range sent {
+			now = max(now, sent[i].Time) + stall()
+			sent[i].Time = now
+			now += cost() + stall()
+			queue = max(queue, now+stall())
+			now += cost()
+			met[i].Time, latest = queue, append(latest, now)
+		}
+		return sent, latest, delayed(d.police(met), 700)
+	})
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+	return r
+}
+
+func TestOurJitterNeverConvictsADevice(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		s := anyContract(t)
+		h := host{cost: rapid.SampledFrom([]float64{30, 3e3, 1e5}).Draw(t, "cost"),
+			stall: rapid.SampledFrom([]float64{0, 1e5, 1e7}).Draw(t, "stall"), seed: rapid.Uint64().Draw(t, "seed")}
+		if r := h.test(t, s, newDevice(s.Contract)); r.Verdict == verify.Fail {
+			t.Fatalf("%s", table(r))
+		}
+	})
+}
+
+func TestAJitteryHostStillDecides(t *testing.T) {
+	s, h := setupOf(t, "vbr.3 10000 250us 2500 64"), host{cost: 3e3, stall: 1e6}
+	r := h.test(t, s, newDevice(s.Contract))
+	if requireWithin(t, r); r.Verdict != verify.Pass {
+		t.Errorf("a correct device did not pass:\n%s", table(r))
+	}
+	right := newDevice(s.Contract).police(stimulus(t, s))
+	for _, f := range faults {
+		d := newDevice(s.Contract, f.change)
+		if f.code == "boundary" || slices.Equal(d.police(stimulus(t, s)), right) { // too fine for a real clock, or no fault
+			continue
+		}
+		r := h.test(t, s, d)
+		if !slices.ContainsFunc(r.Diagnosis, func(x verify.Finding) bool { return strings.HasSuffix(x.Code, f.code) }) {
+			t.Errorf("%s: the verdict is %s, and the diagnosis %v", f.name, r.Verdict, r.Diagnosis)
+		}
+	}
+}
+
+func TestAHostThatCannotTellSaysSo(t *testing.T) {
+	fast, slow := setupOf(t, "cbr.1 stm-4 1us"), setupOf(t, "cbr.1 1000 5ms")
+	for reason, r := range map[string]*verify.Result{
+		"a device that does not police would pass": host{cost: 2e4}.test(t, fast,
+			newDevice(fast.Contract, func(d *device) { d.noPolicing = true })),
+		"this host lost 3 frames": host{cost: 3e3, lost: 3}.test(t, slow, newDevice(slow.Contract, faults[1].change)),
+	} {
+		if r.Verdict != verify.Inconclusive || !strings.Contains(table(r), reason) {
+			t.Errorf("want inconclusive, because %s:\n%s", reason, table(r))
+		}
+	}
+}
