@@ -3,6 +3,7 @@ package emulator
 import (
 	"context"
 	"errors"
+	"fmt"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -25,6 +26,10 @@ type Options struct {
 
 // Run emulates a scenario as fast as it can. If the context ends first, it returns the context's error.
 func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.Result, err error) {
+	if len(s.Path) == 0 {
+		return nil, fmt.Errorf("%s: the key path is missing, so there is nothing to measure: add a stage like "+
+			"{stage: queue, capacity: 16}", s.File)
+	}
 	plan, err := loop.NewPlan(s)
 	if err != nil {
 		return nil, err

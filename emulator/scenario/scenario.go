@@ -48,7 +48,7 @@ type Scenario struct {
 	CDVAlpha float64
 
 	Sources []Source
-	Path    []Stage
+	Path    []Stage // empty in a scenario that only generates traffic
 }
 
 // Load reads a scenario file; "-" is standard input.
@@ -99,7 +99,9 @@ func (d *decoder) decode(root *yamlfile.Node) error {
 	s.Title = f.text("title")
 	s.Link = parsed(f, "link", datapath.STM1, datapath.ParseLink)
 	asTrace := strings.EqualFold(f.text("duration"), "trace")
-	if !asTrace {
+	if strings.EqualFold(f.text("duration"), "forever") {
+		s.Duration = Forever
+	} else if !asTrace {
 		s.Duration = f.span("duration", 1)
 	}
 	s.Seed = parsed(f, "seed", 1, parseSeed)
@@ -109,12 +111,15 @@ func (d *decoder) decode(root *yamlfile.Node) error {
 	s.Replications = f.whole("replications", 0, 1, 1<<30)
 	s.CDVAlpha = f.number("cdv_alpha", defaultCDVAlpha, 1e-15, 0.5)
 	sources, path := f.list("sources", MaxSources), f.list("path", maxStages)
-	f.require("sources", "path")
+	f.require("sources")
 	if err := f.finish(); err != nil {
 		return err
 	}
 	if err := d.decodeSources(sources); err != nil {
 		return err
+	}
+	if s.Duration == 0 && s.HasPort() && !asTrace {
+		s.Duration = Forever
 	}
 	if s.Duration == 0 && !s.HasTrace() {
 		if asTrace {

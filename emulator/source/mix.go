@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
@@ -25,6 +26,7 @@ type Mix struct {
 	generators []generator
 	alone      *poisson // set if there are only Poisson sources, whose cells need no sorting
 	players    []*player
+	inlet      *Inlet
 	aim        int
 	now, span  datapath.Tick
 	pending    []Cell
@@ -41,6 +43,10 @@ func (s *Set) NewMix() *Mix {
 		if c := s.captures[i]; c != nil {
 			p := &player{capture: c, label: NewLabel(i, group.First, 0), marked: random.OddsOf(source.CLP)}
 			m.players, m.generators = append(m.players, p), append(m.generators, p)
+		} else if _, ok := source.Traffic.(scenario.Port); ok {
+			m.inlet = &Inlet{file: s.scenario.File, label: NewLabel(i, group.First, 0), marked: random.OddsOf(source.CLP),
+				connections: group.Connections}
+			m.generators = append(m.generators, m.inlet)
 		} else if _, ok := source.Traffic.(scenario.Poisson); ok {
 			merged = append(merged, i)
 		} else {
@@ -60,6 +66,14 @@ func (s *Set) NewMix() *Mix {
 	m.aim = max(blockCells, 2*len(*members))
 	m.span = datapath.Tick(min(1+float64(m.aim)/s.load(), scenario.MaxSlots))
 	return m
+}
+
+// KeepCaptured has keep called with each cell of a trace, shortly before a block holds it. The number that keep returns
+// is that cell's [Label.Ref].
+func (m *Mix) KeepCaptured(keep func(*cell.Cell) (ref int)) {
+	for _, p := range m.players {
+		p.keep = keep
+	}
 }
 
 // Start goes back to slot 0, with every source in its steady state.

@@ -23,6 +23,7 @@ type player struct {
 	unread  []trace.Record
 	next    Cell // At is never after the last
 	keys    []uint64
+	keep    func(*cell.Cell) int // may be nil
 }
 
 func (p *player) start(stream random.Stream) (err error) {
@@ -69,10 +70,9 @@ func (p *player) take(record *trace.Record) error {
 	if !known {
 		return fmt.Errorf("%s changed during the run: run again when it is complete", p.capture.name)
 	}
-	header := record.Cell.Header
-	label := (p.label + Label(connection)<<connectionShift).WithCLP(header.CLP() | cell.CLP(p.stream.Chance(p.marked)))
-	if header.EndsFrame() {
-		label |= frameEndBit
+	label := labelOfHeader(p.label, int(connection), record.Cell.Header).WithCLP(cell.CLP(p.stream.Chance(p.marked)))
+	if p.keep != nil {
+		label = label.WithRef(p.keep(&record.Cell))
 	}
 	slot := max(p.next.At, p.capture.slotOf(record.Time))
 	p.next = Cell{At: slot, Born: slot, Label: label}

@@ -42,6 +42,8 @@ func NewSet(s *scenario.Scenario) (*Set, error) {
 				return nil, errors.Join(err, set.Close())
 			}
 			set.captures[i], group = c, c.group()
+		} else if port, ok := source.Traffic.(scenario.Port); ok {
+			group.Connections = port.Connections
 		} else if law := lawOf(source.Traffic); law != nil {
 			law.describe(&group)
 		} else {

@@ -40,8 +40,8 @@ func (s setup) lawUnknown(of int) bool {
 		return false
 	}
 	unknown := func(i int) bool {
-		_, isTrace := s.scenario.Sources[i].Traffic.(scenario.Trace)
-		return isTrace || slices.ContainsFunc(s.scenario.Path[:s.index], func(earlier scenario.Stage) bool {
+		isReal := s.scenario.Sources[i].Traffic.MeanLoad() == 0 // a trace or a port
+		return isReal || slices.ContainsFunc(s.scenario.Path[:s.index], func(earlier scenario.Stage) bool {
 			return slices.Contains(earlier.Sources, i)
 		})
 	}
