@@ -2,11 +2,13 @@ package contracts
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
 	"io"
 	"strings"
 
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/internal/yamlfile"
 )
 
 // Descriptor is a contract with exact values as text, under the keys of a contracts file.
@@ -40,9 +42,9 @@ func (e *Entry) values() []string {
 	return []string{number, fmt.Sprint(e.VC.VPI), fmt.Sprint(e.VC.VCI), d.Conformance, d.PCR, d.CDVT, d.SCR, mbs}
 }
 
-// WriteYAML writes the contracts with their exact values.
+// WriteYAML writes the contracts with their exact values. It refuses more than could be read back.
 func (f *File) WriteYAML(to io.Writer) error {
-	w := bufio.NewWriter(to)
+	w := new(bytes.Buffer)
 	fmt.Fprintf(w, "format: %d\nconnections:\n", Format)
 	for i := range f.Entries {
 		var pairs []string
@@ -53,7 +55,11 @@ func (f *File) WriteYAML(to io.Writer) error {
 		}
 		fmt.Fprintf(w, "  - {%s}\n", strings.Join(pairs, ", "))
 	}
-	return w.Flush()
+	if w.Len() > yamlfile.MaxSize {
+		return fmt.Errorf("%d contracts are too many for YAML: end the name in .csv", len(f.Entries))
+	}
+	_, err := w.WriteTo(to)
+	return err
 }
 
 // WriteCSV is WriteYAML for CSV, which suits tens of thousands of connections.
