@@ -1,6 +1,7 @@
 package bpf
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -27,7 +28,7 @@ type Datapath struct {
 
 // Load prepares a datapath. No frame reaches it before [Datapath.Attach].
 func Load(options Options) (_ *Datapath, err error) {
-	if err := errors.Join(checkSystem(), options.validate()); err != nil {
+	if err := cmp.Or(options.validate(), checkSystem()); err != nil {
 		return nil, err
 	}
 	options = options.withDefaults()

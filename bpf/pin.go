@@ -33,8 +33,8 @@ const (
 	readerPin    = "reader" // an empty folder, which the reader of events locks
 )
 
-// about is the content of the map of that name, as JSON.
-type about struct {
+// aboutState is the content of the map at aboutPin, as JSON.
+type aboutState struct {
 	Version int
 	Options Options
 }
@@ -93,7 +93,7 @@ func (d *Datapath) pinInto(folder string) error {
 	if err := os.MkdirAll(filepath.Join(folder, readerPin), 0o700); err != nil {
 		return err
 	}
-	if err := pinAbout(filepath.Join(folder, aboutPin), about{stateVersion, d.options}); err != nil {
+	if err := pinAbout(filepath.Join(folder, aboutPin), aboutState{stateVersion, d.options}); err != nil {
 		return err
 	}
 	maps, programs := d.options.pinned()
@@ -110,7 +110,7 @@ func (d *Datapath) pinInto(folder string) error {
 	return d.link.Pin(filepath.Join(folder, linkPin))
 }
 
-func pinAbout(path string, a about) error {
+func pinAbout(path string, a aboutState) error {
 	encoded, err := json.Marshal(a)
 	if err != nil {
 		return err
@@ -136,7 +136,7 @@ func readAbout(path, name string) (Options, error) {
 	if err != nil {
 		return Options{}, err
 	}
-	var a about
+	var a aboutState
 	if err = json.NewDecoder(bytes.NewReader(encoded)).Decode(&a); a.Version != stateVersion {
 		err = fmt.Errorf("it has version %d, and this cellrig reads version %d: detach %s and attach again",
 			a.Version, stateVersion, name)

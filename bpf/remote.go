@@ -1,6 +1,7 @@
 package bpf
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -56,7 +57,7 @@ type RemoteLine struct {
 
 // DialLine restarts the line termination that answers on an interface, and checks that it has the same config.
 func DialLine(name string, config mac.Config) (*RemoteLine, error) {
-	if err := errors.Join(checkSystem(), config.Validate()); err != nil {
+	if err := cmp.Or(config.Validate(), checkSystem()); err != nil {
 		return nil, err
 	}
 	found, err := findEthernet(name)
