@@ -1,0 +1,129 @@
+package vectors
+
+import (
+	"fmt"
+	"math/big"
+	"math/bits"
+
+	"github.com/cellrig/cellrig/datapath/police"
+)
+
+// Register is one number of a contract, as a core takes it. The offset is its place in cellrig_police_axis.
+type Register struct {
+	Name   string `json:"name"`
+	Offset int    `json:"offset"`
+	Value  uint64 `json:"value"`
+}
+
+// Registers returns the config's contract as the register values of police, spacer or bucket. It fails if the
+// contract does not fit the widths.
+func Registers(config Config) ([]Register, error) {
+	var registers []Register
+	_, err := newSuite(config, func(_ generator, s *Suite) (err error) {
+		var values []uint64
+		columns := s.layout.Settings
+		switch block := s.config.Block; {
+		case block != Police && block != Spacer && block != Bucket:
+			return fmt.Errorf("%s has no contract registers: police, spacer and bucket do", block)
+		case s.config.Profile == nil:
+			return fmt.Errorf("there is no contract to print: give at least pcr")
+		case block == Bucket:
+			var bucket police.Bucket
+			if bucket, err = bucketOf(s.config.Profile); err == nil {
+				values, err = bucketSettings(bucket, s.config.Widths)
+			}
+		default:
+			values, err = contractSettings(s.config.Profile, s.config.Widths)
+		}
+		for i, value := range values {
+			registers = append(registers, Register{Name: columns[i].Name, Offset: 4 * i, Value: value})
+		}
+		return err
+	})
+	return registers, err
+}
+
+func contractColumns(w Widths) []column {
+	columns := []column{{Name: "conformance", Bits: 3, digits: 1}}
+	for _, bucket := range []string{"peak_", "sustained_"} {
+		whole := func(name string) column { return column{Name: bucket + name, Bits: w.TimeBits - 1, digits: 16} }
+		part := func(name string) column { return column{Name: bucket + name, Bits: w.FractionBits, digits: 12} }
+		columns = append(columns,
+			whole("interval"), part("interval_fraction"), whole("limit"), part("limit_fraction"), part("scale"))
+	}
+	return columns
+}
+
+// longestSpan is the furthest that a time may lie ahead of a counter that wraps, and still be told from one behind.
+func longestSpan(w Widths) int64 { return int64(uint64(1)<<(w.TimeBits-1) - 1) }
+
+// spanOf returns interval + limit, rounded up to whole ticks.
+func spanOf(b police.Scaled) int64 { return (b.Interval + b.Limit + b.Scale - 1) / b.Scale }
+
+// buckets returns a profile's peak and sustained buckets. One that it lacks is all zero, on a scale of 1.
+func buckets(p *police.Profile) [2]police.Scaled {
+	rule := p.Rule(0)
+	if !p.Conformance().HasSustained() {
+		rule.Sustained = police.Scaled{Scale: 1}
+	}
+	return [2]police.Scaled{rule.Peak, rule.Sustained}
+}
+
+// contractSettings returns the values of [contractColumns].
+func contractSettings(p *police.Profile, w Widths) ([]uint64, error) {
+	values := []uint64{uint64(p.Conformance())}
+	for i, b := range buckets(p) {
+		name := []string{"peak", "sustained"}[i]
+		if need := bits.Len64(uint64(b.Scale)); need > w.FractionBits {
+			return nil, fmt.Errorf("the %s interval of %d/%d ticks needs fraction-bits %d, and the design has %d",
+				name, b.Interval, b.Scale, need, w.FractionBits)
+		}
+		if span := spanOf(b); span > longestSpan(w) {
+			return nil, fmt.Errorf("the %s interval and limit span %d ticks, which needs time-bits %d, and the design has %d",
+				name, span, bits.Len64(uint64(span))+1, w.TimeBits)
+		}
+		for _, value := range []int64{b.Interval / b.Scale, b.Interval % b.Scale, b.Limit / b.Scale, b.Limit % b.Scale} {
+			values = append(values, uint64(value))
+		}
+		values = append(values, uint64(b.Scale))
+	}
+	return values, nil
+}
+
+// contractText is a contract as the JSON file has it, in ticks.
+type contractText struct {
+	Conformance string    `json:"conformance"`
+	Peak        *gcraText `json:"peak"`
+	Sustained   *gcraText `json:"sustained,omitempty"`
+}
+
+type gcraText struct {
+	Interval string `json:"interval"`
+	Limit    string `json:"limit"`
+}
+
+func textOf(p *police.Profile) *contractText {
+	exact := func(g police.GCRA) *gcraText { return &gcraText{g.Interval.RatString(), g.Limit.RatString()} }
+	text := &contractText{Conformance: p.Conformance().String(), Peak: exact(p.Peak())}
+	if sustained, ok := p.Sustained(); ok {
+		text.Sustained = exact(sustained)
+	}
+	return text
+}
+
+// profileOf builds a built-in contract from the peak interval and limit, and then the sustained ones if any.
+// They are this package's own constants, so a wrong one is a bug.
+func profileOf(conformance police.Conformance, ticks ...any) *police.Profile {
+	var values [4]*big.Rat
+	for i, text := range ticks {
+		values[i], _ = new(big.Rat).SetString(fmt.Sprint(text))
+	}
+	p, err := police.NewProfile(conformance,
+		police.GCRA{Interval: values[0], Limit: values[1]}, police.GCRA{Interval: values[2], Limit: values[3]})
+	if err != nil {
+		panic(err)
+	}
+	return p
+}
+
+func fraction(numerator, denominator int64) string { return fmt.Sprint(numerator, "/", denominator) }

@@ -1,0 +1,194 @@
+package vectors
+
+import (
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/police"
+)
+
+type policeGenerator struct{}
+
+func (policeGenerator) layout(w Widths) layout {
+	connectionBits := indexBits(w.Connections)
+	return layout{
+		Parameters: []parameter{
+			{"TIME_BITS", w.TimeBits}, {"FRACTION_BITS", w.FractionBits}, {"CONNECTION_BITS", connectionBits},
+		},
+		Settings: append(contractColumns(w), column{Name: "last_connection", Bits: connectionBits, digits: 4}),
+		Inputs:   []column{timeColumn, {Name: "connection", Bits: connectionBits, digits: 4}, clpColumn},
+		Outputs:  []column{verdictColumn},
+		modules: []string{"tb/time_walker.v", "rtl/cellrig_police.v", "rtl/cellrig_conformance.v", "rtl/cellrig_gcra_table.v",
+			"rtl/cellrig_gcra.v", "rtl/cellrig_ram.v", "rtl/cellrig_police_axis.v"},
+	}.placed()
+}
+
+// latest is the last time in any generated case. It leaves room to add any interval and limit.
+const latest = datapath.Tick(1) << 62
+
+// policeRun offers cells to the Go policer and records its verdicts.
+type policeRun struct {
+	*testCase
+	profile    *police.Profile
+	widths     Widths
+	states     []police.State
+	now        datapath.Tick
+	connection int // of the cells that follow
+	highest    int
+}
+
+// runPolice fills a case by playing a script under a contract. It fails if either does not fit the widths.
+func runPolice(c *testCase, p *police.Profile, w Widths, script func(*policeRun)) error {
+	settings, err := contractSettings(p, w)
+	if err != nil {
+		return err
+	}
+	r := &policeRun{testCase: c, profile: p, widths: w}
+	script(r)
+	c.contract, c.settings = textOf(p), append(settings, uint64(r.highest))
+	switch {
+	case r.highest >= w.Connections:
+		return fmt.Errorf("the cells need connections %d, and the design has %d", r.highest+1, w.Connections)
+	case r.now < 0:
+		return fmt.Errorf("the cells come later than 2^63 ticks: use a slower clock, or fewer cells")
+	}
+	return nil
+}
+
+func (r *policeRun) state() *police.State {
+	for len(r.states) <= r.connection {
+		r.states = append(r.states, police.State{})
+	}
+	return &r.states[r.connection]
+}
+
+// offer adds a cell. A time that has passed means now.
+func (r *policeRun) offer(at datapath.Tick, clp cell.CLP) {
+	r.now, r.highest = max(r.now, at), max(r.highest, r.connection)
+	verdict := r.state().Judge(r.profile, r.now, clp)
+	r.add(uint64(r.now), uint64(r.connection), uint64(clp), uint64(verdict))
+}
+
+// at adds a CLP=0 cell at each time.
+func (r *policeRun) at(times ...datapath.Tick) {
+	for _, t := range times {
+		r.offer(t, 0)
+	}
+}
+
+// earliest returns the first tick from now on at which a cell would conform.
+func (r *policeRun) earliest(clp cell.CLP) datapath.Tick {
+	return max(r.now, r.state().Earliest(r.profile, clp))
+}
+
+// probe adds n cells on the limit, each after one that is a tick early.
+func (r *policeRun) probe(n int, clp cell.CLP) {
+	for ; n > 0 && r.now < latest; n-- {
+		limit := r.earliest(clp)
+		if limit > r.now {
+			r.offer(limit-1, clp)
+		}
+		r.offer(r.earliest(clp), clp)
+	}
+}
+
+// span returns a time in which both buckets empty.
+func (r *policeRun) span() datapath.Tick {
+	b := buckets(r.profile)
+	return datapath.Tick(max(spanOf(b[0]), spanOf(b[1])))
+}
+
+// maxWrapBits is the widest counter whose wraps still fit the vectors' times.
+const maxWrapBits = 58
+
+// wrap returns the ticks after which the design's counter repeats, if it is no wider than maxWrapBits.
+func (w Widths) wrap() datapath.Tick { return 1 << min(w.TimeBits, maxWrapBits) }
+
+func (policeGenerator) directed(s *Suite) error {
+	w := s.config.Widths
+	cases := contractCases(s.config.Profile)
+	if s.config.Profile == nil {
+		cases = append(builtInPoliceCases(w), cases...)
+	}
+	for _, d := range cases {
+		c := &testCase{id: d.id, catches: d.catches}
+		if err := s.keep(c, runPolice(c, d.profile, w, d.script)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (policeGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
+	w := s.config.Widths
+	return s.randomCases(cells, 500, func(c *testCase, cells int) error {
+		return runPolice(c, s.profileOrRandom(rng, longestSpan(w)), w, func(r *policeRun) {
+			active := int(anyMagnitude(rng, int64(w.Connections)))
+			first, clp1In := rng.IntN(w.Connections-active+1), 2+rng.IntN(8)
+			for range cells {
+				if !chance(rng, 3) {
+					r.connection = first + rng.IntN(active)
+				}
+				clp := randomCLP(rng, clp1In)
+				r.offer(r.randomTime(rng, clp, cells), clp)
+			}
+		})
+	})
+}
+
+func randomCLP(rng *rand.Rand, oneIn int) cell.CLP {
+	if chance(rng, oneIn) {
+		return 1
+	}
+	return 0
+}
+
+// randomTime is most often on a limit or a tick from it, and a few times in a case after a long gap.
+func (r *policeRun) randomTime(rng *rand.Rand, clp cell.CLP, cells int) datapath.Tick {
+	switch roll := rng.IntN(100); {
+	case r.now > latest || roll < 15:
+		return r.now
+	case chance(rng, cells/2+1):
+		return r.now + r.widths.wrap()/2*datapath.Tick(1+rng.IntN(4)) + datapath.Tick(rng.IntN(5)-2)
+	case roll < 40:
+		return r.earliest(clp) + datapath.Tick(rng.IntN(3)-1)
+	case roll < 70:
+		return r.earliest(1) + datapath.Tick(rng.IntN(3)-1) // the peak limit alone, except in VBR.1
+	case roll < 98:
+		peak := buckets(r.profile)[0]
+		return r.now + datapath.Tick(rng.Int64N(peak.Interval/peak.Scale+2))
+	}
+	return r.now + datapath.Tick(rng.Int64N(int64(r.span())+1))
+}
+
+// profileOrRandom returns the user's contract, or a random one whose buckets span at most so many ticks.
+func (s *Suite) profileOrRandom(rng *rand.Rand, span int64) *police.Profile {
+	if s.config.Profile != nil {
+		return s.config.Profile
+	}
+	const mostUnits = 1 << 56 // keeps within what the Go policer holds exactly
+	span = min(span, 1<<40)
+	peakTicks := anyMagnitude(rng, span/64)
+	var ticks []any
+	for _, whole := range []int64{peakTicks, peakTicks * (1 + rng.Int64N(6))} {
+		scale := anyMagnitude(rng, min(1<<s.config.Widths.FractionBits-1, mostUnits/64/peakTicks))
+		interval := (whole-1)*scale + 1 + rng.Int64N(scale)
+		ticks = append(ticks, fraction(interval, scale), fraction(rng.Int64N(interval*rng.Int64N(9)+1), scale))
+	}
+	return profileOf(police.Conformance(rng.IntN(int(police.UBR2)+1)), ticks...)
+}
+
+func (policeGenerator) traffic(s *Suite, cells []Cell) error {
+	if err := s.needProfile(); err != nil {
+		return err
+	}
+	c := &testCase{id: trafficID, catches: trafficCatches}
+	return s.keep(c, runPolice(c, s.config.Profile, s.config.Widths, func(r *policeRun) {
+		for _, a := range cells {
+			r.connection = int(a.Connection)
+			r.offer(a.Time, a.CLP&1)
+		}
+	}))
+}
