@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port/wire"
 	"github.com/cellrig/cellrig/emulator/trace"
 )
@@ -28,8 +29,8 @@ func (o *captureOutputFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&o.controlWord, "out-control-word", false, "give a written pseudowire a control word")
 }
 
-func (o *captureOutputFlags) create(path string, from *trace.Reader, inputs ...string) (w *trace.Writer, err error) {
-	options := trace.WriteOptions{Layout: from.Layout(), Label: o.label, ControlWord: o.controlWord}
+func (o *captureOutputFlags) create(path string, layout cell.Layout, inputs ...string) (w *trace.Writer, err error) {
+	options := trace.WriteOptions{Layout: layout, Label: o.label, ControlWord: o.controlWord}
 	var known bool
 	options.Encapsulation, known = map[string]trace.Encapsulation{
 		"cells": trace.Cells, "frames": trace.Frames, "pseudowire": trace.Pseudowire,
@@ -89,7 +90,7 @@ func convert(cmd *cobra.Command, input *traceFlags, output *captureOutputFlags, 
 		return 0, err
 	}
 	defer input.close(reader)
-	writer, err := output.create(to, reader, from)
+	writer, err := output.create(to, reader.Layout(), from)
 	if err != nil {
 		return 0, err
 	}

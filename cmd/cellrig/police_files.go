@@ -23,7 +23,7 @@ type policeFiles struct {
 
 func (f *policeFiles) create(p *policeCommand, from *trace.Reader, inputs ...string) (err error) {
 	if p.survivorsPath != "" {
-		if f.survivors, err = p.output.create(p.survivorsPath, from, inputs...); err != nil {
+		if f.survivors, err = p.output.create(p.survivorsPath, from.Layout(), inputs...); err != nil {
 			return err
 		}
 	}
