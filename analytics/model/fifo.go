@@ -27,6 +27,14 @@ func flowFrom(ahead PMF, capacity int) Flow {
 	return Flow{Load: load, Loss: ahead.Tail(capacity-1) / load, Delay: delay.normalised().trimmed()}
 }
 
+func merge(flows []Flow) (all Flow) {
+	for _, f := range flows {
+		all.Load, all.Loss = all.Load+f.Load, all.Loss+f.Load*f.Loss
+		all.Delay = all.Delay.accumulate(f.Load*max(1-f.Loss, 0), f.Delay)
+	}
+	return Flow{Load: all.Load, Loss: all.Loss / all.Load, Delay: all.Delay.normalised()}
+}
+
 // FIFO is a first-in first-out buffer. With sources from [Batches] it is the batch-fifo model, and with one from
 // [OnOff] among them the new-call model.
 type FIFO struct {
@@ -40,7 +48,11 @@ func (f FIFO) Solve() (Queue, error) {
 	if err = firstError(validCapacity(f.Capacity), err); err != nil {
 		return Queue{}, err
 	}
-	return solveUpTo(f.Capacity, t.load, func(capacity int) (Queue, error) {
+	return t.solveFIFO(f.Capacity)
+}
+
+func (t traffic) solveFIFO(capacity int) (Queue, error) {
+	return solveUpTo(capacity, t.load, func(capacity int) (Queue, error) {
 		backlog, err := t.backlog(capacity)
 		if err != nil {
 			return Queue{}, err

@@ -18,22 +18,33 @@ type Pushout struct {
 // Solve returns the exact steady state. The flows are those of CLP=0 and CLP=1; a Poisson source with one phase sees
 // the flow of its class if all sources of that class are such.
 func (p Pushout) Solve() (Queue, error) {
-	const widest = 400 // the orders of a batch take the fourth power of its size
 	t, err := combine(p.Sources)
-	err = firstError(validCapacity(p.Capacity), err,
+	if err != nil {
+		return Queue{}, err
+	}
+	var lowShares []float64
+	for _, s := range p.Sources {
+		lowShares = append(lowShares, s.CLP)
+	}
+	return t.solvePushout(p.Capacity, lowShares)
+}
+
+func (t traffic) solvePushout(capacity int, lowShares []float64) (Queue, error) {
+	const widest = 400 // the orders of a batch take the fourth power of its size
+	err := firstError(validCapacity(capacity),
 		require(t.widest <= widest, "%w: a slot may bring over %d cells; reduce the load", ErrTooLarge, widest))
 	if err != nil {
 		return Queue{}, err
 	}
 	var mixes []classMix
-	return solveUpTo(p.Capacity, t.load, func(capacity int) (Queue, error) {
+	return solveUpTo(capacity, t.load, func(capacity int) (Queue, error) {
 		size, phases, width := float64(capacity), float64(len(t.next)), float64(t.widest)
 		work := phases * (4*size*size*(width+phases) + width*width*width*width/10)
 		if err := afford(size*size*phases/2, work, "the capacity or the number of bursty sources"); err != nil {
 			return Queue{}, err
 		}
 		for phase := len(mixes); phase < len(t.next); phase++ {
-			mixes = append(mixes, newClassMix(p.Sources, t.batches[phase]))
+			mixes = append(mixes, newClassMix(lowShares, t.batches[phase]))
 		}
 		return pushoutSolver{traffic: t, mixes: mixes, capacity: capacity}.solve()
 	})
@@ -46,13 +57,13 @@ type classMix struct {
 	entries []PMF
 }
 
-func newClassMix(sources []Source, batches []PMF) classMix {
+func newClassMix(lowShares []float64, batches []PMF) classMix {
 	byShare := map[float64]PMF{}
 	for s, batch := range batches {
-		if before, ok := byShare[sources[s].CLP]; ok {
+		if before, ok := byShare[lowShares[s]]; ok {
 			batch = batch.Plus(before)
 		}
-		byShare[sources[s].CLP] = batch
+		byShare[lowShares[s]] = batch
 	}
 	joint := []PMF{certain(0)} // by low cells, then high cells
 	for _, share := range slices.Sorted(maps.Keys(byShare)) {
@@ -141,11 +152,7 @@ func (s pushoutSolver) solve() (Queue, error) {
 	if load := low.lost + floats.Sum(low.delivered); load > 0 {
 		q.Flows[1] = Flow{Load: load, Loss: low.lost / load, Delay: low.delivered.normalised().trimmed()}
 	}
-	q.All.Delay = nil
-	for _, f := range q.Flows {
-		q.All.Delay = q.All.Delay.accumulate(f.Load*(1-f.Loss), f.Delay)
-	}
-	q.All.Delay = q.All.Delay.normalised()
+	q.All.Delay = merge(q.Flows).Delay
 	return q, err
 }
 

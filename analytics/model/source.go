@@ -97,11 +97,15 @@ func combine(sources []Source) (traffic, error) {
 		}
 	}
 	t.next = markov.Rows(next)
+	t.measure()
+	return t, require(t.load > 0, "no source sends any cells: give one a load above 0")
+}
+
+func (t *traffic) measure() {
 	for phase, share := range markov.FromRows(t.next).Stationary() {
 		t.load += share * t.total[phase].Mean()
 		t.widest = max(t.widest, len(t.total[phase])-1)
 	}
-	return t, require(t.load > 0, "no source sends any cells: give one a load above 0")
 }
 
 func dense(rows [][]float64) *mat.Dense {
