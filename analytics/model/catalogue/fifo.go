@@ -83,6 +83,7 @@ func newCall() Model {
 			{"on", "", "instead of stay_on: the mean ON period in slots"},
 			{"off", "", "instead of stay_off: the mean OFF period in slots"},
 			{"peak", "1", "P(a cell in an ON slot)"},
+			{"calls", "1", "such on/off calls, taken together"},
 			{"smoothing", "1", "lengthens ON and lowers peak by this factor, keeping ON + OFF"},
 			{"gaps", "", "instead of on/off, a list: slots from one cell to the next"},
 			{"weights", "", "a list: how common each gap is; equal if left out"},
@@ -147,7 +148,7 @@ func (c *call) newCallSolver() func(capacity int, background model.PMF) (model.Q
 	}
 	on, off := c.meanPeriod("on"), c.meanPeriod("off")
 	factor := c.numberIn("smoothing", 1, max(1+(off-1)/on, 1))
-	source, err := model.OnOff(1, on*factor, max(off-on*(factor-1), 1), c.number("peak")/factor)
+	source, err := model.OnOff(c.count("calls"), on*factor, max(off-on*(factor-1), 1), c.number("peak")/factor)
 	c.ok(err)
 	return func(capacity int, background model.PMF) (model.Queue, error) {
 		return model.FIFO{Capacity: capacity, Sources: []model.Source{source, model.Batches(background)}}.Solve()

@@ -68,7 +68,7 @@ func (c *call) putPeriodicShortcuts(p model.Periodic, capacity int, q model.Queu
 		c.putLossFromTail(tail, load)
 	}
 	if tail, err := p.Tail(float64(capacity - 1)); c.ok(err) && q.All.Loss > 0 {
-		c.put("loss_bound_tight", max((tail-q.Content.At(capacity))/load, q.All.Loss), model.Bound)
+		c.put("loss_bound_tight", max((tail-q.Content.At(capacity))/load, 0), model.Bound)
 	}
 }
 
@@ -86,6 +86,7 @@ func periodicMix() Model {
 			{"tail", "P(more than x cells); exact if sources <= least period"},
 			{"tail_bound", "tight where it is small"},
 			{"tail_saddle", "saddle-point form of the bound"},
+			{"loss_bound", "on the loss with a capacity of x"},
 		},
 		Example: "sources=10,30 periods=20,100 x=6",
 		evaluate: func(c *call) {
@@ -95,14 +96,20 @@ func periodicMix() Model {
 				return
 			}
 			var mix model.PeriodicMix
+			load := 0.0
 			for i, period := range periods {
 				mix = append(mix, model.Periodic{Sources: c.whole("sources", sources[i]), Period: period})
+				load += sources[i] / period
 			}
 			tail, err := mix.Tail(x)
 			if !c.ok(err) {
 				return
 			}
 			c.put("tail", tail.Number, tail.Kind)
+			c.put("loss_bound", min(tail.Number/load, 1), model.Bound)
+			if !c.wants("tail_bound", "tail_saddle") {
+				return
+			}
 			if tail.Kind == model.Exact {
 				tail.Number, err = mix.TailBound(x)
 			}
