@@ -74,19 +74,20 @@ func TestCoresUnderVerilator(t *testing.T) {
 	dir := t.TempDir()
 	for _, block := range vectors.Blocks() {
 		must(must(vectors.Directed(vectors.Config{Block: block}))(t).Write(dir, []vectors.Format{vectors.Hex}))(t)
-		t.Log(must(hdlsim.Verilator(dir, string(block), false))(t))
+		must(hdlsim.Verilator(dir, string(block), false))(t)
 	}
+	t.Run("axis", func(t *testing.T) {
+		script := randomAXISScript(t, 1)
+		axis := script.written(t)
+		must(axis, os.Rename(filepath.Join(dir, "obj_dir"), filepath.Join(axis, "obj_dir")))(t)
+		must(hdlsim.Verilator(axis, "police_axis", false, "+idle=30", "+stall=30"))(t)
+		must(axis, script.judge(axis))(t)
+	})
 }
 
-// breakFile replaces text that occurs once in a file.
 func breakFile(t *testing.T, path, right, wrong string) {
-	text := string(must(os.ReadFile(path))(t))
-	if strings.Count(text, right) != 1 {
-		t.Fatalf("%s does not hold %q exactly once", path, right)
-	}
-	if err := os.WriteFile(path, []byte(strings.Replace(text, right, wrong, 1)), 0o666); err != nil {
-		t.Fatal(err)
-	}
+	t.Helper()
+	must(path, hdlsim.Plant(path, right, wrong))(t)
 }
 
 func TestBenchesNameTheFailure(t *testing.T) {
