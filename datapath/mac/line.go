@@ -29,9 +29,9 @@ type account struct {
 	spacing     Spacing
 	credit      uint32 // how far below zero the countdown stops, in 1/Denominator slot
 	laps        uint32 // whole turns of the wheel still to wait
-	requests    uint8  // cells reported that have no permit yet
-	outstanding uint8  // permits in the FIFO, going down, or with their slot coming up
-	awake       bool   // on the wheel or the ready list
+	requests    uint32 // cells reported that have no permit yet
+	outstanding uint32 // permits in the FIFO, going down, or with their slot coming up
+	awake       mask   // on the wheel or the ready list
 }
 
 // LineTermination turns upstream slots into permits. A step allocates nothing and touches no idle terminal, unless
@@ -39,16 +39,17 @@ type account struct {
 type LineTermination struct {
 	config   Config
 	accounts []account
-	wheel    wheel
 
-	fifo          []Address // a ring whose size is a power of two
-	head, waiting int
-	refused       uint32
+	fifo       []Address // a ring whose size is a power of two, above the capacity
+	head, tail uint32
+	refused    uint32
 
 	sent       []Permit // the last Lag permits
 	oldest     int
 	nextBlock  int
 	sinceBlock int
+
+	wheel wheel
 }
 
 // NewLineTermination returns a line termination that has heard no request.
@@ -60,8 +61,7 @@ func NewLineTermination(config Config) (*LineTermination, error) {
 	lt := &LineTermination{
 		config:   config,
 		accounts: make([]account, config.Terminals),
-		wheel:    wheel{next: make([]Address, config.Terminals)},
-		fifo:     make([]Address, 1<<bits.Len(uint(config.FIFO-1))),
+		fifo:     make([]Address, 1<<bits.Len(uint(config.FIFO))),
 		sent:     make([]Permit, config.Lag),
 	}
 	for a := range lt.accounts {
@@ -71,110 +71,122 @@ func NewLineTermination(config Config) (*LineTermination, error) {
 }
 
 // Step reads the slot that answers the permit of Lag steps ago, and gives out the next permit.
-func (lt *LineTermination) Step(slot *Slot) Grant {
+func (lt *LineTermination) Step(slot *Slot) (grant Grant) {
+	lt.step(slot, &grant)
+	return grant
+}
+
+func (lt *LineTermination) step(slot *Slot, grant *Grant) {
 	lt.refused = 0
 	lt.wheel.turn()
-	lt.read(lt.sent[lt.oldest], slot)
-	lt.visit()
-	permit := lt.issue()
-	lt.sent[lt.oldest] = permit
+	sent := &lt.sent[lt.oldest]
+	switch a := uint32(sent.Address()); {
+	case !sent.ForCell():
+		lt.readBlock(a, slot)
+	case a != uint32(Nobody):
+		// The permit is spent whatever came up, so no fault can make the count drift.
+		account := &lt.accounts[a]
+		account.outstanding--
+		if queue, ok := slot.Request(); ok && !lt.config.Polling {
+			lt.wheel.makeReadyIf(account.report(queue), a)
+		}
+	}
+	if lt.wheel.lastReady != ready {
+		lt.visit()
+	}
+
+	lt.sinceBlock++
+	field, idle := cellClass|uint16(Nobody), lt.head == lt.tail
+	if lt.sinceBlock == lt.config.BlockPeriod || idle && !lt.config.Polling {
+		field = lt.takeBlock()
+	} else if !idle {
+		field = cellClass | uint16(lt.fifo[int(lt.head)&(len(lt.fifo)-1)])
+		lt.head++
+	}
+	*sent = seal(field)
 	if lt.oldest++; lt.oldest == len(lt.sent) {
 		lt.oldest = 0
 	}
-	return Grant{Permit: permit, Waiting: uint32(lt.waiting), Refused: lt.refused}
+	grant.Permit, grant.Waiting, grant.Refused = *sent, lt.tail-lt.head, lt.refused
 }
 
-func (lt *LineTermination) read(answered Permit, slot *Slot) {
-	first := answered.Address()
-	switch {
-	case first == Nobody:
-	case answered.ForCell():
-		// The permit is spent whatever came up, so no fault can make the count drift.
-		lt.accounts[first].outstanding--
-		if queue, ok := slot.Request(); ok && !lt.config.Polling {
-			lt.report(first, queue)
-		}
-	default:
-		for i := range min(lt.config.BlockSize, lt.config.Terminals-int(first)) {
-			if queue, ok := slot.Minislot(i); ok {
-				lt.report(first+Address(i), queue)
-			}
+func (lt *LineTermination) readBlock(first uint32, slot *Slot) {
+	accounts := lt.accounts[first:min(int(first)+lt.config.BlockSize, len(lt.accounts))]
+	for i := range accounts {
+		switch queue, ok := slot.Minislot(i); {
+		case !ok:
+		case lt.config.Polling:
+			lt.enqueuePolled(first+uint32(i), queue)
+		default:
+			lt.wheel.makeReadyIf(accounts[i].report(queue), first+uint32(i))
 		}
 	}
 }
+
+func (a *account) uncovered(queue int) uint32 { return uint32(max(queue-int(a.outstanding), 0)) }
 
 // report works the request counter out afresh, so one good request repairs any that were lost or wrong.
-func (lt *LineTermination) report(a Address, queue int) {
+func (a *account) report(queue int) (wakes mask) {
+	a.requests = a.uncovered(queue)
+	wakes = below(0, a.requests) &^ a.awake
+	a.awake |= wakes
+	return wakes
+}
+
+func (lt *LineTermination) enqueuePolled(a uint32, queue int) {
 	account := &lt.accounts[a]
-	uncovered := max(queue-int(account.outstanding), 0)
-	if lt.config.Polling {
-		accepted := min(uncovered, lt.config.FIFO-lt.waiting)
-		lt.refused += uint32(uncovered - accepted)
-		for range accepted {
-			lt.enqueue(a)
-		}
-		return
-	}
-	account.requests = uint8(uncovered)
-	if !account.awake && uncovered > 0 {
-		account.awake = true
-		lt.wheel.append(&lt.wheel.ready, a)
+	wanted := account.uncovered(queue)
+	accepted := min(wanted, uint32(lt.config.FIFO)-(lt.tail-lt.head))
+	lt.refused += wanted - accepted
+	account.outstanding += accepted
+	for range accepted {
+		lt.fifo[int(lt.tail)&(len(lt.fifo)-1)] = Address(a)
+		lt.tail++
 	}
 }
 
+// visit serves the ready list, which is not empty.
 func (lt *LineTermination) visit() {
-	for left := lt.config.Visits; left > 0 && lt.wheel.ready.first != Nobody && lt.waiting < lt.config.FIFO; left-- {
-		a := lt.wheel.takeReady()
-		switch account := &lt.accounts[a]; {
-		case account.laps > 0:
+	w := &lt.wheel
+	a, full := uint32(w.next[ready]), lt.head+uint32(lt.config.FIFO)
+	for left := lt.config.Visits; left > 0 && lt.tail != full; left-- {
+		if account := &lt.accounts[a]; account.laps > 0 {
 			account.laps--
-			lt.wheel.park(a, WheelSlots)
-		case account.requests == 0:
-			account.awake = false
-		default:
-			account.requests--
-			lt.enqueue(a)
-			wait := account.addSpacing()
-			account.laps = (wait - 1) / WheelSlots
-			lt.wheel.park(a, wait)
+			w.parkIf(^mask(0), a, WheelSlots)
+		} else {
+			served := below(0, account.requests)
+			one := uint32(served) & 1
+			account.awake = served
+			account.requests -= one
+			account.outstanding += one
+			lt.fifo[int(lt.tail)&(len(lt.fifo)-1)] = Address(a)
+			lt.tail += one
+			w.parkIf(served, a, account.addSpacingIf(served))
 		}
+		if a == w.lastReady {
+			w.lastReady = ready
+			return
+		}
+		a = uint32(w.next[a%nodes])
 	}
+	w.next[ready] = uint16(a)
 }
 
-// addSpacing adds the spacing to a countdown that has stopped, and returns the slots until it stops again.
-func (a *account) addSpacing() uint32 {
-	wait := a.spacing.Whole
-	if a.credit < a.spacing.Numerator {
-		a.credit += a.spacing.Denominator
-		wait++
-	}
-	a.credit -= a.spacing.Numerator
+// addSpacingIf adds the spacing to a countdown that has stopped, and returns the slots until it stops again.
+func (a *account) addSpacingIf(wanted mask) (wait uint32) {
+	borrow := uint32(below(a.credit, a.spacing.Numerator))
+	wait = a.spacing.Whole + borrow&1
+	a.credit += (a.spacing.Denominator&borrow - a.spacing.Numerator) & uint32(wanted)
+	a.laps = (wait - 1) / WheelSlots & uint32(wanted)
 	return wait
 }
 
-func (lt *LineTermination) enqueue(a Address) {
-	lt.accounts[a].outstanding++
-	lt.fifo[(lt.head+lt.waiting)&(len(lt.fifo)-1)] = a
-	lt.waiting++
-}
-
-func (lt *LineTermination) issue() Permit {
-	lt.sinceBlock++
-	switch {
-	case lt.sinceBlock == lt.config.BlockPeriod || lt.waiting == 0 && !lt.config.Polling:
-		first := lt.nextBlock
-		if lt.nextBlock += lt.config.BlockSize; lt.nextBlock >= lt.config.Terminals {
-			lt.nextBlock = 0
-		}
-		lt.sinceBlock = 0
-		return BlockPermit(Address(first))
-	case lt.waiting == 0:
-		return CellPermit(Nobody)
+func (lt *LineTermination) takeBlock() (first uint16) {
+	first, lt.sinceBlock = uint16(lt.nextBlock), 0
+	if lt.nextBlock += lt.config.BlockSize; lt.nextBlock >= lt.config.Terminals {
+		lt.nextBlock = 0
 	}
-	a := lt.fifo[lt.head]
-	lt.head = (lt.head + 1) & (len(lt.fifo) - 1)
-	lt.waiting--
-	return CellPermit(a)
+	return first
 }
 
 // Counters returns a terminal's request counter and its number of permits outstanding.
@@ -188,7 +200,7 @@ func (lt *LineTermination) Schedule(slots []Slot, grants []Grant) error {
 		return fmt.Errorf("room for %d grants, but %d slots", len(grants), len(slots))
 	}
 	for i := range slots {
-		grants[i] = lt.Step(&slots[i])
+		lt.step(&slots[i], &grants[i])
 	}
 	return nil
 }
@@ -202,7 +214,7 @@ func (lt *LineTermination) Reset() error {
 		lt.sent[i] = CellPermit(Nobody)
 	}
 	lt.wheel.reset()
-	lt.head, lt.waiting, lt.oldest, lt.nextBlock, lt.sinceBlock = 0, 0, 0, 0, 0
+	lt.head, lt.tail, lt.oldest, lt.nextBlock, lt.sinceBlock = 0, 0, 0, 0, 0
 	return nil
 }
 

@@ -4,52 +4,55 @@ package mac
 // whose countdowns stop in the same slot.
 const WheelSlots = 1024
 
-// list is a queue of terminals, linked through wheel.next. It is empty if first is Nobody.
-type list struct {
-	first, last Address
-}
+// The nodes of the lists: the terminals, then a head for each bucket, and one for the ready list.
+const (
+	firstBucket = MaxTerminals
+	ready       = firstBucket + WheelSlots
+	nodes       = 2 * MaxTerminals // a power of two, so that a mask does for a bounds check
+)
 
 // wheel stands for the countdown counters: a terminal waits in the bucket of the slot in which its countdown stops,
 // so nothing has to be decremented. A terminal is on one list at most.
+//
+// An empty list ends at its own head, and the link out of a list's last node means nothing. So a link may be written
+// before it is known to be wanted, which spares branches that a processor cannot predict.
 type wheel struct {
-	buckets [WheelSlots]list
-	ready   list
-	next    []Address
-	hand    uint32
+	next      [nodes]uint16
+	last      [WheelSlots]uint16
+	lastReady uint32
+	hand      uint32
 }
 
+// mask is all ones for true, and zero for false.
+type mask uint32
+
+func below(x, y uint32) mask { return mask((int64(x) - int64(y)) >> 63) }
+
+func (m mask) choose(yes, no uint32) uint32 { return no ^ (yes^no)&uint32(m) }
+
 func (w *wheel) reset() {
-	for i := range w.buckets {
-		w.buckets[i].first = Nobody
+	for i := range w.last {
+		w.last[i] = uint16(firstBucket + i)
 	}
-	w.ready.first, w.hand = Nobody, 0
+	w.lastReady, w.hand = ready, 0
 }
 
 // turn moves on one slot and makes the whole of that slot's bucket ready.
 func (w *wheel) turn() {
-	w.hand++
-	if bucket := &w.buckets[w.hand%WheelSlots]; bucket.first != Nobody {
-		w.append(&w.ready, bucket.first)
-		w.ready.last, bucket.first = bucket.last, Nobody
-	}
+	hand := (w.hand + 1) % WheelSlots
+	last := uint32(w.last[hand])
+	w.next[w.lastReady%nodes] = w.next[firstBucket+hand]
+	w.lastReady = below(last, firstBucket).choose(last, w.lastReady)
+	w.hand, w.last[hand] = hand, uint16(firstBucket+hand)
 }
 
-func (w *wheel) append(l *list, a Address) {
-	if l.first == Nobody {
-		l.first = a
-	} else {
-		w.next[l.last] = a
-	}
-	l.last = a
+func (w *wheel) makeReadyIf(wanted mask, a uint32) {
+	w.next[w.lastReady%nodes] = uint16(a)
+	w.lastReady = wanted.choose(a, w.lastReady)
 }
 
-func (w *wheel) park(a Address, wait uint32) { w.append(&w.buckets[(w.hand+wait)%WheelSlots], a) }
-
-func (w *wheel) takeReady() Address {
-	a := w.ready.first
-	w.ready.first = w.next[a]
-	if a == w.ready.last {
-		w.ready.first = Nobody
-	}
-	return a
+func (w *wheel) parkIf(wanted mask, a, wait uint32) {
+	last := &w.last[(w.hand+wait)%WheelSlots]
+	w.next[*last%nodes] = uint16(a)
+	*last = uint16(wanted.choose(a, uint32(*last)))
 }

@@ -65,7 +65,7 @@ func NewPlan(s *scenario.Scenario) (*Plan, error) {
 				"intervals too narrow: raise duration to %.1g slots or more", settling, 2*settling*usualBatches))
 		}
 	case needs.Multiplexes && phasesMatter(s, sources):
-		p.Replications = max(usualBatches, min(int64(duration/max(settling, 1)), mostPhaseDraws))
+		p.Replications = max(usualBatches, min(int64(duration/max(settling, needs.Window, 1)), mostPhaseDraws))
 	default:
 		p.Replications = usualBatches
 	}

@@ -36,15 +36,16 @@ type silence struct {
 	start datapath.Tick // of the one silence, or of one before slot 0
 }
 
-const never = datapath.Tick(1 << 62)
-
 func newFaults(layout *Layout, t *tally.Tally) *faults {
 	wanted := layout.Faults
 	f := &faults{
 		loseRequest: random.OddsOf(wanted.LoseRequest), corruptRequest: random.OddsOf(wanted.CorruptRequest),
 		losePermit: random.OddsOf(wanted.LosePermit), corruptPermit: random.OddsOf(wanted.CorruptPermit),
 		loseCell: random.OddsOf(wanted.LoseCell), corruptCell: random.OddsOf(wanted.CorruptCell),
-		silences: make([][]silence, layout.MAC.Terminals), tally: t, injected: t.Total(scenario.All, "faults"),
+		silences: make([][]silence, layout.MAC.Terminals), tally: t,
+	}
+	if wanted.Any() {
+		f.injected = t.Total(scenario.All, "faults")
 	}
 	for _, s := range wanted.Silences {
 		f.silences[s.Terminal] = append(f.silences[s.Terminal], silence{Silence: s})

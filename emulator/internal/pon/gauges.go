@@ -2,6 +2,7 @@ package pon
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/mac"
@@ -11,155 +12,198 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-// starvationSlots is how long a terminal must go without a request block to count as starved. It is over twice the
-// longest reaction time in Blondia's tables.
-const starvationSlots = 10_000
+const (
+	// starvationSlots is how long a terminal must go without a request block to count as starved. It is over twice the
+	// longest reaction time in Blondia's tables.
+	starvationSlots = 10_000
+	searchPeriod    = 1024 // slots between searches for starved terminals
+)
 
-// gauges are the measurements of the whole network.
+// gauges are a network's measurements. Those made for each cell are plain sums here, which go into the tally's series
+// just before a harvest.
 type gauges struct {
-	access, polling, queueing, reaction *meter.Histogram
-	busyPeriod, idlePeriod              *meter.Histogram
-	blocks                              *tally.Share
-	bufferPeak, fifoPeak                *uint64
-	wasted, refused, starved            *uint64
+	tally              *tally.Tally
+	wayUp, propagation datapath.Tick // wayUp includes the slot in which the cell is sent
+	terminals          []terminalSums
 
-	busy       bool
-	changed    datapath.Tick // when the FIFO last became busy or idle
-	lastBlock  datapath.Tick
-	nextSearch datapath.Tick // for starved terminals
-	starving   bool          // one was found since the last warning
+	access, polling, queueing, reaction histogram
+	busyPeriod, idlePeriod              histogram
+	blocks                              *tally.Share
+	fifoPeak, refused, starved          *uint64
+
+	busy      bool
+	changed   datapath.Tick // when the permit FIFO last became busy or idle
+	lastBlock datapath.Tick
+	starving  bool            // a starved terminal was found since the last warning
+	counted   []datapath.Tick // by terminal, the start of the last wait that counted as starvation
 }
 
-func newGauges(t *tally.Tally, polling bool) gauges {
-	const all = scenario.All
-	g := gauges{
-		access: t.Histogram(all, "access"), polling: t.Histogram(all, "polling"), queueing: t.Histogram(all, "queueing"),
-		reaction: t.Histogram(all, "reaction"), bufferPeak: t.Peak(all, "buffer_peak"),
-		blocks: t.Share(all, "request_block_share"), wasted: t.Total(all, "wasted_permits"),
-		busyPeriod: t.Histogram(all, "busy_period"), idlePeriod: t.Histogram(all, "idle_period"),
-		fifoPeak: t.Peak(all, "permit_fifo_peak"), refused: new(uint64), starved: new(uint64),
+// terminalSums are sums and extremes, not histograms, so that thousands of terminals stay small.
+type terminalSums struct {
+	offered, delivered, polling, queueing uint64
+	minDelay, maxDelay, bufferPeak        uint64
+	reactions, reaction, maxReaction      uint64
+	lost, wasted                          uint64
+}
+
+// histogram counts small values in an array.
+type histogram struct {
+	series *meter.Histogram
+	short  [meter.ExactBelow]uint64
+}
+
+func (h *histogram) add(value datapath.Tick) {
+	if uint64(value) < uint64(len(h.short)) {
+		h.short[value]++
+	} else {
+		h.series.Add(int64(value), 1)
 	}
-	if polling {
+}
+
+func (h *histogram) register(t *tally.Tally, metric string) {
+	h.series = t.Histogram(scenario.All, metric)
+	t.BeforeHarvest(func() {
+		for value, n := range &h.short {
+			h.series.Add(int64(value), n)
+		}
+		clear(h.short[:])
+	})
+}
+
+func newGauges(layout *Layout, t *tally.Tally) *gauges {
+	const all = scenario.All
+	g := &gauges{
+		tally: t, wayUp: 1 + layout.Upstream(), propagation: layout.Propagation(), refused: new(uint64),
+		terminals: make([]terminalSums, layout.MAC.Terminals), counted: make([]datapath.Tick, layout.MAC.Terminals),
+	}
+	g.access.register(t, "access")
+	g.polling.register(t, "polling")
+	g.queueing.register(t, "queueing")
+	g.reaction.register(t, "reaction")
+	bufferPeak, wasted := t.Peak(all, "buffer_peak"), t.Total(all, "wasted_permits")
+	g.blocks = t.Share(all, "request_block_share")
+	g.busyPeriod.register(t, "busy_period")
+	g.idlePeriod.register(t, "idle_period")
+	g.fifoPeak = t.Peak(all, "permit_fifo_peak")
+	if layout.MAC.Polling {
 		g.refused = t.Total(all, "refused_requests")
 	} else {
 		g.starved = t.Total(all, "starved")
 	}
+	for a := range g.terminals {
+		if layout.Demands[a].Connections > 0 {
+			g.terminals[a].register(t, fmt.Sprint(meter.TerminalPrefix, a))
+		}
+	}
+	restartSums := func() {
+		for a := range g.terminals {
+			*bufferPeak, *wasted = max(*bufferPeak, g.terminals[a].bufferPeak), *wasted+g.terminals[a].wasted
+			g.terminals[a] = terminalSums{minDelay: math.MaxUint64}
+		}
+	}
+	restartSums()
+	t.BeforeHarvest(restartSums)
 	return g
 }
 
-func (g *gauges) restart() { g.busy, g.changed, g.lastBlock, g.nextSearch = false, 0, 0, 0 }
-
-// terminalGauges are the measurements of one terminal. They are sums and extremes, not histograms, so that thousands
-// of terminals stay small.
-type terminalGauges struct {
-	loss, access, polling, queueing, reaction *tally.Share
-	offered, minDelay, maxDelay, maxReaction  *uint64
-	bufferPeak, wasted                        *uint64
+func (s *terminalSums) register(t *tally.Tally, name string) {
+	offered, loss := t.Total(name, "offered"), t.Share(name, "loss")
+	minDelay, maxDelay := t.Least(name, "min_delay"), t.Peak(name, "max_delay")
+	access, polling, queueing := t.Share(name, "mean_access"), t.Share(name, "mean_polling"), t.Share(name, "mean_queueing")
+	reaction, maxReaction := t.Share(name, "mean_reaction"), t.Peak(name, "max_reaction")
+	bufferPeak, wasted := t.Peak(name, "buffer_peak"), t.Total(name, "wasted_permits")
+	t.BeforeHarvest(func() {
+		*offered, *loss = s.offered, tally.Share{Events: s.lost, Trials: s.offered}
+		*minDelay, *maxDelay = min(s.minDelay, s.maxDelay), s.maxDelay
+		*access = tally.Share{Events: s.polling + s.queueing, Trials: s.delivered}
+		*polling = tally.Share{Events: s.polling, Trials: s.delivered}
+		*queueing = tally.Share{Events: s.queueing, Trials: s.delivered}
+		*reaction, *maxReaction = tally.Share{Events: s.reaction, Trials: s.reactions}, s.maxReaction
+		*bufferPeak, *wasted = s.bufferPeak, s.wasted
+	})
 }
 
-func newTerminalGauges(t *tally.Tally, address int) terminalGauges {
-	name := fmt.Sprint(meter.TerminalPrefix, address)
-	return terminalGauges{
-		offered: t.Total(name, "offered"), loss: t.Share(name, "loss"),
-		minDelay: t.Least(name, "min_delay"), maxDelay: t.Peak(name, "max_delay"),
-		access:  t.Share(name, "mean_access"),
-		polling: t.Share(name, "mean_polling"), queueing: t.Share(name, "mean_queueing"),
-		reaction: t.Share(name, "mean_reaction"), maxReaction: t.Peak(name, "max_reaction"),
-		bufferPeak: t.Peak(name, "buffer_peak"), wasted: t.Total(name, "wasted_permits"),
+func (g *gauges) restart() {
+	g.busy, g.changed, g.lastBlock = false, 0, 0
+	for a := range g.counted {
+		g.counted[a] = never
 	}
 }
 
-func raise(peak *uint64, value uint64) { *peak = max(*peak, value) }
-
-func addTo(mean *tally.Share, value datapath.Tick) {
-	mean.Events += uint64(value)
-	mean.Trials++
+func (s *terminalSums) arrival(held int) {
+	s.offered++
+	s.bufferPeak = max(s.bufferPeak, uint64(held))
 }
 
-func (n *Network) countArrival(s *station) {
-	*s.gauges.offered++
-	s.gauges.loss.Trials++
-	raise(s.gauges.bufferPeak, uint64(s.Len()))
-	raise(n.gauges.bufferPeak, uint64(s.Len()))
-}
-
-func (n *Network) drop(s *station, lost source.Label, fate tally.Fate) {
-	n.tally.Drop(lost, fate)
+func (g *gauges) drop(a mac.Address, lost source.Label, fate tally.Fate) {
+	g.tally.Drop(lost, fate)
 	if lost.Measured() {
-		s.gauges.loss.Events++
+		g.terminals[a].lost++
 	}
 }
 
-func (n *Network) countPermit(s *station, reply mac.Reply) {
-	if reply != mac.SentCell {
-		*s.gauges.wasted++
-		*n.gauges.wasted++
-	}
-}
-
-func (n *Network) countDelivery(s *station, delay, polling datapath.Tick, woke bool) {
-	g, own := &n.gauges, &s.gauges
-	queueing := max(delay-n.propagation-polling, 0) // a cell that takes another's permit need not wait for its own
-	g.access.Add(int64(polling+queueing), 1)
-	g.polling.Add(int64(polling), 1)
-	g.queueing.Add(int64(queueing), 1)
-	addTo(own.access, polling+queueing)
-	addTo(own.polling, polling)
-	addTo(own.queueing, queueing)
-	raise(own.maxDelay, uint64(delay))
-	*own.minDelay = min(*own.minDelay-1, uint64(delay)-1) + 1 // zero, for none yet, wraps round
+func (g *gauges) delivery(a mac.Address, delay, polling datapath.Tick, woke bool) {
+	queueing := max(delay-g.propagation-polling, 0) // a cell that takes another's permit need not wait for its own
+	s := &g.terminals[a]
+	s.delivered++
+	s.polling += uint64(polling)
+	s.queueing += uint64(queueing)
+	s.minDelay, s.maxDelay = min(s.minDelay, uint64(delay)), max(s.maxDelay, uint64(delay))
+	g.access.add(polling + queueing)
+	g.polling.add(polling)
+	g.queueing.add(queueing)
 	if woke {
-		g.reaction.Add(int64(polling), 1)
-		addTo(own.reaction, polling)
-		raise(own.maxReaction, uint64(polling))
+		s.reactions++
+		s.reaction += uint64(polling)
+		s.maxReaction = max(s.maxReaction, uint64(polling))
+		g.reaction.add(polling)
 	}
 }
 
-// observe follows the permit FIFO through one slot. A period counts if it ends in the measured window.
-func (n *Network) observe(grant mac.Grant) {
-	g, measuring := &n.gauges, n.tally.Measuring
-	isBlock := !grant.Permit.ForCell()
-	held := uint64(grant.Waiting)
-	if !isBlock && grant.Permit.Address() != mac.Nobody {
-		held++
-	}
-	if busy := held > 0; busy != g.busy {
-		ended := g.busyPeriod
-		if busy {
-			ended = g.idlePeriod
+// observe follows the permit FIFO through the slots from now on. A period counts if it ends in the measured window.
+func (g *gauges) observe(grants []mac.Grant, now datapath.Tick) {
+	var blocks, refused, peak uint64
+	for i := range grants {
+		held := uint64(grants[i].Waiting)
+		switch permit := grants[i].Permit; {
+		case !permit.ForCell():
+			blocks, g.lastBlock = blocks+1, now
+		case permit.Address() != mac.Nobody:
+			held++
 		}
-		if measuring && n.now > 0 {
-			ended.Add(int64(n.now-g.changed), 1)
+		if held > 0 != g.busy {
+			g.endPeriod(now)
 		}
-		g.busy, g.changed = busy, n.now
+		refused, peak = refused+uint64(grants[i].Refused), max(peak, held)
+		now++
 	}
-	if isBlock {
-		g.lastBlock = n.now
+	if g.tally.Measuring {
+		g.blocks.Events += blocks
+		g.blocks.Trials += uint64(len(grants))
+		*g.refused += refused
+		*g.fifoPeak = max(*g.fifoPeak, peak)
 	}
-	if !measuring {
-		return
-	}
-	g.blocks.Trials++
-	if isBlock {
-		g.blocks.Events++
-	} else if n.now-g.lastBlock >= starvationSlots && !n.layout.MAC.Polling {
-		n.findStarved()
-	}
-	raise(g.fifoPeak, held)
-	*g.refused += uint64(grant.Refused)
 }
 
-// findStarved looks, now and then, for terminals that woke long ago and still wait for their first request block. It
-// counts each wait once.
-func (n *Network) findStarved() {
-	g := &n.gauges
-	if n.now < g.nextSearch {
+func (g *gauges) endPeriod(now datapath.Tick) {
+	ended := &g.idlePeriod
+	if g.busy {
+		ended = &g.busyPeriod
+	}
+	if g.tally.Measuring {
+		ended.add(now - g.changed)
+	}
+	g.busy, g.changed = !g.busy, now
+}
+
+// findStarved looks for terminals that woke long ago and still wait for a request block. It counts each wait once.
+func (g *gauges) findStarved(t terminals, now datapath.Tick) {
+	if !g.tally.Measuring || now-g.lastBlock < starvationSlots {
 		return
 	}
-	g.nextSearch = n.now + datapath.Tick(len(n.stations))
-	for a := range n.stations {
-		if s := &n.stations[a]; s.unheard && s.Len() > 0 && n.now-s.wokeAt >= starvationSlots {
-			s.wokeAt, g.starving = never, true
+	for a := range g.counted {
+		if since := t.unheardSince(a); now-since >= starvationSlots && since != g.counted[a] {
+			g.counted[a], g.starving = since, true
 			*g.starved++
 		}
 	}
@@ -171,6 +215,6 @@ func (n *Network) Warnings() []string {
 		return nil
 	}
 	n.gauges.starving = false
-	return []string{fmt.Sprintf("starvation: the permit FIFO did not empty, so a terminal with cells went unheard for over "+
-		"%d slots: lower the load, or force a request block with poll_period", starvationSlots)}
+	return []string{fmt.Sprintf("starvation: the permit FIFO did not empty, so a terminal with cells went unheard for "+
+		"over %d slots: lower the load, or force a request block with poll_period", starvationSlots)}
 }

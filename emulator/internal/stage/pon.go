@@ -37,7 +37,7 @@ func ponNeeds(s setup) Needs {
 		UsualDelay:  4*loop + 2*spacing + silence,
 		Multiplexes: true,
 	}
-	needs.Warnings = aboutStage(s.Name, layout.Warnings())
+	needs.Window, needs.Warnings = 16*needs.Settling, aboutStage(s.Name, layout.Warnings())
 	return needs
 }
 

@@ -77,7 +77,9 @@ type Needs struct {
 	UsualDelay float64 // few cells stay longer; zero for a filter
 	// Multiplexes means that connections affect each other here, so that the phases of periodic ones matter.
 	Multiplexes bool
-	Warnings    []string // about the set-up
+	// Window is the fewest slots that are worth a new draw of those phases, where slots are too dear to spend half on warm-up.
+	Window   float64
+	Warnings []string // about the set-up
 }
 
 // NeedsOf returns the needs of a whole path.
@@ -87,6 +89,7 @@ func NeedsOf(s *scenario.Scenario, sources *source.Set) (all Needs) {
 		all.Settling += needs.Settling
 		all.UsualDelay += needs.UsualDelay
 		all.Multiplexes = all.Multiplexes || needs.Multiplexes
+		all.Window = max(all.Window, needs.Window)
 		all.Warnings = append(all.Warnings, needs.Warnings...)
 	}
 	return all

@@ -62,6 +62,9 @@ func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
 			h.gaps[i], t.gaps[index].Histogram = t.gaps[index].Histogram, meter.Histogram{}
 		}
 	}
+	for _, update := range t.beforeHarvest {
+		update()
+	}
 	for _, s := range t.series {
 		h.series = append(h.series, *s)
 		*s = series{subject: s.subject, metric: s.metric, kind: s.kind}

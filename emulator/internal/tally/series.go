@@ -43,7 +43,9 @@ func (t *Tally) Peak(subject, metric string) *uint64 {
 }
 
 // Least returns a value of which the least over batches is kept. Zero stands for none.
-func (t *Tally) Least(subject, metric string) *uint64 { return &t.newSeries(subject, metric, least).count }
+func (t *Tally) Least(subject, metric string) *uint64 {
+	return &t.newSeries(subject, metric, least).count
+}
 
 // Share returns a ratio that gets an interval.
 func (t *Tally) Share(subject, metric string) *Share {
@@ -54,6 +56,10 @@ func (t *Tally) Share(subject, metric string) *Share {
 func (t *Tally) Histogram(subject, metric string) *meter.Histogram {
 	return &t.newSeries(subject, metric, distribution).histogram
 }
+
+// BeforeHarvest adds a function that each harvest calls first, for a stage that fills its series only then. The calls
+// come in the order of adding.
+func (t *Tally) BeforeHarvest(update func()) { t.beforeHarvest = append(t.beforeHarvest, update) }
 
 func (s *series) newResult() *meter.Series {
 	result := &meter.Series{Subject: s.subject, Metric: s.metric}

@@ -43,6 +43,7 @@ type Tally struct {
 	long          []meter.Histogram // the delays that do not fit
 	gaps          []*gaps           // by source; nil unless watched
 	series        []*series
+	beforeHarvest []func()
 }
 
 type gaps struct {
