@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,7 +11,10 @@ import (
 
 	"github.com/cellrig/cellrig/bpf"
 	"github.com/cellrig/cellrig/datapath/buffer"
+	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/internal/metrics"
 )
 
@@ -22,7 +26,8 @@ type xdpAttachFlags struct {
 	contracts                          xdpContractFlags
 	buffer                             buffer.Config
 	clock, unknown, events, discipline string
-	metrics                            string
+	pon, metrics                       string
+	scenario                           scenarioFlags
 }
 
 func newXDPAttachCommand(place *xdpPlace) *cobra.Command {
@@ -34,7 +39,8 @@ func newXDPAttachCommand(place *xdpPlace) *cobra.Command {
 datagrams. Other frames pass untouched. Survivors go to the network stack unless reflected or redirected.`,
 		Example: `  cellrig xdp attach eth1 --pcr 10000 --cdvt 250us --redirect eth2
   cellrig xdp attach eth1 --udp-port 9000 --vc 1/100 --pcr 2Mbit/s --cdvt 1ms --unknown pass
-  cellrig xdp attach eth1 --discipline pushout --capacity 16 --reflect`,
+  cellrig xdp attach eth1 --discipline pushout --capacity 16 --reflect
+  cellrig xdp attach eth1 --pon pon-request-permit`,
 		Args: oneInterface,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			x.options.Interface = args[0]
@@ -53,6 +59,8 @@ datagrams. Other frames pass untouched. Survivors go to the network stack unless
 	flags.IntVar(&x.buffer.Capacity, "capacity", 0, "put a buffer of so many `CELLS` behind the policer; a frame is a slot")
 	flags.StringVar(&x.discipline, "discipline", "fifo", "the buffer's `NAME`: fifo, pushout, partial-sharing or ldoll")
 	flags.IntVar(&x.buffer.Threshold, "threshold", 0, "in `CELLS`, for partial-sharing and ldoll")
+	flags.StringVar(&x.pon, "pon", "", "run the line termination of this `SCENARIO`'s pon stage, in place of the policer")
+	flags.StringArrayVar(&x.scenario.settings, "set", nil, "change that scenario, as `KEY=VALUE`")
 	flags.BoolVar(&o.Reflect, "reflect", false, "send survivors back to their sender")
 	flags.StringVar(&o.Redirect, "redirect", "", "send survivors out of another `INTERFACE`")
 	flags.BoolVar(&o.Generic, "generic", false, "run in the network stack and not in the driver: slower, but always there")
@@ -76,6 +84,19 @@ func (x *xdpAttachFlags) complete(cmd *cobra.Command, hasContracts bool) (err er
 		if changed(name) && cmd.Flag(name).Value.String() == "0" {
 			return fmt.Errorf("--%s cannot be 0: give another number, or leave it out", name)
 		}
+	}
+	if x.pon != "" {
+		for _, name := range []string{"unknown", "connections", "clock", "link"} {
+			hasContracts = hasContracts || changed(name)
+		}
+		if hasContracts {
+			return errors.New("a line termination has no policer: leave out --pon or the policer's flags")
+		}
+		if o.Line, err = x.lineConfig(cmd); err != nil {
+			return err
+		}
+	} else if changed("set") {
+		return errors.New("--set changes the scenario of --pon: give that too")
 	}
 	if changed("capacity") {
 		o.Buffer = &x.buffer
@@ -101,6 +122,26 @@ func (x *xdpAttachFlags) complete(cmd *cobra.Command, hasContracts bool) (err er
 	events, err := xdpChoice("events", x.events, xdpEventNames...)
 	o.Unknown, o.CarriedClock, o.Events = []police.Verdict{police.Pass, police.Drop}[unknown], clock == 1, bpf.Report(events)
 	return err
+}
+
+// lineConfig starts the scenario and stops it as it asks for its line termination, so the two cannot differ.
+func (x *xdpAttachFlags) lineConfig(cmd *cobra.Command) (*mac.Config, error) {
+	s, err := x.scenario.load([]string{x.pon})
+	if err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(s.Path, func(stage scenario.Stage) bool { return stage.Kind == "pon" }) {
+		return nil, fmt.Errorf("%s has no pon stage: 'cellrig example pon-request-permit' shows one", s.File)
+	}
+	var found *mac.Config
+	engine := emulator.Engine{NewScheduler: func(config mac.Config) (mac.Scheduler, error) {
+		found = &config
+		return nil, context.Canceled
+	}}
+	if _, err := emulator.Run(cmd.Context(), s, emulator.Options{Engine: engine}); found == nil {
+		return nil, err
+	}
+	return found, nil
 }
 
 func (x *xdpAttachFlags) run(cmd *cobra.Command, place *xdpPlace) error {

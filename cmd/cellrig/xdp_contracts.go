@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -13,6 +11,8 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/contracts"
+	"github.com/cellrig/cellrig/emulator/trace"
 )
 
 // xdpContractFlags are the ways to give contracts to attach and set.
@@ -20,6 +20,7 @@ type xdpContractFlags struct {
 	contract contractFlags
 	bucket   police.Bucket
 	vcs      []string
+	file     string
 }
 
 func (x *xdpContractFlags) add(cmd *cobra.Command) {
@@ -29,6 +30,7 @@ func (x *xdpContractFlags) add(cmd *cobra.Command) {
 	flags.Int64Var(&x.bucket.Leak, "leak", 1, "the `UNITS` that leak from it each nanosecond")
 	flags.Int64Var(&x.bucket.Limit, "limit", 0, "the highest level at which it accepts a cell, in `UNITS`")
 	flags.StringSliceVar(&x.vcs, "vc", nil, "give the contract to `VPI/VCI` only; may be repeated (default: to each)")
+	flags.StringVar(&x.file, "contracts", "", "a YAML or CSV `FILE` with a contract for each connection")
 }
 
 // xdpContracts is what the flags ask for.
@@ -44,6 +46,11 @@ func (x *xdpContractFlags) read(cmd *cobra.Command) (all xdpContracts, err error
 	}
 	clock := datapath.Nanoseconds(link)
 	all.own = map[cell.VC]bpf.Contract{}
+	if x.file != "" {
+		if err := all.addFile(x.file, clock); err != nil {
+			return all, err
+		}
+	}
 	typed, err := x.typed(cmd, clock)
 	switch {
 	case err != nil:
@@ -54,9 +61,9 @@ func (x *xdpContractFlags) read(cmd *cobra.Command) (all xdpContracts, err error
 		return all, errors.New("--vc needs a contract: give --pcr or --splash")
 	}
 	for _, text := range x.vcs {
-		vc, err := parseXDPConnection(text)
+		vc, err := trace.ParseVC(text)
 		if err != nil {
-			return all, err
+			return all, fmt.Errorf("--vc: %w", err)
 		}
 		all.own[vc] = *typed
 	}
@@ -80,18 +87,30 @@ func (x *xdpContractFlags) typed(cmd *cobra.Command, clock datapath.Clock) (*bpf
 	if err != nil {
 		return nil, err
 	}
-	profile, err := contract.Profile(clock)
-	return &bpf.Contract{Profile: profile, Text: contract.String()}, err
+	typed, err := kernelContract(contract, clock)
+	return &typed, err
 }
 
-func parseXDPConnection(text string) (cell.VC, error) {
-	path, channel, _ := strings.Cut(text, "/")
-	vpi, badVPI := strconv.ParseUint(strings.TrimSpace(path), 10, 12)
-	vci, badVCI := strconv.ParseUint(strings.TrimSpace(channel), 10, 16)
-	if badVPI != nil || badVCI != nil {
-		return cell.VC{}, fmt.Errorf("--vc %q is not a connection: write VPI/VCI, up to 4095/65535, such as 10/103", text)
+func (c xdpContracts) addFile(path string, clock datapath.Clock) error {
+	file, err := contracts.Load(path)
+	if err != nil {
+		return err
 	}
-	return cell.VC{VPI: uint16(vpi), VCI: uint16(vci)}, nil
+	for _, entry := range file.Entries {
+		if _, twice := c.own[entry.VC]; twice {
+			return fmt.Errorf("%s:%d: %s is listed for several interfaces of a capture: keep the contracts of one",
+				file.Name, entry.Line, entry.VC)
+		}
+		if c.own[entry.VC], err = kernelContract(entry.Contract, clock); err != nil {
+			return fmt.Errorf("%s:%d: %w", file.Name, entry.Line, err)
+		}
+	}
+	return nil
+}
+
+func kernelContract(contract police.Contract, clock datapath.Clock) (bpf.Contract, error) {
+	profile, err := contract.Profile(clock)
+	return bpf.Contract{Profile: profile, Text: contract.String()}, err
 }
 
 func (c xdpContracts) empty() bool { return c.fallback == nil && len(c.own) == 0 }

@@ -129,7 +129,7 @@ func (w *xdpWatch) printRates(ctx context.Context) error {
 func (w *xdpWatch) printEvents(ctx context.Context) error {
 	out := bufio.NewWriter(w.cmd.OutOrStdout())
 	fmt.Fprintln(out, "index,time_ns,vpi,vci,clp,verdict")
-	index := 0
+	index := 1
 	if err := w.datapath.ReadEvents(ctx, func(events []bpf.Event) error {
 		for _, e := range events {
 			vc := e.Header.VC(cell.NNI)
