@@ -109,8 +109,8 @@ func nextTime(t *rapid.T, now datapath.Tick, slow *slowPolicer) datapath.Tick {
 }
 
 func TestVerdictsEqualExactRationals(t *testing.T) {
-	for range 10 {
-		rapid.Check(t, func(t *rapid.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		for range 10 {
 			profile, slow := anyProfile(t)
 			var state police.State
 			now := datapath.Tick(rapid.Int64().Draw(t, "start"))
@@ -121,13 +121,13 @@ func TestVerdictsEqualExactRationals(t *testing.T) {
 					t.Fatalf("cell %d at %d: %v, want %v", i, now, got, want)
 				}
 			}
-		})
-	}
+		}
+	})
 }
 
 func TestTableEqualsExactRationals(t *testing.T) {
-	for range 5 {
-		rapid.Check(t, func(t *rapid.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		for range 5 {
 			const unknown = police.Drop
 			table, _ := police.NewTable(8, unknown)
 			twins := make([]*slowPolicer, rapid.IntRange(1, 4).Draw(t, "connections"))
@@ -166,8 +166,8 @@ func TestTableEqualsExactRationals(t *testing.T) {
 			if table.Unknown() != strangers {
 				t.Fatalf("%d unknown cells, want %d", table.Unknown(), strangers)
 			}
-		})
-	}
+		}
+	})
 }
 
 func TestVirtualSchedulingEqualsLeakyBucket(t *testing.T) {
