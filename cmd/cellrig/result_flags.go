@@ -1,6 +1,8 @@
 package main
 
 import (
+	"io"
+
 	"github.com/spf13/cobra"
 
 	"github.com/cellrig/cellrig/analytics/compare"
@@ -19,12 +21,19 @@ func (r *resultFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&r.check, "check", false, "exit with status 1 if any figure differs from its prediction")
 }
 
-func (r *resultFlags) print(cmd *cobra.Command, c *compare.Comparison) (err error) {
+func (r *resultFlags) print(cmd *cobra.Command, c *compare.Comparison) error {
+	return r.printWith(cmd, c, c, func(io.Writer) {})
+}
+
+// printWith is for a command that has more to say: in a JSON document that embeds c, or after the table.
+func (r *resultFlags) printWith(cmd *cobra.Command, c *compare.Comparison, document any, more func(io.Writer)) error {
+	var err error
 	warn(cmd, c.Warnings...)
 	if r.json {
-		err = printJSON(cmd.OutOrStdout(), c)
+		err = printJSON(cmd.OutOrStdout(), document)
 	} else {
 		err = report.Table(cmd.OutOrStdout(), c, r.full)
+		more(cmd.OutOrStdout())
 	}
 	if err == nil && r.check && c.Count(compare.Differs) > 0 {
 		return checkFailed("%s", report.Summary(c))

@@ -98,17 +98,22 @@ func loadScenario(name string, builtIn bool, settings []scenario.Setting) (*scen
 	return scenario.Load(name, settings...)
 }
 
+// policedSource returns the source of the first police stage that has only one, or -1.
+func policedSource(s *scenario.Scenario) int {
+	for _, stage := range s.Path {
+		if stage.Kind == "police" && len(stage.Sources) == 1 {
+			return stage.Sources[0]
+		}
+	}
+	return -1
+}
+
 // traceSettings puts the capture in the place of the one policed source, and lets the run last as long as it does.
 func (s *scenarioFlags) traceSettings(plain *scenario.Scenario) ([]scenario.Setting, error) {
 	if _, err := s.reading.options(); err != nil {
 		return nil, err
 	}
-	policed := -1
-	for _, stage := range plain.Path {
-		if stage.Kind == "police" && len(stage.Sources) == 1 && policed < 0 {
-			policed = stage.Sources[0]
-		}
-	}
+	policed := policedSource(plain)
 	if policed < 0 {
 		return nil, fmt.Errorf("--trace replaces the one source of a police stage, and %s has none: add a source like "+
 			"{type: trace, file: FILE}", plain.File)

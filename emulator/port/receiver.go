@@ -51,7 +51,16 @@ func (r *Receiver) Address() Address { return r.address }
 // Receive appends a batch of the cells that have come, and waits up to wait if there is none. It may append nothing
 // before that time is up. On Linux a cell's time is the kernel's, so it does not depend on when Receive is called.
 func (r *Receiver) Receive(dst []Timed, wait time.Duration) ([]Timed, error) {
-	frames, err := r.socket.read(wait)
+	const mostBatches = 256 // of frames without cells, so that a flood of them cannot hold the caller
+	for held, batches := len(dst), 1; ; wait, batches = 0, batches+1 {
+		frames, err := r.socket.read(wait)
+		if dst = r.appendCells(dst, frames); len(dst) > held || len(frames) == 0 || batches == mostBatches {
+			return dst, r.address.failed(err)
+		}
+	}
+}
+
+func (r *Receiver) appendCells(dst []Timed, frames []frame) []Timed {
 	for i := range frames {
 		held := len(dst)
 		if r.address.Kind == UDP {
@@ -64,7 +73,7 @@ func (r *Receiver) Receive(dst []Timed, wait time.Duration) ([]Timed, error) {
 			r.counts.Cells += uint64(len(dst) - held)
 		}
 	}
-	return dst, r.address.failed(err)
+	return dst
 }
 
 func (r *Receiver) appendDatagram(dst []Timed, f *frame) []Timed {

@@ -58,6 +58,9 @@ func OpenSender(a Address) (_ *Sender, err error) {
 	return s, nil
 }
 
+// Address returns where the port is.
+func (s *Sender) Address() Address { return s.address }
+
 // Send sends cells now, in full frames as far as they go. It waits while the interface is busy.
 func (s *Sender) Send(cells []cell.Cell) error {
 	for len(cells) > 0 {

@@ -1,0 +1,74 @@
+package live
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/emulator/port"
+)
+
+// Sink measures the cells that come to Options.In, until the context ends or the port has been idle for long enough.
+func Sink(ctx context.Context, options Options) (*Result, error) {
+	if options.In == nil || options.Out != nil {
+		return nil, errors.New("a sink needs a port to receive on, and sends nothing")
+	}
+	s := newSession(ctx, options)
+	defer s.stop()
+	in := s.newIntake()
+	for !in.ended {
+		in.read(20 * time.Millisecond)
+	}
+	return s.finish(&Result{Interrupted: errors.Is(ctx.Err(), context.Canceled), Received: in.received()})
+}
+
+// intake reads the port and measures what comes.
+type intake struct {
+	*session
+	sink      sink
+	cells     []port.Timed
+	lastCell  datapath.Tick // zero before the first
+	stoppedAt datapath.Tick
+	showAt    datapath.Tick
+	// ended says that the run is stopping and that all which came before has been read.
+	ended bool
+}
+
+func (s *session) newIntake() *intake {
+	return &intake{session: s, sink: sink{channels: map[cell.VC]*channel{}}}
+}
+
+// read returns the next cells, valid until the next call, and a time up to which the port has now been read.
+func (in *intake) read(wait time.Duration) (cells []port.Timed, upTo datapath.Tick) {
+	upTo = port.Now()
+	if in.stopping() {
+		if wait = 0; in.stoppedAt == 0 {
+			in.stoppedAt = upTo
+		}
+	}
+	if upTo >= in.showAt {
+		in.showAt = upTo + showInterval
+		counts := in.In.Counts()
+		in.Monitor.update(func(s *status) { s.received = counts })
+	}
+	var err error
+	if in.cells, err = in.In.Receive(in.cells[:0], wait); err != nil {
+		in.fail(err)
+	}
+	in.sink.measure(in.cells)
+	if len(in.cells) > 0 {
+		upTo = in.cells[len(in.cells)-1].At
+		in.lastCell = upTo
+	}
+	idle := in.UntilIdle > 0 && in.lastCell != 0 && time.Duration(upTo-in.lastCell) >= in.UntilIdle
+	in.ended = idle || in.stoppedAt != 0 && upTo >= in.stoppedAt
+	return in.cells, upTo
+}
+
+func (in *intake) received() *Received {
+	return &Received{
+		ReceiveCounts: in.In.Counts(), Idle: in.sink.idle, Untracked: in.sink.untracked, Connections: in.sink.connections(),
+	}
+}
