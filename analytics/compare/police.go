@@ -35,5 +35,3 @@ func predictResponse(p *pairing, source scenario.Source, t scenario.CBR, profile
 	cut := 2 * float64(p.comparison.Replications) / (float64(p.comparison.Slots) * t.MeanLoad())
 	p.predict(source.Name, "loss", prediction{value: loss, model: "policer-response", kind: model.Exact, slack: cut})
 }
-
-func policedLaw(scenario.Source, scenario.Stage) (model.Source, bool) { return model.Source{}, false }
