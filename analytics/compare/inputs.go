@@ -56,7 +56,9 @@ func lawOf(source scenario.Source) (law model.Source, ok bool) {
 		}
 		law = cycle(int(t.Period.Num().Int64()), int(t.Period.Denom().Int64()))
 	default:
-		return law, false
+		if law, ok = groupLaw(source); !ok {
+			return law, false
+		}
 	}
 	law.CLP = source.CLP
 	return law, true

@@ -20,6 +20,7 @@ type Source struct {
 	Count   int
 	CLP     float64 // the probability that a cell has CLP=1
 	Traffic Traffic
+	Framing *Framing // nil if its cells belong to no frames
 	Access  Access
 }
 
@@ -50,6 +51,7 @@ func (d *decoder) decodeSources(entries []*yamlfile.Node) error {
 		source.Count = f.whole("count", 1, 1, MaxConnections)
 		source.CLP = f.number("clp", 0, 0, 1)
 		source.Traffic = sourceTypes[source.Type](f)
+		source.Framing = f.framing(source.Traffic)
 		source.Access = f.access(source.Traffic)
 		source.Name = f.uniqueName(source.Name, source.Type, d.named)
 		d.named[source.Name] = i

@@ -24,6 +24,14 @@ func lawOf(traffic scenario.Traffic) law {
 		return bernoulli{load: t.Load, gap: random.GeometricOf(t.Load)}
 	case scenario.OnOff:
 		return newOnOff(t)
+	case scenario.MMPP:
+		return newMMPP(t)
+	case scenario.Batch:
+		return newBatch(t)
+	case scenario.Renewal:
+		return newRenewal(t)
+	case scenario.Greedy:
+		return (*greedy)(&t)
 	}
 	return nil
 }
@@ -36,13 +44,17 @@ type connection struct {
 	label  Label
 	marked random.Odds // of CLP=1
 	law    law
+
+	left      int32 // cells that follow the next one in its slot
+	phase     uint16
+	frameLeft uint16 // cells that follow the next one in its frame
 }
 
 // connections is the generator of all that have a law.
 type connections []connection
 
 func (cs *connections) add(index int, source scenario.Source, group Group) {
-	shared := connection{marked: random.OddsOf(source.CLP), law: lawOf(source.Traffic)}
+	shared := connection{marked: random.OddsOf(source.CLP), law: withFrames(lawOf(source.Traffic), source.Framing)}
 	for i := range group.Connections {
 		shared.label = NewLabel(index, group.First+i, 0)
 		*cs = append(*cs, shared)
