@@ -105,6 +105,22 @@ func decompress(in *input) (io.ReadCloser, error) {
 	return nil, nil
 }
 
+// onlySeemsCompressed reports whether a file is a capture as it stands and fails to decompress. The low bytes of a DAG
+// timestamp can spell a compressor's magic number by chance.
+func onlySeemsCompressed(start []byte) bool {
+	if detect(start) == "" {
+		return false
+	}
+	trial, err := decompress(&input{window: start, err: io.EOF})
+	if trial == nil {
+		return err != nil
+	}
+	defer func() { _ = trial.Close() }()
+	n, err := io.Copy(io.Discard, io.LimitReader(trial, readSize))
+	ranOutOfSample := errors.Is(err, io.ErrUnexpectedEOF) && len(start) >= detectSize && n > 0
+	return err != nil && !ranOutOfSample
+}
+
 // watched reports how much of a file has been read.
 type watched struct {
 	from       io.Reader

@@ -102,8 +102,7 @@ func (r *Reader) start() (err error) {
 	if err := r.spacer.init(r.options); err != nil {
 		return err
 	}
-	// The low bytes of a DAG timestamp can spell a compressor's magic number by chance.
-	if start := r.in.peek(detectSize); !erfRecordsChain(start) && !legacyRecords.timesFollow(start) {
+	if !onlySeemsCompressed(r.in.peek(detectSize)) {
 		inner, err := decompress(r.in)
 		if err != nil {
 			return err
