@@ -22,8 +22,10 @@ func (c csvColumn) isNumber() bool { return c.key != "conformance" && c.key != "
 
 func (b *builder) readCSV(data []byte) error {
 	table := text.NewTable(bytes.NewReader(data))
+	table.Typed = true
 	names, ok := table.FindHeader(func(names []string) bool {
-		return len(names) > 1 && slices.ContainsFunc(names, func(n string) bool { return n == "vci" || n == "vc" || n == "vpi_vci" })
+		isVC := func(name string) bool { return name == "vci" || name == "vc" || name == "vpi_vci" }
+		return len(names) > 1 && slices.ContainsFunc(names, isVC)
 	})
 	if !ok {
 		return fmt.Errorf("%s: not a contracts file: it has neither 'connections:' in YAML nor a CSV header with "+
@@ -34,7 +36,10 @@ func (b *builder) readCSV(data []byte) error {
 		return b.errorAt(table.Line(), "%w", err)
 	}
 	var numbers []int
-	for _, column := range columns {
+	for i, column := range columns {
+		if heading := table.Heading(column.at); strings.Contains(heading, "B/s") || strings.Contains(heading, "Bps") {
+			columns[i].unit = "B/s" // the name has lost the capital, for which the rate is refused
+		}
 		if column.isNumber() {
 			numbers = append(numbers, column.at)
 		}

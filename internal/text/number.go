@@ -37,7 +37,7 @@ func (t *Table) Number(field string) (string, error) {
 	switch {
 	case certain && mark != 0 && t.decimal != 0 && mark != t.decimal:
 		return "", fmt.Errorf("%q takes %q as the decimal mark, but other numbers take %q: use one", field, mark, t.decimal)
-	case !certain && t.decimal == 0 && (mark == ',') != (t.delimiter == ';'):
+	case !certain && t.decimal == 0 && !t.isCustomary(mark):
 		return "", fmt.Errorf("in %q the %q could mark decimals or thousands: leave it out, or add a final 0 to a fraction",
 			field, mark)
 	case t.decimal == 0:
@@ -54,6 +54,13 @@ func (t *Table) Number(field string) (string, error) {
 		return sign + whole + "." + fraction + rest, nil
 	}
 	return sign + whole + rest, nil
+}
+
+func (t *Table) isCustomary(decimal byte) bool {
+	if t.delimiter == ';' {
+		return decimal == ',' && !t.Typed
+	}
+	return decimal == '.'
 }
 
 func isNotDigit(r rune) bool { return r < '0' || r > '9' }

@@ -28,6 +28,9 @@ func (e RowError) Error() string { return string(e) }
 // Table reads delimited text, finding the delimiter and the first row by itself. It passes over titles, blank rows,
 // comments that start with # and repeats of the header.
 type Table struct {
+	// Typed is for tables whose numbers are typed by hand, where 10,000 may mean thousands even among semicolons.
+	Typed bool
+
 	in        *bufio.Reader
 	ahead     []string
 	err       error // what follows the lines in ahead
@@ -138,6 +141,9 @@ func ColumnName(heading string) string {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
 	}), "_")
 }
+
+// Heading returns a column's heading as it was written.
+func (t *Table) Heading(column int) string { return t.first[column] }
 
 // Line returns the number of the line last read.
 func (t *Table) Line() int { return t.line }
