@@ -69,6 +69,8 @@ func predictPeriodic(p *pairing, q queueModel, inputs []input) bool {
 	by := prediction{model: "periodic", kind: model.Exact}
 	if fixed > 1 {
 		by = by.roughly("The model draws every phase at random, and the scenario fixes some.")
+	} else if connections > 1 && p.comparison.Replications == 1 {
+		by = by.roughly("The model averages over all phases, and one replication draws them once.")
 	}
 	p.predict(scenario.All, "loss", by.of(solved.All.Loss))
 	if !q.pushes { // pushout changes who is lost, but not how many
