@@ -43,8 +43,8 @@ func newLiveCommand() *cobra.Command {
   live --in PORT                      a sink that measures
 
 A PORT is udp:[HOST:]PORT, with one 53-byte cell a datagram; or packet:INTERFACE or afxdp:INTERFACE, which carry
-RFC 4717 frames and need root. Options follow after commas: from=[HOST:]PORT for udp; and for the others
-cells=1..28, label=N, vlan=N, control-word=yes|no, dst=MAC and src=MAC.
+RFC 4717 frames and need root. Options follow after commas: from=[HOST:]PORT and gso=yes for udp; and for the
+others cells=1..28, label=N, vlan=N, control-word=yes|no, dst=MAC and src=MAC.
 
 Ctrl-C drains the rings and prints the result so far.`,
 		Example: `  cellrig live pushout --duration 10s

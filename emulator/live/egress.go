@@ -154,7 +154,7 @@ func (e *egress) dress(out *port.Timed, c *source.Cell) bool {
 		o := e.original(c.Label.Ref())
 		out.Cell = o.Cell
 		out.Header |= cell.Header(clp)
-		if vc := out.Header.VC(cell.NNI); len(e.testVCs) > 0 && e.testVCs[vc] {
+		if vc := out.Header.VC(cell.NNI); e.sharedVC == nil && e.testVCs[vc] {
 			e.sharedVC = new(vc)
 		}
 		return int(o.ref) == c.Label.Ref() && o.born == c.Born

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/emulator/internal/wall"
 	"github.com/cellrig/cellrig/emulator/port"
 )
 
@@ -19,7 +20,10 @@ func Sink(ctx context.Context, options Options) (*Result, error) {
 	defer s.stop()
 	in := s.newIntake()
 	for !in.ended {
-		in.read(20 * time.Millisecond)
+		// Cells are left to gather, since the sender's processor would pay for waking this one at every frame.
+		if cells, _ := in.read(20 * time.Millisecond); len(cells) > 0 && len(cells) < framesAtOne {
+			wall.Nap(100 * time.Microsecond)
+		}
 	}
 	return s.finish(&Result{Interrupted: errors.Is(ctx.Err(), context.Canceled), Received: in.received()})
 }

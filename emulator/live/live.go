@@ -19,6 +19,7 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/emulator/internal/wall"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/port"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -135,11 +136,8 @@ func (s *session) stopping() bool { return s.ctx.Err() != nil }
 // holdBack sleeps while cells of this time would be made too early. It sleeps long and seldom.
 func (s *session) holdBack(at datapath.Tick) {
 	const slack = lookahead / 5
-	if early := at - lookahead - port.Now(); early > 0 && !s.Unpaced {
-		select {
-		case <-time.After(time.Duration(early + slack)):
-		case <-s.ctx.Done():
-		}
+	if !s.Unpaced && at-lookahead > port.Now() {
+		_ = wall.SleepUntil(s.ctx, at-lookahead+slack) // the caller looks at the context
 	}
 }
 

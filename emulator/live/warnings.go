@@ -10,8 +10,8 @@ func (s *session) warnings(r *Result) (all []string) {
 		}
 	}
 	if p := r.Pace; p != nil && !s.Unpaced && p.Speed < 0.99 && p.Seconds-p.PlannedSeconds > seconds(lookahead) {
-		all = append(all, fmt.Sprintf("this host kept only %.3g%% of the pace: lower the load, pack more cells in a frame, "+
-			"or free a processor", 100*p.Speed))
+		all = append(all, fmt.Sprintf("this host kept only %.3g%% of the pace: lower the load, free a processor, "+
+			"or give the port cells=28 (udp: gso=yes)", 100*p.Speed))
 	}
 	if r.Sent != nil {
 		counted(r.Sent.LostCells, "this host lost %d cells in sending them: the interface was full")

@@ -29,6 +29,9 @@ type Address struct {
 	Where string
 	// From is the HOST:PORT that a UDP sender sends from. Empty leaves it to the system.
 	From string
+	// GSO has a UDP sender on Linux pass many cells to the kernel as one buffer, which is cut into datagrams as late as
+	// possible. It is much faster, but a capture or an XDP program on the sending machine may see the buffer uncut.
+	GSO bool
 	// Pseudowire is how a sender addresses frames. A receiver reads only its Label, and takes any label if that is zero.
 	Pseudowire wire.Pseudowire
 	// CellsPerFrame is the most cells that a sender packs in a frame. Zero means 1.
@@ -38,13 +41,13 @@ type Address struct {
 const addressForms = "write udp:PORT, udp:HOST:PORT, packet:INTERFACE or afxdp:INTERFACE"
 
 var (
-	udpOptions        = []string{"from"}
+	udpOptions        = []string{"from", "gso"}
 	pseudowireOptions = []string{"cells", "label", "vlan", "control-word", "dst", "src"}
 )
 
 // ParseAddress reads udp:[HOST:]PORT, packet:INTERFACE, afxdp:INTERFACE, or INTERFACE alone for packet. A UDP port with
-// no host is on loopback. Options follow after commas: from=[HOST:]PORT for UDP; and for the others cells=1..28,
-// label=N, vlan=N (twice for two tags), control-word=yes|no (yes unless given), dst=MAC and src=MAC.
+// no host is on loopback. Options follow after commas: from=[HOST:]PORT and gso=yes for UDP; and for the others
+// cells=1..28, label=N, vlan=N (twice for two tags), control-word=yes|no (yes unless given), dst=MAC and src=MAC.
 func ParseAddress(text string) (Address, error) {
 	fields := strings.Split(text, ",")
 	a, err := parsePlace(strings.TrimSpace(fields[0]))
@@ -111,6 +114,8 @@ func (a *Address) setOption(name, value string) (err error) {
 	switch name {
 	case "from":
 		a.From, err = hostAndPort(value)
+	case "gso":
+		a.GSO, err = yesOrNo(value)
 	case "cells":
 		a.CellsPerFrame, err = wholeNumber(value, 1, wire.MaxCells)
 	case "label":

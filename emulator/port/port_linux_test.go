@@ -41,8 +41,9 @@ func open[P io.Closer](t *testing.T, c cable, opener func(port.Address) (P, erro
 	return p, err
 }
 
-func TestRawPortsDeliverAndAreNeverEarly(t *testing.T) {
+func TestLinuxPortsDeliverAndAreNeverEarly(t *testing.T) {
 	for _, pair := range [][2]string{
+		{"udp:9000,gso=yes", "udp:9000"},
 		{"packet:NEAR", "packet:FAR"},
 		{"packet:NEAR,cells=28,vlan=5,dst=02:00:00:00:00:07", "afxdp:FAR"},
 		{"afxdp:NEAR,cells=3,vlan=5,vlan=6,control-word=no", "packet:FAR,label=100"},

@@ -45,7 +45,9 @@ func OpenSender(a Address) (_ *Sender, err error) {
 	case s.perFrame > wire.MaxCells, s.perFrame > 1 && a.Kind == UDP:
 		err = fmt.Errorf("a frame cannot hold %d cells", s.perFrame)
 	case a.Kind == UDP:
-		s.socket, err = openUDPWriter(a)
+		if s.socket, err = openUDPWriter(a); a.GSO {
+			s.perFrame = frameCapacity / cell.Size
+		}
 	default:
 		if s.encoder, err = wire.NewEncoder(a.Pseudowire); err == nil {
 			s.socket, err = openRawWriter(a, s.encoder.FrameSize(s.perFrame))
@@ -101,12 +103,7 @@ func (s *Sender) sendBatch(cells []cell.Cell) error {
 	s.frames = s.frames[:0]
 	free := s.bytes
 	for first := 0; first < len(cells); first += s.perFrame {
-		if s.encoder == nil {
-			free = free[:cell.Size]
-			cells[first].Encode((*[cell.Size]byte)(free))
-		} else {
-			free = s.encoder.Append(free, cells[first:min(first+s.perFrame, len(cells))])
-		}
+		free = s.appendFrame(free, cells[first:min(first+s.perFrame, len(cells))])
 		s.frames, free = append(s.frames, free), free[len(free):]
 	}
 	clear(s.lost[:])
@@ -122,8 +119,21 @@ func (s *Sender) sendBatch(cells []cell.Cell) error {
 			s.counts.Cells += n
 		}
 	}
-	s.counts.Refused = s.socket.refused()
+	if s.encoder == nil {
+		s.counts.Frames, s.counts.Refused = s.counts.Cells, s.socket.refused()
+	}
 	return nil
+}
+
+func (s *Sender) appendFrame(dst []byte, cells []cell.Cell) []byte {
+	if s.encoder != nil {
+		return s.encoder.Append(dst, cells)
+	}
+	dst = dst[:len(cells)*cell.Size]
+	for i := range cells {
+		cells[i].Encode((*[cell.Size]byte)(dst[i*cell.Size:]))
+	}
+	return dst
 }
 
 // Counts returns the totals so far.

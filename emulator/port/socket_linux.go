@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/internal/wall"
 )
 
@@ -80,10 +81,15 @@ func detach(conn *net.UDPConn) (s socket, err error) {
 	return s, errors.Join(err, conn.Close())
 }
 
-func newUDPWriter(conn *net.UDPConn) (frameWriter, error) {
+func newUDPWriter(conn *net.UDPConn, gso bool) (frameWriter, error) {
 	s, err := detach(conn)
 	if err != nil {
 		return nil, err
+	}
+	if gso {
+		if err := unix.SetsockoptInt(s.fd, unix.SOL_UDP, unix.UDP_SEGMENT, cell.Size); err != nil {
+			return nil, errors.Join(fmt.Errorf("this kernel has no UDP segmentation: %w; leave out gso", err), s.Close())
+		}
 	}
 	return &batchWriter{socket: s}, nil
 }

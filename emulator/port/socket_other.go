@@ -24,7 +24,12 @@ type datagramSocket struct {
 	received   [1]frame
 }
 
-func newUDPWriter(conn *net.UDPConn) (frameWriter, error) { return &datagramSocket{UDPConn: conn}, nil }
+func newUDPWriter(conn *net.UDPConn, gso bool) (frameWriter, error) {
+	if gso {
+		return nil, errors.Join(errors.New("gso needs Linux: leave it out"), conn.Close())
+	}
+	return &datagramSocket{UDPConn: conn}, nil
+}
 
 func newUDPReader(conn *net.UDPConn) (frameReader, error) {
 	for size := receiveBuffer; size > 0 && conn.SetReadBuffer(size) != nil; size /= 2 {

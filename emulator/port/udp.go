@@ -31,7 +31,7 @@ func openUDPWriter(a Address) (frameWriter, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot send there: %w; check the address", systemCause(err))
 	}
-	return newUDPWriter(conn)
+	return newUDPWriter(conn, a.GSO)
 }
 
 func openUDPReader(a Address) (_ frameReader, where string, err error) {
