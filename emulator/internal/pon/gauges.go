@@ -3,6 +3,7 @@ package pon
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/mac"
@@ -26,10 +27,9 @@ type gauges struct {
 	wayUp, propagation datapath.Tick // wayUp includes the slot in which the cell is sent
 	terminals          []terminalSums
 
-	access, polling, queueing, reaction histogram
-	busyPeriod, idlePeriod              histogram
-	blocks                              *tally.Share
-	fifoPeak, refused, starved          *uint64
+	reaction, busyPeriod, idlePeriod histogram
+	blocks                           *tally.Share
+	fifoPeak, refused, starved       *uint64
 
 	busy      bool
 	changed   datapath.Tick // when the permit FIFO last became busy or idle
@@ -44,6 +44,13 @@ type terminalSums struct {
 	minDelay, maxDelay, bufferPeak        uint64
 	reactions, reaction, maxReaction      uint64
 	lost, wasted                          uint64
+}
+
+var nothingYet = terminalSums{minDelay: math.MaxUint64}
+
+func (s *terminalSums) means() (access, polling, queueing tally.Share) {
+	mean := func(sum uint64) tally.Share { return tally.Share{Events: sum, Trials: s.delivered} }
+	return mean(s.polling + s.queueing), mean(s.polling), mean(s.queueing)
 }
 
 // histogram counts small values in an array.
@@ -74,11 +81,10 @@ func newGauges(layout *Layout, t *tally.Tally) *gauges {
 	const all = scenario.All
 	g := &gauges{
 		tally: t, wayUp: 1 + layout.Upstream(), propagation: layout.Propagation(), refused: new(uint64),
-		terminals: make([]terminalSums, layout.MAC.Terminals), counted: make([]datapath.Tick, layout.MAC.Terminals),
+		terminals: slices.Repeat([]terminalSums{nothingYet}, layout.MAC.Terminals),
+		counted:   make([]datapath.Tick, layout.MAC.Terminals),
 	}
-	g.access.register(t, "access")
-	g.polling.register(t, "polling")
-	g.queueing.register(t, "queueing")
+	access, polling, queueing := t.Share(all, "mean_access"), t.Share(all, "mean_polling"), t.Share(all, "mean_queueing")
 	g.reaction.register(t, "reaction")
 	bufferPeak, wasted := t.Peak(all, "buffer_peak"), t.Total(all, "wasted_permits")
 	g.blocks = t.Share(all, "request_block_share")
@@ -95,14 +101,18 @@ func newGauges(layout *Layout, t *tally.Tally) *gauges {
 			g.terminals[a].register(t, fmt.Sprint(meter.TerminalPrefix, a))
 		}
 	}
-	restartSums := func() {
+	t.BeforeHarvest(func() {
+		var total terminalSums
 		for a := range g.terminals {
-			*bufferPeak, *wasted = max(*bufferPeak, g.terminals[a].bufferPeak), *wasted+g.terminals[a].wasted
-			g.terminals[a] = terminalSums{minDelay: math.MaxUint64}
+			s := &g.terminals[a]
+			total.delivered += s.delivered
+			total.polling += s.polling
+			total.queueing += s.queueing
+			*bufferPeak, *wasted = max(*bufferPeak, s.bufferPeak), *wasted+s.wasted
+			*s = nothingYet
 		}
-	}
-	restartSums()
-	t.BeforeHarvest(restartSums)
+		*access, *polling, *queueing = total.means()
+	})
 	return g
 }
 
@@ -115,9 +125,7 @@ func (s *terminalSums) register(t *tally.Tally, name string) {
 	t.BeforeHarvest(func() {
 		*offered, *loss = s.offered, tally.Share{Events: s.lost, Trials: s.offered}
 		*minDelay, *maxDelay = min(s.minDelay, s.maxDelay), s.maxDelay
-		*access = tally.Share{Events: s.polling + s.queueing, Trials: s.delivered}
-		*polling = tally.Share{Events: s.polling, Trials: s.delivered}
-		*queueing = tally.Share{Events: s.queueing, Trials: s.delivered}
+		*access, *polling, *queueing = s.means()
 		*reaction, *maxReaction = tally.Share{Events: s.reaction, Trials: s.reactions}, s.maxReaction
 		*bufferPeak, *wasted = s.bufferPeak, s.wasted
 	})
@@ -135,29 +143,26 @@ func (s *terminalSums) arrival(held int) {
 	s.bufferPeak = max(s.bufferPeak, uint64(held))
 }
 
-func (g *gauges) drop(a mac.Address, lost source.Label, fate tally.Fate) {
+func (g *gauges) drop(s *terminalSums, lost source.Label, fate tally.Fate) {
 	g.tally.Drop(lost, fate)
 	if lost.Measured() {
-		g.terminals[a].lost++
+		s.lost++
 	}
 }
 
-func (g *gauges) delivery(a mac.Address, delay, polling datapath.Tick, woke bool) {
-	queueing := max(delay-g.propagation-polling, 0) // a cell that takes another's permit need not wait for its own
-	s := &g.terminals[a]
+func (s *terminalSums) delivery(delay, polling, queueing datapath.Tick) {
 	s.delivered++
 	s.polling += uint64(polling)
 	s.queueing += uint64(queueing)
 	s.minDelay, s.maxDelay = min(s.minDelay, uint64(delay)), max(s.maxDelay, uint64(delay))
-	g.access.add(polling + queueing)
-	g.polling.add(polling)
-	g.queueing.add(queueing)
-	if woke {
-		s.reactions++
-		s.reaction += uint64(polling)
-		s.maxReaction = max(s.maxReaction, uint64(polling))
-		g.reaction.add(polling)
-	}
+}
+
+// reacted counts the polling time of a cell that found its terminal's buffer empty.
+func (g *gauges) reacted(s *terminalSums, polling datapath.Tick) {
+	s.reactions++
+	s.reaction += uint64(polling)
+	s.maxReaction = max(s.maxReaction, uint64(polling))
+	g.reaction.add(polling)
 }
 
 // observe follows the permit FIFO through the slots from now on. A period counts if it ends in the measured window.

@@ -25,6 +25,7 @@ type lane struct {
 	head, open, tail uint32        // the cells from open on have not been reported
 	room             uint32        // the length at which a store needs a closer look
 	heard, lastSent  datapath.Tick // of the last cell that left
+	sums             *terminalSums
 }
 
 func newLanes(layout *Layout, g *gauges) *lanes {
@@ -32,14 +33,15 @@ func newLanes(layout *Layout, g *gauges) *lanes {
 	l := &lanes{layout: layout, gauges: g, lanes: make([]lane, layout.MAC.Terminals)}
 	rings := make([]source.Cell, firstRing*len(l.lanes))
 	for a := range l.lanes {
-		l.lanes[a] = lane{ring: rings[a*firstRing:][:firstRing], room: firstRing - 1}
+		l.lanes[a] = lane{ring: rings[a*firstRing:][:firstRing], room: firstRing - 1, sums: &g.terminals[a]}
 	}
 	return l
 }
 
 func (l *lanes) start(random.Stream) {
 	for a := range l.lanes {
-		l.lanes[a] = lane{ring: l.lanes[a].ring, room: l.lanes[a].room, lastSent: -1}
+		t := &l.lanes[a]
+		*t = lane{ring: t.ring, room: t.room, sums: t.sums, lastSent: -1}
 	}
 }
 
@@ -51,50 +53,59 @@ func (t *lane) report(now datapath.Tick) (queue int) {
 	return int(t.tail - t.head)
 }
 
+// answer keeps the work for a cell in the loop itself, where the calls would cost a fifth of the time.
 func (l *lanes) answer(out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) (_, _ []source.Cell) {
-	sent := len(out)
+	sent, stored := len(out), 0
 	out = slices.Grow(out, len(slots))[:sent+len(slots)]
 	slots = slots[:len(grants)]
+	g, terminalOf, piggyback := l.gauges, l.layout.TerminalOf, !l.layout.MAC.Polling
 	for i := range grants {
-		if len(in) > 0 && in[0].At <= now {
-			in = in[l.store(in, now):]
+		for ; stored < len(in) && in[stored].At <= now; stored++ {
+			c := &in[stored]
+			t := &l.lanes[terminalOf[c.Label.Connection()]]
+			if t.tail-t.head < t.room || l.makeRoom(t, c.Label) {
+				*t.at(t.tail) = *c
+				t.tail++
+			}
+			if c.Label.Measured() {
+				t.sums.arrival(int(t.tail - t.head))
+			}
 		}
-		switch permit := grants[i].Permit; {
+		switch permit, slot := grants[i].Permit, &slots[i]; {
 		case !permit.ForCell():
-			l.answerBlock(int(permit.Address()), &slots[i], now)
+			l.answerBlock(int(permit.Address()), slot, now)
 		case permit.Address() == mac.Nobody:
-			slots[i] = mac.Slot{}
+			*slot = mac.Slot{}
 		default:
-			l.answerCell(permit.Address(), &slots[i], &out[sent], now)
+			t := &l.lanes[permit.Address()]
+			c, leaving := t.at(t.head), &out[sent]
+			t.head++
 			sent++
+			t.heard = max(t.heard, c.At)
+			leaving.At, leaving.Since, leaving.Born, leaving.Label = now+g.wayUp, c.Since, c.Born, c.Label
+			*slot = encodedCells[c.Label.CLP()]
+			slot.SetRequest(int(t.tail - t.head))
+			if polling := t.heard + 1 - c.Since; c.Label.Measured() {
+				delay := leaving.At - c.Since
+				t.sums.delivery(delay, polling, delay-g.propagation-polling)
+				if c.Since > t.lastSent {
+					g.reacted(t.sums, polling)
+				}
+			}
+			if t.lastSent = now; piggyback {
+				t.report(now)
+			}
 		}
 		now++
 	}
-	return out[:sent], in
-}
-
-// store takes the arrivals of one slot, and returns how many there are.
-func (l *lanes) store(in []source.Cell, now datapath.Tick) (n int) {
-	for ; n < len(in) && in[n].At <= now; n++ {
-		c := &in[n]
-		a := l.layout.TerminalOf[c.Label.Connection()]
-		t := &l.lanes[a]
-		if t.tail-t.head < t.room || l.makeRoom(t, a, c.Label) {
-			*t.at(t.tail) = *c
-			t.tail++
-		}
-		if c.Label.Measured() {
-			l.gauges.terminals[a].arrival(int(t.tail - t.head))
-		}
-	}
-	return n
+	return out[:sent], in[stored:]
 }
 
 // makeRoom doubles a lane's ring, or drops the cell if the buffer is full.
-func (l *lanes) makeRoom(t *lane, a mac.Address, arriving source.Label) bool {
+func (l *lanes) makeRoom(t *lane, arriving source.Label) bool {
 	capacity := uint32(l.layout.Buffer.Capacity)
 	if t.room == capacity {
-		l.gauges.drop(a, arriving, tally.Overflow)
+		l.gauges.drop(t.sums, arriving, tally.Overflow)
 		return false
 	}
 	t.ring = doubled(t.ring)
@@ -110,24 +121,6 @@ func (l *lanes) answerBlock(first int, slot *mac.Slot, now datapath.Tick) {
 	asked := l.lanes[first:min(first+l.layout.MAC.BlockSize, len(l.lanes))]
 	for i := range asked {
 		slot.SetMinislot(i, asked[i].report(now))
-	}
-}
-
-func (l *lanes) answerCell(a mac.Address, slot *mac.Slot, out *source.Cell, now datapath.Tick) {
-	t := &l.lanes[a]
-	c := t.at(t.head)
-	t.head++
-	t.heard = max(t.heard, c.At)
-	out.At, out.Since, out.Born, out.Label = now+l.gauges.wayUp, c.Since, c.Born, c.Label
-	woke := c.Since > t.lastSent
-	t.lastSent = now
-	*slot = encodedCells[out.Label.CLP()]
-	slot.SetRequest(int(t.tail - t.head))
-	if !l.layout.MAC.Polling {
-		t.report(now)
-	}
-	if out.Label.Measured() {
-		l.gauges.delivery(a, out.At-out.Since, t.heard+1-out.Since, woke)
 	}
 }
 

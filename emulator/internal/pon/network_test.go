@@ -256,7 +256,7 @@ func TestEachFaultHasItsEffect(t *testing.T) {
 		if wasted := o.value("all", "wasted_permits"); wasted > 0 != c.wasted {
 			t.Errorf("%s: %v permits wasted", c.fault, wasted)
 		}
-		if strings.HasPrefix(c.fault, "lose_") && !c.lost && o.value("all", "access") <= sound.value("all", "access") {
+		if strings.HasPrefix(c.fault, "lose_") && !c.lost && o.value("all", "mean_access") <= sound.value("all", "mean_access") {
 			t.Errorf("%s delays nothing", c.fault)
 		}
 	}

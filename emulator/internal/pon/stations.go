@@ -28,6 +28,7 @@ type waiting struct {
 // it of new cells; the station keeps their times, to split each cell's delay at the report that announced it.
 type station struct {
 	*mac.Terminal[waiting]
+	sums    *terminalSums
 	unheard bool          // cells have arrived since the last report
 	wokeAt  datapath.Tick // when the first of them found the buffer empty; never, if it did not
 
@@ -42,7 +43,7 @@ func newStations(layout *Layout, g *gauges) (*stations, error) {
 		if err != nil {
 			return nil, err
 		}
-		all.stations = append(all.stations, station{Terminal: terminal, reports: make([]datapath.Tick, 1)})
+		all.stations = append(all.stations, station{Terminal: terminal, sums: &g.terminals[a], reports: make([]datapath.Tick, 1)})
 	}
 	return all, nil
 }
@@ -50,7 +51,7 @@ func newStations(layout *Layout, g *gauges) (*stations, error) {
 func (all *stations) start(stream random.Stream) {
 	for a, s := range all.stations {
 		s.Reset()
-		all.stations[a] = station{Terminal: s.Terminal, reports: s.reports, wokeAt: never}
+		all.stations[a] = station{Terminal: s.Terminal, sums: s.sums, reports: s.reports, wokeAt: never}
 	}
 	all.faults.restart(stream)
 }
@@ -76,8 +77,7 @@ func (all *stations) answer(out, in []source.Cell, grants []mac.Grant, slots []m
 }
 
 func (all *stations) store(c *source.Cell) {
-	a := all.layout.TerminalOf[c.Label.Connection()]
-	s := &all.stations[a]
+	s := &all.stations[all.layout.TerminalOf[c.Label.Connection()]]
 	woke := s.Len() == 0
 	if woke {
 		s.wokeAt = c.At
@@ -85,13 +85,13 @@ func (all *stations) store(c *source.Cell) {
 	outcome, lost := s.Store(waiting{Cell: *c, report: s.end, woke: woke}, c.Label.CLP())
 	s.unheard = s.unheard || outcome != buffer.Refused
 	if c.Label.Measured() {
-		all.gauges.terminals[a].arrival(s.Len())
+		s.sums.arrival(s.Len())
 	}
 	switch outcome {
 	case buffer.Refused:
-		all.gauges.drop(a, lost.Label, tally.Overflow)
+		all.gauges.drop(s.sums, lost.Label, tally.Overflow)
 	case buffer.PushedOut:
-		all.gauges.drop(a, lost.Label, tally.PushedOut)
+		all.gauges.drop(s.sums, lost.Label, tally.PushedOut)
 	}
 }
 
@@ -113,7 +113,7 @@ func (all *stations) answerCell(out []source.Cell, permit mac.Permit, slot *mac.
 	if reply == mac.SentCell {
 		*slot.Cell() = *encodedCells[sent.Label.CLP()].Cell()
 	} else if all.gauges.tally.Measuring {
-		all.gauges.terminals[a].wasted++
+		s.sums.wasted++
 	}
 	if reply == mac.Silent {
 		return out
@@ -127,11 +127,16 @@ func (all *stations) answerCell(out []source.Cell, permit mac.Permit, slot *mac.
 	}
 	heard := s.whenHeard(sent.report, now)
 	if !cellArrives {
-		all.gauges.drop(a, sent.Label, tally.Fault)
+		all.gauges.drop(s.sums, sent.Label, tally.Fault)
 		return out
 	}
 	if sent.At = now + all.gauges.wayUp; sent.Label.Measured() {
-		all.gauges.delivery(a, sent.At-sent.Since, heard+1-sent.Since, sent.woke)
+		delay, polling := sent.At-sent.Since, heard+1-sent.Since
+		// A cell that takes another's permit need not wait for its own to come down.
+		s.sums.delivery(delay, polling, max(delay-all.gauges.propagation-polling, 0))
+		if sent.woke {
+			all.gauges.reacted(s.sums, polling)
+		}
 	}
 	return append(out, sent.Cell)
 }
