@@ -29,27 +29,26 @@ type account struct {
 	spacing     Spacing
 	credit      uint32 // how far below zero the countdown stops, in 1/Denominator slot
 	laps        uint32 // whole turns of the wheel still to wait
-	requests    uint32 // cells reported that have no permit yet
-	outstanding uint32 // permits in the FIFO, going down, or with their slot coming up
+	requests    int32  // cells reported that have no permit yet; below zero counts as zero
+	outstanding int32  // permits in the FIFO, going down, or with their slot coming up
 	awake       mask   // on the wheel or the ready list
 }
 
 // LineTermination turns upstream slots into permits. A step allocates nothing and touches no idle terminal, unless
 // it reads that terminal's request. It is not safe for concurrent use.
 type LineTermination struct {
-	config   Config
-	accounts []account
+	config Config
 
 	fifo       []Address // a ring whose size is a power of two, above the capacity
 	head, tail uint32
-	refused    uint32
 
 	sent       []Permit // the last Lag permits
 	oldest     int
 	nextBlock  int
 	sinceBlock int
 
-	wheel wheel
+	wheel    wheel
+	accounts [MaxTerminals]account
 }
 
 // NewLineTermination returns a line termination that has heard no request.
@@ -59,139 +58,19 @@ func NewLineTermination(config Config) (*LineTermination, error) {
 	}
 	config = config.WithDefaults()
 	lt := &LineTermination{
-		config:   config,
-		accounts: make([]account, config.Terminals),
-		fifo:     make([]Address, 1<<bits.Len(uint(config.FIFO))),
-		sent:     make([]Permit, config.Lag),
+		config: config, fifo: make([]Address, 1<<bits.Len(uint(config.FIFO))), sent: make([]Permit, config.Lag),
 	}
-	for a := range lt.accounts {
-		lt.accounts[a].spacing = config.Spacings[a]
+	for a, spacing := range config.Spacings {
+		lt.accounts[a].spacing = spacing
 	}
 	return lt, lt.Reset()
 }
 
 // Step reads the slot that answers the permit of Lag steps ago, and gives out the next permit.
-func (lt *LineTermination) Step(slot *Slot) (grant Grant) {
-	lt.step(slot, &grant)
-	return grant
-}
-
-func (lt *LineTermination) step(slot *Slot, grant *Grant) {
-	lt.refused = 0
-	lt.wheel.turn()
-	sent := &lt.sent[lt.oldest]
-	switch a := uint32(sent.Address()); {
-	case !sent.ForCell():
-		lt.readBlock(a, slot)
-	case a != uint32(Nobody):
-		// The permit is spent whatever came up, so no fault can make the count drift.
-		account := &lt.accounts[a]
-		account.outstanding--
-		if queue, ok := slot.Request(); ok && !lt.config.Polling {
-			lt.wheel.makeReadyIf(account.report(queue), a)
-		}
-	}
-	if lt.wheel.lastReady != ready {
-		lt.visit()
-	}
-
-	lt.sinceBlock++
-	field, idle := cellClass|uint16(Nobody), lt.head == lt.tail
-	if lt.sinceBlock == lt.config.BlockPeriod || idle && !lt.config.Polling {
-		field = lt.takeBlock()
-	} else if !idle {
-		field = cellClass | uint16(lt.fifo[int(lt.head)&(len(lt.fifo)-1)])
-		lt.head++
-	}
-	*sent = seal(field)
-	if lt.oldest++; lt.oldest == len(lt.sent) {
-		lt.oldest = 0
-	}
-	grant.Permit, grant.Waiting, grant.Refused = *sent, lt.tail-lt.head, lt.refused
-}
-
-func (lt *LineTermination) readBlock(first uint32, slot *Slot) {
-	accounts := lt.accounts[first:min(int(first)+lt.config.BlockSize, len(lt.accounts))]
-	for i := range accounts {
-		switch queue, ok := slot.Minislot(i); {
-		case !ok:
-		case lt.config.Polling:
-			lt.enqueuePolled(first+uint32(i), queue)
-		default:
-			lt.wheel.makeReadyIf(accounts[i].report(queue), first+uint32(i))
-		}
-	}
-}
-
-func (a *account) uncovered(queue int) uint32 { return uint32(max(queue-int(a.outstanding), 0)) }
-
-// report works the request counter out afresh, so one good request repairs any that were lost or wrong.
-func (a *account) report(queue int) (wakes mask) {
-	a.requests = a.uncovered(queue)
-	wakes = below(0, a.requests) &^ a.awake
-	a.awake |= wakes
-	return wakes
-}
-
-func (lt *LineTermination) enqueuePolled(a uint32, queue int) {
-	account := &lt.accounts[a]
-	wanted := account.uncovered(queue)
-	accepted := min(wanted, uint32(lt.config.FIFO)-(lt.tail-lt.head))
-	lt.refused += wanted - accepted
-	account.outstanding += accepted
-	for range accepted {
-		lt.fifo[int(lt.tail)&(len(lt.fifo)-1)] = Address(a)
-		lt.tail++
-	}
-}
-
-// visit serves the ready list, which is not empty.
-func (lt *LineTermination) visit() {
-	w := &lt.wheel
-	a, full := uint32(w.next[ready]), lt.head+uint32(lt.config.FIFO)
-	for left := lt.config.Visits; left > 0 && lt.tail != full; left-- {
-		if account := &lt.accounts[a]; account.laps > 0 {
-			account.laps--
-			w.parkIf(^mask(0), a, WheelSlots)
-		} else {
-			served := below(0, account.requests)
-			one := uint32(served) & 1
-			account.awake = served
-			account.requests -= one
-			account.outstanding += one
-			lt.fifo[int(lt.tail)&(len(lt.fifo)-1)] = Address(a)
-			lt.tail += one
-			w.parkIf(served, a, account.addSpacingIf(served))
-		}
-		if a == w.lastReady {
-			w.lastReady = ready
-			return
-		}
-		a = uint32(w.next[a%nodes])
-	}
-	w.next[ready] = uint16(a)
-}
-
-// addSpacingIf adds the spacing to a countdown that has stopped, and returns the slots until it stops again.
-func (a *account) addSpacingIf(wanted mask) (wait uint32) {
-	borrow := uint32(below(a.credit, a.spacing.Numerator))
-	wait = a.spacing.Whole + borrow&1
-	a.credit += (a.spacing.Denominator&borrow - a.spacing.Numerator) & uint32(wanted)
-	a.laps = (wait - 1) / WheelSlots & uint32(wanted)
-	return wait
-}
-
-func (lt *LineTermination) takeBlock() (first uint16) {
-	first, lt.sinceBlock = uint16(lt.nextBlock), 0
-	if lt.nextBlock += lt.config.BlockSize; lt.nextBlock >= lt.config.Terminals {
-		lt.nextBlock = 0
-	}
-	return first
-}
-
-// Counters returns a terminal's request counter and its number of permits outstanding.
-func (lt *LineTermination) Counters(a Address) (requests, outstanding int) {
-	return int(lt.accounts[a].requests), int(lt.accounts[a].outstanding)
+func (lt *LineTermination) Step(slot *Slot) Grant {
+	var grant [1]Grant
+	_ = lt.Schedule([]Slot{*slot}, grant[:]) // there is room
+	return grant[0]
 }
 
 // Schedule implements [Scheduler].
@@ -199,15 +78,135 @@ func (lt *LineTermination) Schedule(slots []Slot, grants []Grant) error {
 	if len(grants) < len(slots) {
 		return fmt.Errorf("room for %d grants, but %d slots", len(grants), len(slots))
 	}
-	for i := range slots {
-		lt.step(&slots[i], &grants[i])
+	for len(slots) > 0 {
+		n := min(len(slots), len(lt.sent)-lt.oldest)
+		if sent := lt.sent[lt.oldest:][:n]; lt.config.Polling {
+			lt.poll(sent, slots, grants)
+		} else {
+			lt.permit(sent, slots, grants)
+		}
+		if lt.oldest += n; lt.oldest == len(lt.sent) {
+			lt.oldest = 0
+		}
+		slots, grants = slots[n:], grants[n:]
 	}
 	return nil
 }
 
+// permit runs a step of request/permit for each permit sent, and puts the new one in its place.
+func (lt *LineTermination) permit(sent []Permit, slots []Slot, grants []Grant) {
+	slots, grants = slots[:len(sent)], grants[:len(sent)]
+	for i, answered := range sent {
+		last := lt.wheel.turn()
+		switch a := uint32(answered.Address()); {
+		case !answered.ForCell():
+			last = lt.readBlock(a, &slots[i], last)
+		case a < MaxTerminals:
+			// The permit is spent whatever came up, so no fault can make the count drift.
+			account := &lt.accounts[a]
+			account.outstanding--
+			if queue, ok := slots[i].Request(); ok {
+				last = lt.wheel.linkIf(account.report(queue), last, a)
+			}
+		}
+		if last != ready {
+			lt.visit(last)
+		}
+		var permit Permit
+		if lt.sinceBlock++; lt.sinceBlock == lt.config.BlockPeriod || lt.head == lt.tail {
+			permit = lt.nextBlockPermit()
+		} else {
+			permit = lt.nextCellPermit()
+		}
+		sent[i], grants[i] = permit, Grant{Permit: permit, Waiting: lt.tail - lt.head}
+	}
+}
+
+func (lt *LineTermination) readBlock(first uint32, slot *Slot, last uint32) uint32 {
+	for i := range min(lt.minislotsFrom(first), MaxBlockSize) {
+		if queue, ok := slot.Minislot(i); ok {
+			a := (first + uint32(i)) % MaxTerminals
+			last = lt.wheel.linkIf(lt.accounts[a].report(queue), last, a)
+		}
+	}
+	return last
+}
+
+func (lt *LineTermination) minislotsFrom(first uint32) int {
+	return min(lt.config.BlockSize, lt.config.Terminals-int(first))
+}
+
+// report works the request counter out afresh, so one good request repairs any that were lost or wrong.
+func (a *account) report(queue int) (wakes mask) {
+	a.requests = int32(queue) - a.outstanding
+	wakes = mask(-a.requests>>31) &^ a.awake
+	a.awake |= wakes
+	return wakes
+}
+
+// visit serves the ready list, which ends at a terminal.
+func (lt *LineTermination) visit(last uint32) {
+	w := &lt.wheel
+	a := uint32(w.next[ready]) % MaxTerminals
+	for left := lt.config.Visits; left > 0 && int(lt.tail-lt.head) != lt.config.FIFO; left-- {
+		switch account := &lt.accounts[a%MaxTerminals]; {
+		case account.laps > 0:
+			account.laps--
+			w.park(a, WheelSlots)
+		case account.requests <= 0:
+			account.awake = 0
+		default:
+			account.requests--
+			lt.enqueue(a)
+			w.park(a, account.addSpacing())
+		}
+		if a == last {
+			w.lastReady = ready
+			return
+		}
+		a = uint32(w.next[a%nodes])
+	}
+	w.next[ready], w.lastReady = uint16(a), last
+}
+
+// addSpacing adds the spacing to a countdown that has stopped, and returns the slots until it stops again.
+func (a *account) addSpacing() (wait uint32) {
+	borrow := uint32(below(a.credit, a.spacing.Numerator))
+	wait = a.spacing.Whole + borrow&1
+	a.credit += a.spacing.Denominator&borrow - a.spacing.Numerator
+	a.laps = (wait - 1) / WheelSlots
+	return wait
+}
+
+func (lt *LineTermination) enqueue(a uint32) {
+	lt.accounts[a%MaxTerminals].outstanding++
+	lt.fifo[int(lt.tail)&(len(lt.fifo)-1)] = Address(a)
+	lt.tail++
+}
+
+func (lt *LineTermination) nextCellPermit() Permit {
+	a := lt.fifo[int(lt.head)&(len(lt.fifo)-1)]
+	lt.head++
+	return CellPermit(a)
+}
+
+func (lt *LineTermination) nextBlockPermit() Permit {
+	first := lt.nextBlock
+	if lt.nextBlock += lt.config.BlockSize; lt.nextBlock >= lt.config.Terminals {
+		lt.nextBlock = 0
+	}
+	lt.sinceBlock = 0
+	return BlockPermit(Address(first))
+}
+
+// Counters returns a terminal's request counter and its number of permits outstanding.
+func (lt *LineTermination) Counters(a Address) (requests, outstanding int) {
+	return int(max(lt.accounts[a].requests, 0)), int(lt.accounts[a].outstanding)
+}
+
 // Reset implements [Scheduler]. It never fails.
 func (lt *LineTermination) Reset() error {
-	for a := range lt.accounts {
+	for a := range lt.config.Terminals {
 		lt.accounts[a] = account{spacing: lt.accounts[a].spacing}
 	}
 	for i := range lt.sent {

@@ -8,6 +8,7 @@ package mac
 
 import (
 	"encoding/binary"
+	"unsafe"
 
 	"github.com/cellrig/cellrig/datapath/cell"
 )
@@ -30,8 +31,7 @@ type Slot [SlotSize]byte
 
 // SetRequest writes the preamble and the queue length that go in front of a cell.
 func (s *Slot) SetRequest(queue int) {
-	field := requestField(queue)
-	s[0], s[1], s[2] = byte(field>>16), byte(field>>8), byte(field)
+	s[0], s[1], s[2] = Preamble>>9, Preamble>>1&0xff, Preamble&1<<queueBits|byte(min(queue, MaxQueueField))
 }
 
 // Request returns the queue length in front of the cell, and false if there is no preamble.
@@ -43,20 +43,23 @@ func (s *Slot) Request() (queue int, ok bool) {
 // Cell returns the bytes of the slot's cell, for [cell.Cell.Encode] and [cell.Cell.Decode].
 func (s *Slot) Cell() *[cell.Size]byte { return (*[cell.Size]byte)(s[requestSize:]) }
 
+// minislot spares the bounds checks of slicing, which are half the cost of a request.
+func (s *Slot) minislot(i int) *[MinislotSize]byte {
+	return &(*[MaxBlockSize][MinislotSize]byte)(unsafe.Pointer(s))[i]
+}
+
 // SetMinislot writes request i of a request block.
 func (s *Slot) SetMinislot(i, queue int) {
-	binary.BigEndian.PutUint32(s[i*MinislotSize:], minislots[min(queue, MaxQueueField)&MaxQueueField])
+	binary.BigEndian.PutUint32(s.minislot(i)[:], minislots[min(uint(queue), MaxQueueField)])
 }
 
 // Minislot returns the queue length in request i of a request block, and false if its preamble or CRC is wrong.
 func (s *Slot) Minislot(i int) (queue int, ok bool) {
-	const spareBits = 4
-	word := binary.BigEndian.Uint32(s[i*MinislotSize:])
+	const spare = 0xf
+	word := binary.BigEndian.Uint32(s.minislot(i)[:])
 	queue = int(word >> 8 & MaxQueueField)
-	return queue, word>>spareBits == minislots[queue]>>spareBits
+	return queue, word&^spare == minislots[queue]
 }
-
-func requestField(queue int) uint32 { return Preamble<<queueBits | uint32(min(queue, MaxQueueField)) }
 
 // minislots holds the encoding of each queue length.
 var minislots = func() (words [MaxQueueField + 1]uint32) {
@@ -66,7 +69,7 @@ var minislots = func() (words [MaxQueueField + 1]uint32) {
 		for bit := queueBits - 1; bit >= 0; bit-- {
 			crc ^= (crc >> (bit + 4) & 1) * polynomial << bit
 		}
-		words[queue] = requestField(queue)<<8 | crc<<4
+		words[queue] = (Preamble<<queueBits|uint32(queue))<<8 | crc<<4
 	}
 	return words
 }()

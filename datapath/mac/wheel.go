@@ -37,22 +37,22 @@ func (w *wheel) reset() {
 	w.lastReady, w.hand = ready, 0
 }
 
-// turn moves on one slot and makes the whole of that slot's bucket ready.
-func (w *wheel) turn() {
+// turn moves on one slot, makes the whole of that slot's bucket ready, and returns the end of the ready list.
+func (w *wheel) turn() (lastReady uint32) {
 	hand := (w.hand + 1) % WheelSlots
 	last := uint32(w.last[hand])
-	w.next[w.lastReady%nodes] = w.next[firstBucket+hand]
-	w.lastReady = below(last, firstBucket).choose(last, w.lastReady)
 	w.hand, w.last[hand] = hand, uint16(firstBucket+hand)
+	w.next[w.lastReady%nodes] = w.next[firstBucket+hand]
+	return below(last, firstBucket).choose(last, w.lastReady)
 }
 
-func (w *wheel) makeReadyIf(wanted mask, a uint32) {
-	w.next[w.lastReady%nodes] = uint16(a)
-	w.lastReady = wanted.choose(a, w.lastReady)
+// linkIf appends a terminal to the list that ends at last, and returns the list's end.
+func (w *wheel) linkIf(wanted mask, last, a uint32) uint32 {
+	w.next[last%nodes] = uint16(a)
+	return wanted.choose(a, last)
 }
 
-func (w *wheel) parkIf(wanted mask, a, wait uint32) {
+func (w *wheel) park(a, wait uint32) {
 	last := &w.last[(w.hand+wait)%WheelSlots]
-	w.next[*last%nodes] = uint16(a)
-	*last = uint16(wanted.choose(a, uint32(*last)))
+	w.next[*last%nodes], *last = uint16(a), uint16(a)
 }

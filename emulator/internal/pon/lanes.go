@@ -13,9 +13,23 @@ import (
 // lanes is the fast path for FIFO terminals on a fibre without faults; a test holds it equal to [stations]. There every
 // permit finds a cell that has been reported, and every request gets through.
 type lanes struct {
-	layout *Layout
-	gauges *gauges
-	lanes  []lane
+	terminalOf []mac.Address
+	blockSize  int
+	polling    bool
+	capacity   uint32
+	gauges     *gauges
+	lanes      []lane
+
+	// These belong to one call of answer.
+	in           []source.Cell
+	stored, sent int
+	leaving      [searchPeriod]departure // no call runs more slots
+}
+
+type departure struct {
+	source.Cell
+	terminal mac.Address
+	slot     datapath.Tick
 }
 
 // lane is one terminal. A report stamps its slot into the At of the first cell that it announces, and the cells behind
@@ -30,7 +44,10 @@ type lane struct {
 
 func newLanes(layout *Layout, g *gauges) *lanes {
 	const firstRing = 2
-	l := &lanes{layout: layout, gauges: g, lanes: make([]lane, layout.MAC.Terminals)}
+	l := &lanes{
+		terminalOf: layout.TerminalOf, blockSize: layout.MAC.BlockSize, polling: layout.MAC.Polling,
+		capacity: uint32(layout.Buffer.Capacity), gauges: g, lanes: make([]lane, layout.MAC.Terminals),
+	}
 	rings := make([]source.Cell, firstRing*len(l.lanes))
 	for a := range l.lanes {
 		l.lanes[a] = lane{ring: rings[a*firstRing:][:firstRing], room: firstRing - 1, sums: &g.terminals[a]}
@@ -53,76 +70,99 @@ func (t *lane) report(now datapath.Tick) (queue int) {
 	return int(t.tail - t.head)
 }
 
-// answer keeps the work for a cell in the loop itself, where the calls would cost a fifth of the time.
 func (l *lanes) answer(out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) (_, _ []source.Cell) {
-	sent, stored := len(out), 0
-	out = slices.Grow(out, len(slots))[:sent+len(slots)]
+	l.in, l.stored, l.sent = in, 0, 0
+	for first := now; ; {
+		done := now - first
+		if now = l.runWhileRoom(grants[done:], slots[done:], now); int(now-first) == len(grants) {
+			break
+		}
+		l.makeRoom(in[l.stored].Label)
+	}
+	out = slices.Grow(out, l.sent)
+	l.deliver(out[len(out):][:l.sent])
+	return out[:len(out)+l.sent], in[l.stored:]
+}
+
+// runWhileRoom stops at a cell that finds no room, and returns the slot that it has come to. It makes no call, which
+// keeps its values in registers.
+func (l *lanes) runWhileRoom(grants []mac.Grant, slots []mac.Slot, now datapath.Tick) datapath.Tick {
 	slots = slots[:len(grants)]
-	g, terminalOf, piggyback := l.gauges, l.layout.TerminalOf, !l.layout.MAC.Polling
 	for i := range grants {
-		for ; stored < len(in) && in[stored].At <= now; stored++ {
-			c := &in[stored]
-			t := &l.lanes[terminalOf[c.Label.Connection()]]
-			if t.tail-t.head < t.room || l.makeRoom(t, c.Label) {
-				*t.at(t.tail) = *c
-				t.tail++
+		for ; l.stored < len(l.in) && l.in[l.stored].At <= now; l.stored++ {
+			c := &l.in[l.stored]
+			t := &l.lanes[l.terminalOf[c.Label.Connection()]]
+			held := t.tail - t.head
+			if held == t.room {
+				return now
 			}
+			*t.at(t.tail) = *c
+			t.tail++
 			if c.Label.Measured() {
-				t.sums.arrival(int(t.tail - t.head))
+				t.sums.arrival(int(held + 1))
 			}
 		}
-		switch permit, slot := grants[i].Permit, &slots[i]; {
+		slot := &slots[i]
+		switch permit := grants[i].Permit; {
 		case !permit.ForCell():
-			l.answerBlock(int(permit.Address()), slot, now)
+			*slot = mac.Slot{}
+			asked := l.lanes[permit.Address():]
+			for i := range min(len(asked), l.blockSize, mac.MaxBlockSize) {
+				slot.SetMinislot(i, asked[i].report(now))
+			}
 		case permit.Address() == mac.Nobody:
 			*slot = mac.Slot{}
 		default:
 			t := &l.lanes[permit.Address()]
-			c, leaving := t.at(t.head), &out[sent]
+			c := t.at(t.head)
+			d := &l.leaving[uint(l.sent)%searchPeriod]
+			d.Cell, d.terminal, d.slot = *c, permit.Address(), now
+			l.sent++
 			t.head++
-			sent++
-			t.heard = max(t.heard, c.At)
-			leaving.At, leaving.Since, leaving.Born, leaving.Label = now+g.wayUp, c.Since, c.Born, c.Label
 			*slot = encodedCells[c.Label.CLP()]
-			slot.SetRequest(int(t.tail - t.head))
-			if polling := t.heard + 1 - c.Since; c.Label.Measured() {
-				delay := leaving.At - c.Since
-				t.sums.delivery(delay, polling, delay-g.propagation-polling)
-				if c.Since > t.lastSent {
-					g.reacted(t.sums, polling)
-				}
-			}
-			if t.lastSent = now; piggyback {
+			if slot.SetRequest(int(t.tail - t.head)); !l.polling {
 				t.report(now)
 			}
 		}
 		now++
 	}
-	return out[:sent], in[stored:]
+	return now
 }
 
-// makeRoom doubles a lane's ring, or drops the cell if the buffer is full.
-func (l *lanes) makeRoom(t *lane, arriving source.Label) bool {
-	capacity := uint32(l.layout.Buffer.Capacity)
-	if t.room == capacity {
-		l.gauges.drop(t.sums, arriving, tally.Overflow)
-		return false
+// deliver measures the cells sent, and writes them out.
+func (l *lanes) deliver(out []source.Cell) {
+	g := l.gauges
+	for i := range out {
+		d := &l.leaving[i]
+		t, at := &l.lanes[d.terminal], d.slot+g.wayUp
+		out[i] = source.Cell{At: at, Since: d.Since, Born: d.Born, Label: d.Label}
+		woke := d.Since > t.lastSent
+		t.heard, t.lastSent = max(t.heard, d.At), d.slot
+		if delay, polling := at-d.Since, t.heard+1-d.Since; d.Label.Measured() {
+			if t.sums.delivery(delay, polling, delay-g.propagation-polling); woke {
+				g.reacted(t.sums, polling)
+			}
+		}
 	}
-	t.ring = doubled(t.ring)
-	t.room = min(uint32(len(t.ring)-1), capacity)
-	return true
+}
+
+// makeRoom doubles the ring for the next cell, or drops that cell if the buffer is full.
+func (l *lanes) makeRoom(arriving source.Label) {
+	t := &l.lanes[l.terminalOf[arriving.Connection()]]
+	if t.room < l.capacity {
+		t.ring = doubled(t.ring)
+		t.room = min(uint32(len(t.ring)-1), l.capacity)
+		return
+	}
+	if arriving.Measured() {
+		t.sums.arrival(int(l.capacity))
+	}
+	l.gauges.drop(t.sums, arriving, tally.Overflow)
+	l.stored++
 }
 
 // doubled returns two copies of a ring side by side, which hold every entry at its place in a ring of twice the size.
 func doubled[T any](ring []T) []T { return slices.Concat(ring, ring) }
-
-func (l *lanes) answerBlock(first int, slot *mac.Slot, now datapath.Tick) {
-	*slot = mac.Slot{}
-	asked := l.lanes[first:min(first+l.layout.MAC.BlockSize, len(l.lanes))]
-	for i := range asked {
-		slot.SetMinislot(i, asked[i].report(now))
-	}
-}
 
 func (l *lanes) unheardSince(terminal int) datapath.Tick {
 	if t := &l.lanes[terminal]; t.open == t.head && t.head != t.tail {
