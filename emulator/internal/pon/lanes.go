@@ -12,13 +12,17 @@ import (
 
 // lanes is the fast path for FIFO terminals on a fibre without faults; a test holds it equal to [stations]. There every
 // permit finds a cell that has been reported, and every request gets through.
+//
+// All buffers are linked lists in one pool, which keeps the memory in use within the first-level cache.
 type lanes struct {
-	terminalOf []mac.Address
-	blockSize  int
-	polling    bool
-	capacity   uint32
-	gauges     *gauges
-	lanes      []lane
+	terminalOf          []mac.Address
+	blockSize, capacity int
+	polling             bool
+	gauges              *gauges
+	lanes               []lane
+
+	pool []place
+	free uint32 // the first place of the free list; zero ends it
 
 	// These belong to one call of answer.
 	in           []source.Cell
@@ -26,58 +30,50 @@ type lanes struct {
 	leaving      [searchPeriod]departure // no call runs more slots
 }
 
-type departure struct {
-	source.Cell
-	terminal mac.Address
-	slot     datapath.Tick
+// place holds a cell. A report stamps its slot on the first cell that it announces, and the cells behind that one
+// inherit the stamp as they leave.
+type place struct {
+	heard, since, born datapath.Tick
+	label              source.Label
+	next               uint32
 }
 
-// lane is one terminal. A report stamps its slot into the At of the first cell that it announces, and the cells behind
-// that one inherit the stamp as they leave.
+// lane is one terminal. Its list always ends in an empty place, for the next cell.
 type lane struct {
-	ring             []source.Cell // its size is a power of two, and one place is always free
-	head, open, tail uint32        // the cells from open on have not been reported
-	room             uint32        // the length at which a store needs a closer look
+	head, open, tail uint32 // the cells from open on have not been reported
+	length           int32
 	heard, lastSent  datapath.Tick // of the last cell that left
 	sums             *terminalSums
 }
 
+type departure struct {
+	place    uint32
+	terminal mac.Address
+	slot     datapath.Tick
+}
+
 func newLanes(layout *Layout, g *gauges) *lanes {
-	const firstRing = 2
-	l := &lanes{
+	return &lanes{
 		terminalOf: layout.TerminalOf, blockSize: layout.MAC.BlockSize, polling: layout.MAC.Polling,
-		capacity: uint32(layout.Buffer.Capacity), gauges: g, lanes: make([]lane, layout.MAC.Terminals),
+		capacity: layout.Buffer.Capacity, gauges: g, lanes: make([]lane, layout.MAC.Terminals),
 	}
-	rings := make([]source.Cell, firstRing*len(l.lanes))
-	for a := range l.lanes {
-		l.lanes[a] = lane{ring: rings[a*firstRing:][:firstRing], room: firstRing - 1, sums: &g.terminals[a]}
-	}
-	return l
 }
 
 func (l *lanes) start(random.Stream) {
+	l.pool, l.free = append(l.pool[:0], place{}), 0
 	for a := range l.lanes {
-		t := &l.lanes[a]
-		*t = lane{ring: t.ring, room: t.room, sums: t.sums, lastSent: -1}
+		end := uint32(len(l.pool))
+		l.pool = append(l.pool, place{})
+		l.lanes[a] = lane{head: end, open: end, tail: end, lastSent: -1, sums: &l.gauges.terminals[a]}
 	}
-}
-
-func (t *lane) at(i uint32) *source.Cell { return &t.ring[int(i)&(len(t.ring)-1)] }
-
-// report has no branch: with nothing new, it stamps the free place.
-func (t *lane) report(now datapath.Tick) (queue int) {
-	t.at(t.open).At, t.open = now, t.tail
-	return int(t.tail - t.head)
 }
 
 func (l *lanes) answer(out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) (_, _ []source.Cell) {
 	l.in, l.stored, l.sent = in, 0, 0
-	for first := now; ; {
-		done := now - first
-		if now = l.runWhileRoom(grants[done:], slots[done:], now); int(now-first) == len(grants) {
+	for first := now; ; l.makeRoom(in[l.stored].Label) {
+		if now = l.runWhileRoom(grants[now-first:], slots[now-first:], now); int(now-first) == len(grants) {
 			break
 		}
-		l.makeRoom(in[l.stored].Label)
 	}
 	out = slices.Grow(out, l.sent)
 	l.deliver(out[len(out):][:l.sent])
@@ -87,19 +83,19 @@ func (l *lanes) answer(out, in []source.Cell, grants []mac.Grant, slots []mac.Sl
 // runWhileRoom stops at a cell that finds no room, and returns the slot that it has come to. It makes no call, which
 // keeps its values in registers.
 func (l *lanes) runWhileRoom(grants []mac.Grant, slots []mac.Slot, now datapath.Tick) datapath.Tick {
-	slots = slots[:len(grants)]
+	slots, pool := slots[:len(grants)], l.pool
 	for i := range grants {
-		for ; l.stored < len(l.in) && l.in[l.stored].At <= now; l.stored++ {
-			c := &l.in[l.stored]
+		for n := l.stored; n < len(l.in) && l.in[n].At <= now; n++ {
+			c := &l.in[n]
 			t := &l.lanes[l.terminalOf[c.Label.Connection()]]
-			held := t.tail - t.head
-			if held == t.room {
+			if int(t.length) == l.capacity || l.free == 0 {
 				return now
 			}
-			*t.at(t.tail) = *c
-			t.tail++
-			if c.Label.Measured() {
-				t.sums.arrival(int(held + 1))
+			p, end := &pool[t.tail], l.free
+			p.heard, p.since, p.born, p.label, p.next = now, now, c.Born, c.Label, end
+			t.tail, l.free, l.stored = end, pool[end].next, n+1
+			if t.length++; c.Label.Measured() {
+				t.sums.arrival(int(t.length))
 			}
 		}
 		slot := &slots[i]
@@ -108,20 +104,21 @@ func (l *lanes) runWhileRoom(grants []mac.Grant, slots []mac.Slot, now datapath.
 			*slot = mac.Slot{}
 			asked := l.lanes[permit.Address():]
 			for i := range min(len(asked), l.blockSize, mac.MaxBlockSize) {
-				slot.SetMinislot(i, asked[i].report(now))
+				slot.SetMinislot(i, int(asked[i].length))
+				asked[i].report(pool, now)
 			}
 		case permit.Address() == mac.Nobody:
 			*slot = mac.Slot{}
 		default:
 			t := &l.lanes[permit.Address()]
-			c := t.at(t.head)
-			d := &l.leaving[uint(l.sent)%searchPeriod]
-			d.Cell, d.terminal, d.slot = *c, permit.Address(), now
+			p := &pool[t.head]
+			l.leaving[uint(l.sent)%searchPeriod] = departure{t.head, permit.Address(), now}
 			l.sent++
-			t.head++
-			*slot = encodedCells[c.Label.CLP()]
-			if slot.SetRequest(int(t.tail - t.head)); !l.polling {
-				t.report(now)
+			t.head = p.next
+			t.length--
+			*slot = encodedCells[p.label.CLP()]
+			if slot.SetRequest(int(t.length)); !l.polling {
+				t.report(pool, now)
 			}
 		}
 		now++
@@ -129,16 +126,36 @@ func (l *lanes) runWhileRoom(grants []mac.Grant, slots []mac.Slot, now datapath.
 	return now
 }
 
-// deliver measures the cells sent, and writes them out.
+// report has no branch: with nothing new, it stamps the empty place.
+func (t *lane) report(pool []place, now datapath.Tick) { pool[t.open].heard, t.open = now, t.tail }
+
+// makeRoom adds places to the pool for the next cell, or drops that cell if its buffer is full.
+func (l *lanes) makeRoom(arriving source.Label) {
+	if t := &l.lanes[l.terminalOf[arriving.Connection()]]; int(t.length) == l.capacity {
+		if arriving.Measured() {
+			t.sums.arrival(l.capacity)
+		}
+		l.gauges.drop(t.sums, arriving, tally.Overflow)
+		l.stored++
+		return
+	}
+	for range 16 {
+		l.pool = append(l.pool, place{next: l.free})
+		l.free = uint32(len(l.pool) - 1)
+	}
+}
+
+// deliver measures the cells sent, writes them out and frees their places.
 func (l *lanes) deliver(out []source.Cell) {
 	g := l.gauges
 	for i := range out {
 		d := &l.leaving[i]
-		t, at := &l.lanes[d.terminal], d.slot+g.wayUp
-		out[i] = source.Cell{At: at, Since: d.Since, Born: d.Born, Label: d.Label}
-		woke := d.Since > t.lastSent
-		t.heard, t.lastSent = max(t.heard, d.At), d.slot
-		if delay, polling := at-d.Since, t.heard+1-d.Since; d.Label.Measured() {
+		t, p, c := &l.lanes[d.terminal], &l.pool[d.place], &out[i]
+		c.At, c.Since, c.Born, c.Label = d.slot+g.wayUp, p.since, p.born, p.label
+		p.next, l.free = l.free, d.place
+		woke := p.since > t.lastSent
+		t.heard, t.lastSent = max(t.heard, p.heard), d.slot
+		if delay, polling := c.At-p.since, t.heard+1-p.since; p.label.Measured() {
 			if t.sums.delivery(delay, polling, delay-g.propagation-polling); woke {
 				g.reacted(t.sums, polling)
 			}
@@ -146,35 +163,17 @@ func (l *lanes) deliver(out []source.Cell) {
 	}
 }
 
-// makeRoom doubles the ring for the next cell, or drops that cell if the buffer is full.
-func (l *lanes) makeRoom(arriving source.Label) {
-	t := &l.lanes[l.terminalOf[arriving.Connection()]]
-	if t.room < l.capacity {
-		t.ring = doubled(t.ring)
-		t.room = min(uint32(len(t.ring)-1), l.capacity)
-		return
-	}
-	if arriving.Measured() {
-		t.sums.arrival(int(l.capacity))
-	}
-	l.gauges.drop(t.sums, arriving, tally.Overflow)
-	l.stored++
-}
-
-// doubled returns two copies of a ring side by side, which hold every entry at its place in a ring of twice the size.
-func doubled[T any](ring []T) []T { return slices.Concat(ring, ring) }
-
 func (l *lanes) unheardSince(terminal int) datapath.Tick {
-	if t := &l.lanes[terminal]; t.open == t.head && t.head != t.tail {
-		return t.at(t.head).Since
+	if t := &l.lanes[terminal]; t.open == t.head && t.length > 0 {
+		return l.pool[t.head].since
 	}
 	return never
 }
 
 func (l *lanes) held(visit func(source.Label)) {
 	for a := range l.lanes {
-		for t, i := &l.lanes[a], l.lanes[a].head; i != t.tail; i++ {
-			visit(t.at(i).Label)
+		for i := l.lanes[a].head; i != l.lanes[a].tail; i = l.pool[i].next {
+			visit(l.pool[i].label)
 		}
 	}
 }

@@ -146,7 +146,8 @@ func (s *station) hear(now datapath.Tick) {
 		return
 	}
 	if int(s.end-s.oldest) == len(s.reports) {
-		s.reports = doubled(s.reports)
+		// Two copies side by side hold every report at its place in a ring of twice the size.
+		s.reports = append(s.reports, s.reports...)
 	}
 	s.reports[int(s.end)&(len(s.reports)-1)] = now
 	s.end++
