@@ -150,9 +150,9 @@ func (r *rig) deviations(found *enforced) (all []Finding) {
 	report := func(code, format string, args ...any) { all = append(all, Finding{code, fmt.Sprintf(format, args...)}) }
 	rate := func(code, name string, got, want gcra) {
 		if excess := want.interval/got.interval - 1; math.Abs(excess) > toFloat(r.Tolerance.rate()) {
-			word := either(excess > 0, "fast", "slow")
+			word, digits := either(excess > 0, "fast", "slow"), max(5, 3-math.Floor(math.Log10(math.Abs(excess))))
 			report(code+"-"+word, "%s is %.3g%% too %s: %s cells/s, not %s", name, 100*math.Abs(excess), word,
-				formatRate(1e9/got.interval), formatRate(1e9/want.interval))
+				significant(1e9/got.interval, digits), significant(1e9/want.interval, digits))
 		}
 	}
 	differ := func(got, want float64) bool {

@@ -45,7 +45,23 @@ func (t *trial) withoutEvidence() (reasons [len(tests)]string) {
 			reasons[id] += t.timingRemedy()
 		}
 	}
+	if offered[testIdle] && !t.exact && !t.probesWrap() {
+		reasons[testIdle] = "no gap ended soon enough after 2^32 ns to show a clock that wraps" + t.timingRemedy()
+	}
 	return reasons
+}
+
+// probesWrap reports whether some idle gap, counted in 32 bits, is too short for full buckets to empty.
+func (t *trial) probesWrap() bool {
+	for i := 1; i < len(t.events); i++ {
+		previous, e := t.events[i-1], t.events[i]
+		wraps := max(1, (e.early-previous.late)/wrap) * wrap
+		if previous.test == testIdle && e.early-previous.late >= wraps &&
+			float64(e.late-previous.early-wraps) < t.drain()/2+float64(t.gap) {
+			return true
+		}
+	}
+	return false
 }
 
 func (t *trial) timingRemedy() string {

@@ -45,13 +45,30 @@ func (h host) test(t fataler, s verify.Setup, d *device) *verify.Result {
 	return r
 }
 
+func anyHost(t *rapid.T) host {
+	return host{cost: rapid.SampledFrom([]float64{30, 3e3, 1e4, 1e5}).Draw(t, "cost"),
+		stall: rapid.SampledFrom([]float64{0, 1e5, 1e7}).Draw(t, "stall"), seed: rapid.Uint64().Draw(t, "seed")}
+}
+
 func TestOurJitterNeverConvictsADevice(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := anyContract(t)
-		h := host{cost: rapid.SampledFrom([]float64{30, 3e3, 1e5}).Draw(t, "cost"),
-			stall: rapid.SampledFrom([]float64{0, 1e5, 1e7}).Draw(t, "stall"), seed: rapid.Uint64().Draw(t, "seed")}
-		if r := h.test(t, s, newDevice(s.Contract)); r.Verdict == verify.Fail {
+		if r := anyHost(t).test(t, s, newDevice(s.Contract)); r.Verdict == verify.Fail {
 			t.Fatalf("%s", table(r))
+		}
+	})
+}
+
+// Where the host is too coarse to see a fault, the verdict must be inconclusive.
+func TestOurJitterNeverAcquitsADevice(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		s, f := setupOf(t, rapid.SampledFrom(typicalContracts).Draw(t, "contract")), rapid.SampledFrom(faults).Draw(t, "fault")
+		d, before := newDevice(s.Contract, f.change), stimulus(t, s)
+		if f.code == "boundary" || d.cdvtOnlyInPeak || slices.Equal(d.police(before), newDevice(s.Contract).police(before)) {
+			return // less than a cell, or no fault at all under this contract
+		}
+		if r := anyHost(t).test(t, s, d); r.Verdict == verify.Pass {
+			t.Fatalf("%s:\n%s", f.name, table(r))
 		}
 	})
 }
@@ -80,7 +97,8 @@ func TestAHostThatCannotTellSaysSo(t *testing.T) {
 	for reason, r := range map[string]*verify.Result{
 		"a device that does not police would pass": host{cost: 2e4}.test(t, fast,
 			newDevice(fast.Contract, func(d *device) { d.noPolicing = true })),
-		"this host lost 3 frames": host{cost: 3e3, lost: 3}.test(t, slow, newDevice(slow.Contract, faults[1].change)),
+		"to show a clock that wraps": host{cost: 2e4}.test(t, fast, newDevice(fast.Contract)),
+		"this host lost 3 frames":    host{cost: 3e3, lost: 3}.test(t, slow, newDevice(slow.Contract, faults[1].change)),
 	} {
 		if r.Verdict != verify.Inconclusive || !strings.Contains(table(r), reason) {
 			t.Errorf("want inconclusive, because %s:\n%s", reason, table(r))

@@ -160,6 +160,9 @@ func (t *trial) observe(after []Cell) {
 			t.doubt = "the cells could not be matched for certain: " + remedy
 		}
 	}
+	if t.errored > 0 && lacksPayload(after) && !slices.ContainsFunc(after, func(c Cell) bool { return c.Header.CLP() == 1 }) {
+		t.doubt = "no cell came out with CLP=1: either the device clears it, or the file needs a clp column"
+	}
 	t.countStrays()
 }
 

@@ -180,28 +180,27 @@ func (b *bench) await(ctx context.Context, limit time.Duration) bool {
 	return false
 }
 
-// send offers the events after a rest. When the host falls behind, the rest of the schedule moves with it, because
-// catching up would squeeze the traffic out of shape.
+// send offers the events after a rest. A host that falls behind catches up, which keeps the mean rate, but never at
+// the cost of a rest.
 func (b *bench) send(ctx context.Context, events []event) error {
-	const chunk = 8
-	slack := datapath.Tick(50e3 + 2*toFloat(b.peak.Interval))
-	start := port.Now() + b.pause() - events[0].early
-	end := events[len(events)-1].early
+	// Cells sent in one call share their uncertainty, so they go singly unless the rate demands more.
+	batch := int(max(1, min(32, 20e3/toFloat(b.peak.Interval))))
+	pause, end := b.pause(), events[len(events)-1].early
+	b.sent, b.latest = slices.Grow(b.sent, len(events)), slices.Grow(b.latest, len(events))
+	rests := func(i int) bool { return events[i].early-events[i-1].early >= pause }
+	start := port.Now() + pause - events[0].early
 	var cells []port.Timed
 	var departures []port.Departure
 	for i := 0; i < len(events); i += len(cells) {
-		first := events[i]
-		if b.progress != nil && (i == 0 || first.test != events[i-1].test) {
-			b.progress(tests[first.test].name, time.Duration(end-first.early))
+		if b.progress != nil && (i == 0 || events[i].test != events[i-1].test) {
+			b.progress(tests[events[i].test].name, time.Duration(end-events[i].early))
 		}
-		if behind := port.Now() - start - first.early; behind > slack {
-			start += behind
+		if i > 0 && rests(i) {
+			start = departures[len(departures)-1].Latest - events[i-1].early
 		}
 		cells = cells[:0]
-		for _, e := range events[i:min(i+chunk, len(events))] {
-			if e.early-first.early > slack || e.test != first.test {
-				break
-			}
+		for k := i; k < min(i+batch, len(events)) && (k == i || !rests(k)); k++ {
+			e := events[k]
 			e.early += start
 			cells = append(cells, port.Timed{At: e.early, Cell: b.number(e).Cell})
 		}

@@ -132,7 +132,7 @@ func TestTwoTapsOnRealTraffic(t *testing.T) {
 	judge(t, s, conforming, conforming, verify.Inconclusive)
 }
 
-func TestShortFiles(t *testing.T) {
+func TestFilesWithPartsMissing(t *testing.T) {
 	s, before, right := correctRun(t)
 	half := before[:len(before)/2]
 	judge(t, s, half, newDevice(s.Contract).police(half), verify.Inconclusive)
@@ -142,6 +142,8 @@ func TestShortFiles(t *testing.T) {
 		}
 	}
 	judge(t, s, before, withoutPayload(right[:1]), verify.Fail)
+	withoutCLP := changed(right, func(_ int, c *verify.Cell) { c.Header &^= 1 })
+	judge(t, s, before, withoutPayload(withoutCLP), verify.Inconclusive)
 	if _, err := verify.Judge(s, nil, right); err == nil {
 		t.Error("no stimulus, and no error")
 	}

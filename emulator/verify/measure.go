@@ -111,6 +111,9 @@ func (t *trial) response(events []event) Response {
 	r := Response{Period: float64(events[len(events)-1].early-events[0].early) / float64(len(events)-1)}
 	r.Offered = 1e9 / r.Period
 	r.Throughput = r.Offered
+	for i, e := range events {
+		r.Jitter = max(r.Jitter, math.Abs(float64(e.early-events[0].early)-float64(i)*r.Period))
+	}
 	first := slices.IndexFunc(events, refused)
 	if first < 0 {
 		return r

@@ -99,6 +99,8 @@ type Estimate struct {
 type Response struct {
 	Period  float64 `json:"period_ns"`
 	Offered float64 `json:"offered"`
+	// Jitter is the furthest that a cell was from its place in that period. A prediction takes it to be zero.
+	Jitter float64 `json:"jitter_ns"`
 	// Throughput is the rate of cells that passed untagged, once the device had reacted.
 	Throughput float64 `json:"throughput"`
 	// Reaction is the time from the first cell to the first that was dropped or tagged; nil if none was.

@@ -38,7 +38,7 @@ func (r *Result) WriteTable(w io.Writer) error {
 }
 
 func (r *Result) writeTests(w io.Writer) {
-	fmt.Fprintln(w, "\ntest\tverdict\tcells\ttagged\tdropped\tdoubtful\twrong\t")
+	fmt.Fprintln(w, "\ntest\tverdict\tcells\ttagged\tdropped\tdoubtful\twrong\twhat it sends")
 	for _, t := range r.Tests {
 		counts := fmt.Sprintf("%d\t%d\t%d\t%d\t%d", t.Cells, t.Tagged, t.Dropped, t.Doubtful, t.Offences)
 		if t.Cells == 0 {
@@ -80,13 +80,14 @@ func (r *Result) writeThroughput(w io.Writer) {
 		}
 		return formatTime(*ns)
 	}
-	fmt.Fprintln(w, "\noffered, cells/s\tthroughput\tpredicted\treaction time\tpredicted")
+	fmt.Fprintln(w, "\noffered, cells/s\tits jitter\tthroughput\tpredicted\treaction time\tpredicted")
 	for _, point := range r.Throughput {
 		rate, time := "-", "-"
 		if p := point.Predicted; p != nil {
-			rate, time = fmt.Sprintf("%.6g", p.Throughput), reaction(p.Reaction)
+			rate, time = roughRate(p.Throughput), reaction(p.Reaction)
 		}
-		fmt.Fprintf(w, "%.6g\t%.6g\t%s\t%s\t%s\n", point.Offered, point.Throughput, rate, reaction(point.Reaction), time)
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", roughRate(point.Offered), formatTime(point.Jitter),
+			roughRate(point.Throughput), rate, reaction(point.Reaction), time)
 	}
 }
 
@@ -133,9 +134,13 @@ func decimals(v float64, most int) string {
 	return text
 }
 
-func formatRate(cells float64) string {
-	return decimals(cells, int(max(0, min(20, 7-math.Floor(math.Log10(cells))))))
+// significant writes about so many digits, and no exponent.
+func significant(v, digits float64) string {
+	return decimals(v, int(max(0, min(20, digits-1-math.Floor(math.Log10(v))))))
 }
+
+func formatRate(cells float64) string { return significant(cells, 8) }
+func roughRate(cells float64) string  { return significant(cells, 5) }
 
 func formatTime(ns float64) string {
 	for _, unit := range []struct {

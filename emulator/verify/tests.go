@@ -272,12 +272,13 @@ func (b *builder) second() {
 	}
 }
 
+const wrap = 1 << 32
+
 // idle leaves full buckets for gaps that a signed and an unsigned 32-bit count of nanoseconds get wrong.
 func (b *builder) idle() {
-	const wrap = 1 << 32
 	whole := datapath.Tick(b.drain()/wrap) * wrap
 	b.fill()
-	for _, gap := range []datapath.Tick{wrap, wrap * 3 / 4} {
+	for _, gap := range []datapath.Tick{wrap + datapath.Tick(b.drain()/8), wrap * 3 / 4} {
 		b.next += whole + gap
 		b.fill()
 		b.greedy(1, 0)

@@ -1,6 +1,7 @@
 package verify_test
 
 import (
+	"flag"
 	"fmt"
 	"math/big"
 	"math/rand/v2"
@@ -16,6 +17,14 @@ import (
 	"github.com/cellrig/cellrig/emulator/verify"
 )
 
+// TestMain keeps the properties short. make verify-properties tries many more contracts.
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.checks", "40"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
 // fataler is a test of either package testing or package rapid.
 type fataler interface {
 	Helper()
@@ -30,7 +39,7 @@ func setupOf(t fataler, text string) verify.Setup {
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
-	return verify.Setup{Contract: contract, LongRun: 1000}
+	return verify.Setup{Contract: contract, LongRun: 500}
 }
 
 func stimulus(t fataler, s verify.Setup) []verify.Cell {

@@ -1,0 +1,11 @@
+.PHONY: verify-veth verify-properties
+
+# Needs root. make verify-veth RUNS=5 is shorter.
+RUNS ?= 20
+verify-veth:
+	@scripts/install-tools iproute2 nftables
+	CI=1 go test ./emulator/verify -v -count 1 -timeout 30m -run 'OverVeth|NftLimit' -veth-runs $(RUNS)
+
+CONTRACTS ?= 3000
+verify-properties:
+	go test ./emulator/verify -count 1 -timeout 60m -run 'AnyContract|JitterNever' -rapid.checks $(CONTRACTS)
