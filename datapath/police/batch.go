@@ -1,8 +1,8 @@
 package police
 
-// judgeWithinWindow is [State.Judge] without branches on the verdict, which a processor cannot predict. It stops at
-// the first cell that is of an unknown connection or outside its state's window, and returns how many it judged.
-func judgeWithinWindow(entries []entry, cells []Arrival, verdicts []Verdict) int {
+// judgePortably is [State.Judge] without branches on the verdict, which a processor cannot predict. It stops at the
+// first cell that is of an unknown connection or outside its state's window, and returns how many it judged.
+func judgePortably(entries []entry, cells []Arrival, verdicts []Verdict) int {
 	verdicts = verdicts[:len(cells)]
 	for i := range cells {
 		a := &cells[i]
