@@ -54,11 +54,11 @@ func builtInPoliceCases(w Widths) []policeCase {
 			clp0(0, 0, 0, 0, 0, 0, 1000, 1000, 1000, 1000, 1000, 1000)},
 		{"dropped-cell-is-free", "charging a dropped cell", cbr(10, 0), clp0(0, 3, 6, 9, 12, 15, 18, 21, 24)},
 
-		{"fractional-interval", "a lost remainder", cbr("17/5", "4/5"), probes(12)},
+		{"fractional-interval", "a lost remainder", cbr("17/5", "1/5"), probes(12)},
 		{"fractional-limit", "a limit cut to whole ticks", cbr("7/2", "1/2"), clp0(0, 3, 6, 7, 10)},
 		{"remainder-within-tick", "a remainder dropped when the TAT is less than a tick ahead", cbr("7/2", "1/2"),
 			clp0(0, 3, 6, 7, 10, 13, 14)},
-		{"remainder-after-idle", "a remainder kept after the bucket empties", cbr("7/2", "1/2"), clp0(0, 4, 7, 100, 103)},
+		{"remainder-after-idle", "a remainder kept after the bucket empties", cbr("7/2", 0), clp0(0, 4, 7, 8, 11, 100, 103, 104)},
 		{"interval-below-a-tick", "an interval that rounds to zero", cbr("3/7", 1), probes(12)},
 		{"largest-denominator", "a lost carry from the sum of two fractions",
 			cbr(fraction(4*scale-1, scale), fraction(2*scale-2, scale)), probes(8)},

@@ -7,14 +7,15 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 
 	"github.com/cellrig/cellrig/hdl/vectors"
 	"github.com/cellrig/cellrig/internal/hdlsim"
 )
 
-// fault is a change to one core, which a check must notice.
+// fault is a change to one core, which the directed case that aims at it must catch.
 type fault struct {
-	name, core, right, wrong string
+	name, caseID, core, right, wrong string
 }
 
 func (f fault) plant(dir string) error {
@@ -55,19 +56,19 @@ func mutants(w io.Writer, scratch string, only filter) error {
 			}
 			planted++
 			verdict := "NOT CAUGHT"
-			if len(cases) > 0 {
+			if slices.Contains(cases, f.caseID) {
 				caught++
-				verdict = cases[0]
+				verdict = f.caseID
 			}
-			if len(cases) > 1 {
-				verdict += fmt.Sprintf(" and %d more", len(cases)-1)
+			if others := slices.DeleteFunc(cases, func(id string) bool { return id == f.caseID }); len(others) > 0 {
+				verdict += fmt.Sprintf(" (and %d more)", len(others))
 			}
 			fmt.Fprintf(w, row, block, f.name, verdict)
 		}
 	}
 	fmt.Fprintf(w, "\nThe directed suites catch %d of %d planted faults.\n", caught, planted)
 	if caught < planted {
-		return errors.New("add a directed case for each fault that is not caught")
+		return errors.New("a fault is not caught by the case that aims at it")
 	}
 	return only.require(planted)
 }

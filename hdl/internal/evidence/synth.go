@@ -105,11 +105,11 @@ func placeAndRoute(scratch, module string) (f fit, err error) {
 		return f, err
 	}
 	if _, err := hdlsim.Command(dir, "yosys", "-q", "-p", "read_rtlil core.il; read_verilog pins.v; "+
-		"synth_ice40 -top pins -run flatten: -json pins.json"); err != nil {
+		"hierarchy -top pins; proc; synth_ice40 -top pins -run flatten: -json pins.json"); err != nil {
 		return f, err
 	}
 	if _, err := hdlsim.Command(dir, "nextpnr-ice40", "--hx8k", "--package", "ct256", "--seed", "1", "--quiet",
-		"--json", "pins.json", "--report", "report.json"); err != nil {
+		"--json", "pins.json", "--top", "pins", "--report", "report.json"); err != nil {
 		return f, err
 	}
 	var report struct {
