@@ -10,6 +10,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/trace"
 	"github.com/cellrig/cellrig/hdl/vectors"
 	"github.com/cellrig/cellrig/internal/hdlsim"
 	"github.com/cellrig/cellrig/internal/testenv"
@@ -76,6 +77,20 @@ func TestCoresUnderVerilator(t *testing.T) {
 		must(must(vectors.Directed(vectors.Config{Block: block}))(t).Write(dir, []vectors.Format{vectors.Hex}))(t)
 		must(hdlsim.Verilator(dir, string(block), false))(t)
 	}
+	t.Run("capture", func(t *testing.T) {
+		reader := must(trace.Open(testenv.Capture(t, "large_legacy.gz"), trace.Options{}))(t)
+		defer func() { must(t, reader.Close())(t) }()
+		recording := must(vectors.RecordTrace(reader, reader.Clock(), vectors.MaxCells))(t)
+		contract := must(police.ContractText{PCR: "1000", CDVT: "10ms"}.Parse())(t)
+		config := vectors.Config{Block: vectors.Police, Profile: must(contract.Profile(reader.Clock()))(t)}
+		must(must(vectors.Traffic(config, recording.Cells))(t).Write(dir, []vectors.Format{vectors.Hex}))(t)
+		must(hdlsim.Verilator(dir, "police", false, "+response=response.csv"))(t)
+		// The count is that of a separate implementation, for the capture's main connection; the others lose none.
+		response := string(must(os.ReadFile(filepath.Join(dir, "response.csv")))(t))
+		if cells, dropped := strings.Count(response, "traffic"), strings.Count(response, ",2\n"); cells != 31249 || dropped != 1817 {
+			t.Errorf("the core dropped %d of %d cells, want 1817 of 31249", dropped, cells)
+		}
+	})
 	t.Run("axis", func(t *testing.T) {
 		script := randomAXISScript(t, 1)
 		axis := script.written(t)

@@ -1,5 +1,5 @@
 -- A small dual GCRA to try the bench with. Put your design in its place.
--- It is a model, not a core: it uses the whole 64-bit time and answers in one clock.
+-- It is a model, not a core: it widens the counter to 64 bits and answers in one clock.
 architecture example of police_dut is
   constant VBR1 : natural := 1;
   constant VBR2 : natural := 2;
@@ -27,22 +27,32 @@ architecture example of police_dut is
     end if;
     return sum;
   end function;
+
+  signal now : unsigned(TIME_BITS - 1 downto 0);
 begin
-  ready_o <= '1';
+  walker : entity work.time_walker
+    generic map (TIME_BITS => TIME_BITS, CLOCKS => 1)
+    port map (
+      clk_i => clk_i, rst_i => rst_i, valid_i => valid_i, time_i => time_i,
+      arrived_o => ready_o, now_o => now
+    );
 
   process (clk_i)
     variable peak, sustained         : tats;
+    variable ticks                   : unsigned(63 downto 0) := (others => '0');
     variable arrival                 : exact;
     variable connection, conformance : natural;
     variable meets_sustained, excess : boolean;
   begin
     if rising_edge(clk_i) then
-      valid_o <= valid_i and not rst_i;
+      valid_o <= ready_o;
+      ticks   := ticks + (now - resize(ticks, TIME_BITS));
       if rst_i then
+        ticks     := (others => '0');
         peak      := (others => (others => '0'));
         sustained := (others => (others => '0'));
-      elsif valid_i then
-        arrival         := join(time_i, "0");
+      elsif ready_o then
+        arrival         := join(ticks, "0");
         connection      := to_integer(connection_i);
         conformance     := to_integer(conformance_i);
         meets_sustained := conformance = VBR1 or ((conformance = VBR2 or conformance = VBR3) and clp_i = 0);

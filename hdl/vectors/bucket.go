@@ -2,6 +2,7 @@ package vectors
 
 import (
 	"fmt"
+	"math/big"
 	"math/bits"
 	"math/rand/v2"
 
@@ -50,11 +51,8 @@ func runBucket(c *testCase, b police.Bucket, w Widths, script func(*bucketRun)) 
 	if c.settings, err = bucketSettings(b, w); err != nil {
 		return err
 	}
-	p, err := b.Profile()
-	if err != nil {
-		return err
-	}
-	c.contract = textOf(p)
+	ticks := func(units int64) string { return big.NewRat(units, b.Leak).RatString() }
+	c.contract = &contractText{Conformance: police.CBR1.String(), Peak: &gcraText{ticks(b.Splash), ticks(b.Limit)}}
 	script(&bucketRun{testCase: c, bucket: b})
 	return nil
 }

@@ -48,11 +48,8 @@ func runPolice(c *testCase, p *police.Profile, w Widths, script func(*policeRun)
 	r := &policeRun{testCase: c, profile: p, widths: w}
 	script(r)
 	c.contract, c.settings = textOf(p), append(settings, uint64(r.highest))
-	switch {
-	case r.highest >= w.Connections:
+	if r.highest >= w.Connections {
 		return fmt.Errorf("the cells need connections %d, and the design has %d", r.highest+1, w.Connections)
-	case r.now < 0:
-		return fmt.Errorf("the cells come later than 2^63 ticks: use a slower clock, or fewer cells")
 	}
 	return nil
 }

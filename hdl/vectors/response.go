@@ -73,6 +73,9 @@ func (r *response) next() bool {
 		if r.fields = splitFields(r.scanner.Text()); len(r.fields) == 0 {
 			continue
 		}
+		for len(r.fields) > len(r.names) && r.fields[len(r.fields)-1] == "" {
+			r.fields = r.fields[:len(r.fields)-1] // spreadsheets pad their rows
+		}
 		if r.names != nil && len(r.fields) != len(r.names) {
 			r.err = r.errorf("%d fields, where the columns are %s", len(r.fields), strings.Join(r.names, ","))
 			break
@@ -91,14 +94,14 @@ func (r *response) next() bool {
 }
 
 func splitFields(line string) []string {
-	line = strings.TrimSpace(line)
+	line = strings.Trim(line, " ")
 	if strings.Trim(line, `,;" `+"\t") == "" || strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//") ||
 		strings.HasPrefix(line, "sep=") {
 		return nil
 	}
 	fields := strings.Fields(line)
 	if i := strings.IndexAny(line, ",;\t"); i >= 0 {
-		fields = strings.Split(strings.TrimRight(line, line[i:i+1]), line[i:i+1])
+		fields = strings.Split(line, line[i:i+1])
 	}
 	for i, field := range fields {
 		fields[i] = strings.TrimSpace(strings.Trim(strings.TrimSpace(field), `"`))

@@ -1,7 +1,9 @@
 package vectors
 
 import (
+	"errors"
 	"fmt"
+	"math"
 	"math/bits"
 	"math/rand/v2"
 
@@ -37,6 +39,9 @@ func runSpacer(c *testCase, p *police.Profile, w Widths, script func(*spacerRun)
 	c.contract = textOf(p)
 	r := &spacerRun{testCase: c, profile: p}
 	script(r)
+	if r.release == math.MaxInt64 {
+		return errors.New("the releases pass 2^63 ticks: use a longer tick, or fewer cells")
+	}
 	if int64(r.longest) > longestSpan(w) {
 		return fmt.Errorf("a cell is delayed by %d ticks, which needs time-bits %d, and the design has %d",
 			r.longest, bits.Len64(uint64(r.longest))+1, w.TimeBits)

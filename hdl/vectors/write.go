@@ -152,23 +152,16 @@ func (s *Suite) source(name string) ([]byte, error) {
 	if !strings.HasSuffix(name, ".tmpl") {
 		return fs.ReadFile(hdl.Sources(), name)
 	}
-	t, err := template.ParseFS(hdl.Sources(), name)
+	t, err := template.ParseFS(hdl.Sources(), name, "tb/*.vhd")
 	if err != nil {
 		return nil, err
-	}
-	var architecture []byte
-	if s.config.Block == Police {
-		if architecture, err = fs.ReadFile(hdl.Sources(), "tb/police_gcra.vhd"); err != nil {
-			return nil, err
-		}
 	}
 	var text bytes.Buffer
 	err = t.Execute(&text, struct {
 		layout
 		Block           Block
 		Cases, Patience int
-		Architecture    string
-	}{s.layout, s.config.Block, len(s.cases), s.patience(), string(architecture)})
+	}{s.layout, s.config.Block, len(s.cases), s.patience()})
 	return text.Bytes(), err
 }
 
