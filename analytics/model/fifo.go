@@ -30,7 +30,10 @@ func flowFrom(ahead PMF, capacity int) Flow {
 func merge(flows []Flow) (all Flow) {
 	for _, f := range flows {
 		all.Load, all.Loss = all.Load+f.Load, all.Loss+f.Load*f.Loss
-		all.Delay = all.Delay.accumulate(f.Load*max(1-f.Loss, 0), f.Delay)
+		all.Delay = all.Delay.accumulate(f.Load*max(1-f.Loss, 1e-16), f.Delay)
+	}
+	if all.Load == 0 {
+		return Flow{}
 	}
 	return Flow{Load: all.Load, Loss: all.Loss / all.Load, Delay: all.Delay.normalised()}
 }
@@ -44,13 +47,35 @@ type FIFO struct {
 
 // Solve returns the exact steady state, with one flow for each source.
 func (f FIFO) Solve() (Queue, error) {
-	t, err := combine(f.Sources)
-	if err = firstError(validCapacity(f.Capacity), err); err != nil {
-		return Queue{}, err
-	}
-	return t.solveFIFO(f.Capacity)
+	q, _, err := f.SolveBySource()
+	return q, err
 }
 
+// SolveBySource also returns each source's flows of CLP=0 and CLP=1.
+func (f FIFO) SolveBySource() (Queue, [][2]Flow, error) {
+	t, err := combine(f.Sources)
+	if err = firstError(validCapacity(f.Capacity), err); err != nil {
+		return Queue{}, nil, err
+	}
+	q, err := t.solveFIFO(f.Capacity)
+	if err != nil {
+		return Queue{}, nil, err
+	}
+	streams := make([][2]Flow, len(t.streams))
+	for i, flow := range q.Flows {
+		for clp := range 2 {
+			streams[i][clp] = Flow{Load: flow.Load * t.streams[i].share(clp), Loss: flow.Loss, Delay: flow.Delay}
+		}
+	}
+	sources := t.bySource(streams)
+	q.Flows = nil
+	for _, classes := range sources {
+		q.Flows = append(q.Flows, merge(classes[:]))
+	}
+	return q, sources, nil
+}
+
+// solveFIFO returns one flow for each stream.
 func (t traffic) solveFIFO(capacity int) (Queue, error) {
 	return solveUpTo(capacity, t.load, func(capacity int) (Queue, error) {
 		backlog, err := t.backlog(capacity)

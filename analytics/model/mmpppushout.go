@@ -187,14 +187,15 @@ func (p MMPPPushout) SolveStepped() (q Queue, fifoLoss [2]float64, err error) {
 	if err != nil {
 		return q, fifoLoss, err
 	}
-	var t traffic
+	t := traffic{streams: []stream{{0, 0}, {1, 1}}}
 	steps, _ := s.fromEachPhase(s.both, 0)
 	for phase, step := range steps {
 		high, low := Poisson(s.high[phase]), Poisson(s.low[phase])
-		t.next, t.batches, t.total = append(t.next, step), append(t.batches, []PMF{high, low}), append(t.total, high.Plus(low))
+		t.next, t.batches = append(t.next, step), append(t.batches, []PMF{high, low})
+		t.total = append(t.total, high.Plus(low))
 	}
 	t.measure()
-	if q, err = t.solvePushout(p.Capacity, []float64{0, 1}); err != nil {
+	if q, _, err = t.solvePushout(p.Capacity); err != nil {
 		return q, fifoLoss, err
 	}
 	fifo, err := t.solveFIFO(p.Capacity)

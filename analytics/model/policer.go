@@ -123,10 +123,12 @@ func (r *slottedRun) judge() (passed bool) {
 // solveSlotted runs the cells until the state repeats, which Brent's method finds without keeping them.
 func (p PolicerResponse) solveSlotted() (Response, error) {
 	const maxCells = 1 << 27
-	run, err := p.newRun()
-	if err != nil {
+	units, err := commonUnits(whole(1), p.Period, p.Interval, p.Limit, sub(ceil(p.Phase), p.Phase))
+	if err = firstError(err, within("on a slotted link, period", toFloat(p.Period), 1, 1e10)); err != nil {
 		return Response{}, err
 	}
+	run := slottedRun{scale: units[0], period: units[1], interval: units[2], limit: units[3],
+		state: slottedState{rounding: units[4]}}
 	var r Response
 	neverRests := less(p.Period, p.Interval) && !less(p.Limit, add(p.Period, whole(1)))
 	for mark := run; run.cells < maxCells; {
@@ -147,24 +149,6 @@ func (p PolicerResponse) solveSlotted() (Response, error) {
 	}
 	return r, fmt.Errorf("%w: the discards do not repeat within %d cells; use fractions with smaller denominators",
 		ErrTooLarge, maxCells)
-}
-
-func (p PolicerResponse) newRun() (slottedRun, error) {
-	values := []*big.Rat{whole(1), p.Period, p.Interval, p.Limit, sub(ceil(p.Phase), p.Phase)}
-	scale := whole(1)
-	for _, value := range values {
-		scale = mul(scale, new(big.Rat).SetInt(mul(scale, value).Denom()))
-	}
-	var units [5]int64
-	for i, value := range values {
-		n := mul(scale, value).Num()
-		if n.BitLen() > 60 || less(whole(1<<32), p.Period) {
-			return slottedRun{}, fmt.Errorf("%w: use shorter times, or fractions with smaller denominators", ErrTooLarge)
-		}
-		units[i] = n.Int64()
-	}
-	return slottedRun{scale: units[0], period: units[1], interval: units[2], limit: units[3],
-		state: slottedState{rounding: units[4]}}, nil
 }
 
 // SafetyMargin is Dirksen's constant-rate source whose cells are each delayed by 0 to Jitter slots, in order, before a

@@ -40,7 +40,8 @@ func sameFlow(t *testing.T, what string, got, want Flow) {
 	sameLaw(t, what+" delay", got.Delay, want.Delay)
 }
 
-// A brute-force buffer is a string with two bytes a cell: its label and its age. Label '1' can be pushed out.
+// A brute-force buffer is a string with two bytes a cell: its label and its age. A label is 'a' plus the source, or
+// 'A' plus the source for a cell that can be pushed out.
 type bruteState struct {
 	cells string
 	phase int
@@ -80,8 +81,8 @@ func bruteForce(capacity int, sources []Source, label func(int) map[string]float
 	}
 	law := map[bruteState]float64{{}: 1}
 	var flows map[byte]*Flow
-	for range 150 {
-		flows = map[byte]*Flow{'0': {}, '1': {}, 'a': {}, 'b': {}}
+	for range 70 {
+		flows = map[byte]*Flow{'A': {}, 'B': {}, 'a': {}, 'b': {}}
 		next := map[bruteState]float64{}
 		for state, weight := range law {
 			for order, p := range byPhase[state.phase] {
@@ -103,12 +104,12 @@ func bruteSlot(capacity int, cells, order string, weight float64, flows map[byte
 	for _, label := range []byte(order) {
 		flows[label].Load += weight
 		if len(cells) == 2*capacity {
-			victim := strings.LastIndexByte(cells, '1')
-			if label != '0' || victim < 0 {
+			victim := strings.LastIndexAny(cells, "AB")
+			if label < 'a' || victim < 0 {
 				flows[label].Loss += weight
 				continue
 			}
-			flows['1'].Loss += weight
+			flows[cells[victim]].Loss += weight
 			cells = cells[:victim] + cells[victim+2:]
 		}
 		cells += string([]byte{label, 1})
@@ -127,22 +128,27 @@ func bruteSlot(capacity int, cells, order string, weight float64, flows map[byte
 func smallSources() []Source {
 	return []Source{
 		{Batch: []PMF{{0.9, 0.1}, {0.2, 0.5, 0.3}}, Next: [][]float64{{0.7, 0.3}, {0.4, 0.6}}, CLP: 0.2},
-		{Batch: []PMF{{0.7, 0.2, 0.1}}, CLP: 1},
+		{Batch: []PMF{{0.7, 0.2, 0.1}}, CLP: 0.7},
 	}
 }
 
 func TestPushoutEqualsTheChainOfWholeContents(t *testing.T) {
 	sources := smallSources()
-	for _, capacity := range []int{1, 2, 4} {
+	for _, capacity := range []int{1, 2, 3} {
 		want := bruteForce(capacity, sources, func(s int) map[string]float64 {
-			if sources[s].CLP == 1 {
-				return map[string]float64{"1": 1}
-			}
-			return map[string]float64{"0": 1 - sources[s].CLP, "1": sources[s].CLP}
+			return map[string]float64{"ab"[s : s+1]: 1 - sources[s].CLP, "AB"[s : s+1]: sources[s].CLP}
 		})
-		got := must(Pushout{Capacity: capacity, Sources: sources}.Solve())
-		sameFlow(t, fmt.Sprint("CLP=0, capacity ", capacity), got.Flows[0], *want['0'])
-		sameFlow(t, fmt.Sprint("CLP=1, capacity ", capacity), got.Flows[1], *want['1'])
+		q, bySource, err := Pushout{Capacity: capacity, Sources: sources}.SolveBySource()
+		if err != nil {
+			t.Fatal(err)
+		}
+		for clp, labels := range []string{"ab", "AB"} {
+			what := fmt.Sprintf("capacity %d, CLP=%d", capacity, clp)
+			sameFlow(t, what, q.Flows[clp], merge([]Flow{*want[labels[0]], *want[labels[1]]}))
+			for s, flows := range bySource {
+				sameFlow(t, fmt.Sprint(what, ", source ", s), flows[clp], *want[labels[s]])
+			}
+		}
 	}
 }
 

@@ -42,3 +42,19 @@ func notBelow(name string, value *big.Rat, limit int64) error {
 	}
 	return require(!less(value, whole(limit)), "%s is %s: it must be at least %d", name, value.RatString(), limit)
 }
+
+// commonUnits scales fractions by their least common denominator.
+func commonUnits(values ...*big.Rat) (units []int64, err error) {
+	scale := whole(1)
+	for _, value := range values {
+		scale = mul(scale, new(big.Rat).SetInt(mul(scale, value).Denom()))
+	}
+	for _, value := range values {
+		n := mul(scale, value).Num()
+		if n.BitLen() > 60 {
+			return nil, fmt.Errorf("%w: use shorter times, or fractions with smaller denominators", ErrTooLarge)
+		}
+		units = append(units, n.Int64())
+	}
+	return units, nil
+}

@@ -2,6 +2,7 @@ package model
 
 import (
 	"errors"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -11,9 +12,10 @@ import (
 // Source sends a batch of cells in each slot. The batch's law may depend on a phase, which is a Markov chain that steps
 // once a slot. Sources are independent of each other.
 type Source struct {
-	Batch []PMF       // the cells in a slot, for each phase
-	Next  [][]float64 // the probability of each next phase, for each phase; nil if there is only one
-	CLP   float64     // the probability that a cell has CLP=1, drawn cell by cell
+	Batch  []PMF       // the cells in a slot, for each phase
+	Next   [][]float64 // the probability of each next phase, for each phase; nil if there is only one
+	CLP    float64     // the probability that a cell has CLP=1, drawn cell by cell
+	Tagged []PMF       // if not nil, further cells in a slot, for each phase, which all have CLP=1
 }
 
 // Batches returns a source whose slots are independent, such as Batches(Poisson(0.4)).
@@ -43,7 +45,10 @@ func (s Source) validate() error {
 	if len(s.Batch) == 0 || len(s.Next) != len(s.Batch) && (s.Next != nil || len(s.Batch) > 1) {
 		return errors.New("a source needs one batch law and one row of next phases for each phase")
 	}
-	for _, batch := range s.Batch {
+	if s.Tagged != nil && len(s.Tagged) != len(s.Batch) {
+		return errors.New("a source with tagged cells needs a law of them for each phase")
+	}
+	for _, batch := range slices.Concat(s.Batch, s.Tagged) {
 		if err := batch.validate("a batch"); err != nil {
 			return err
 		}
@@ -58,10 +63,19 @@ func (s Source) validate() error {
 	return within("a source's share of CLP=1 cells", s.CLP, 0, 1)
 }
 
+// stream is a source's cells, or its tagged cells.
+type stream struct {
+	source   int
+	lowShare float64 // of CLP=1
+}
+
+func (s stream) share(clp int) float64 { return [2]float64{1 - s.lowShare, s.lowShare}[clp] }
+
 // traffic is several sources under their joint phase.
 type traffic struct {
 	next    [][]float64
-	batches [][]PMF // by joint phase, then source
+	streams []stream
+	batches [][]PMF // by joint phase, then stream
 	total   []PMF   // by joint phase
 	load    float64
 	widest  int // the largest total batch
@@ -70,7 +84,7 @@ type traffic struct {
 func combine(sources []Source) (traffic, error) {
 	next := markov.Identity(1)
 	t := traffic{batches: [][]PMF{nil}, total: []PMF{certain(0)}}
-	for _, s := range sources {
+	for index, s := range sources {
 		if err := s.validate(); err != nil {
 			return t, err
 		}
@@ -82,14 +96,21 @@ func combine(sources []Source) (traffic, error) {
 		var batches [][]PMF
 		var total []PMF
 		for phase, before := range t.batches {
-			for _, batch := range s.Batch {
+			for own, batch := range s.Batch {
 				if len(s.Batch) > 1 {
-					before = before[:len(before):len(before)]
+					before = slices.Clip(before)
 				}
-				batches, total = append(batches, append(before, batch)), append(total, t.total[phase].Plus(batch))
+				after := append(before, batch)
+				if s.Tagged != nil {
+					after, batch = append(after, s.Tagged[own]), batch.Plus(s.Tagged[own])
+				}
+				batches, total = append(batches, after), append(total, t.total[phase].Plus(batch))
 			}
 		}
-		t.batches, t.total = batches, total
+		t.batches, t.total, t.streams = batches, total, append(t.streams, stream{index, s.CLP})
+		if s.Tagged != nil {
+			t.streams = append(t.streams, stream{index, 1})
+		}
 		if len(s.Batch) > 1 {
 			var joint mat.Dense
 			joint.Kronecker(next, dense(s.Next))
@@ -144,4 +165,15 @@ func byPhase(x []float64, phases int) []PMF {
 		laws[i%phases] = append(laws[i%phases], weight)
 	}
 	return laws
+}
+
+// bySource takes together the flows of each source's streams, which are given by CLP.
+func (t traffic) bySource(flows [][2]Flow) [][2]Flow {
+	sources := make([][2]Flow, t.streams[len(t.streams)-1].source+1)
+	for i, s := range t.streams {
+		for clp, flow := range flows[i] {
+			sources[s.source][clp] = merge([]Flow{sources[s.source][clp], flow})
+		}
+	}
+	return sources
 }
