@@ -1,15 +1,17 @@
 package text
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
 
-const digits = "0123456789"
-
-// Learn looks through the first rows of the columns for a number that shows which mark is the decimal one.
+// Learn looks through the first rows of the columns for numbers that show which mark is the decimal one.
 func (t *Table) Learn(columns ...int) {
 	for _, line := range t.ahead {
+		if strings.HasPrefix(line, "#") {
+			continue
+		}
 		fields, _ := split(nil, line, t.delimiter)
 		for _, column := range columns {
 			if column < 0 || column >= len(fields) {
@@ -17,11 +19,15 @@ func (t *Table) Learn(columns ...int) {
 			}
 			_, number, _ := cutNumber(fields[column])
 			if mark, certain := decimalMark(number); certain && mark != 0 {
-				t.decimal = mark
-				return
+				t.note(mark)
 			}
 		}
 	}
+}
+
+func (t *Table) note(decimal byte) {
+	t.bothMarks = t.bothMarks || t.decimal != 0 && t.decimal != decimal
+	t.decimal = decimal
 }
 
 // Number rewrites the number at the start of a field with a decimal point and no grouping, and keeps what follows it.
@@ -35,17 +41,20 @@ func (t *Table) Number(field string) (string, error) {
 	}
 	mark, certain := decimalMark(number)
 	switch {
-	case certain && mark != 0 && t.decimal != 0 && mark != t.decimal:
-		return "", fmt.Errorf("%q takes %q as the decimal mark, but other numbers take %q: use one", field, mark, t.decimal)
-	case !certain && t.decimal == 0 && !t.isCustomary(mark):
-		return "", fmt.Errorf("in %q the %q could mark decimals or thousands: leave it out, or add a final 0 to a fraction",
+	case certain && mark == 0:
+	case certain && t.relied && mark != t.decimal:
+		return "", fmt.Errorf("%.40q takes %q as the decimal mark, but earlier numbers took %q: use one", field, mark, t.decimal)
+	case certain:
+		t.note(mark)
+	case t.bothMarks || t.decimal == 0 && !t.isCustomary(mark):
+		return "", fmt.Errorf("in %.40q the %q could mark decimals or thousands: leave it out, or add a 0 to a fraction",
 			field, mark)
-	case t.decimal == 0:
-		t.decimal = mark
+	default:
+		t.decimal, t.relied = cmp.Or(t.decimal, mark), true
 	}
 	whole, fraction, isFraction := strings.Cut(number, string(t.decimal))
 	if !allDigits(fraction) || !isGrouped(whole) {
-		return "", fmt.Errorf("%q is not a number", field)
+		return "", fmt.Errorf("%.40q is not a number", field)
 	}
 	if !allDigits(whole) {
 		whole = strings.Join(strings.FieldsFunc(whole, isNotDigit), "")
@@ -113,7 +122,7 @@ func isGrouped(whole string) bool {
 		return true
 	}
 	groups := strings.FieldsFunc(whole, isNotDigit)
-	if strings.IndexByte(digits[1:], whole[0]) < 0 || len(groups[0]) > 3 || len(groups) < 2 {
+	if whole[0] < '1' || whole[0] > '9' || len(groups[0]) > 3 || len(groups) < 2 {
 		return false
 	}
 	for _, group := range groups[1:] {

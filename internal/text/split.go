@@ -13,9 +13,6 @@ func split(fields []string, row string, delimiter byte) ([]string, error) {
 	if delimiter == ' ' {
 		row = strings.TrimSpace(strings.ReplaceAll(row, "\t", " "))
 	}
-	if strings.HasPrefix(row, "#") {
-		return append(fields, row), nil
-	}
 	for {
 		row = strings.TrimLeft(row, " ")
 		var quoted string

@@ -40,6 +40,8 @@ type Table struct {
 	isHeader  bool
 	fields    []string
 	decimal   byte // the decimal mark that the table's numbers have shown or been taken to use
+	relied    bool // a number has been read that only this mark settles
+	bothMarks bool // so neither settles anything
 }
 
 // NewTable starts to read text in any encoding that [NewReader] knows.
@@ -106,7 +108,7 @@ func (t *Table) FindHeader(match func(names []string) bool) ([]string, bool) {
 // rowBelowHas tells a header of blank-separated names from a sentence that mentions them.
 func (t *Table) rowBelowHas(i, columns int) bool {
 	for _, line := range t.ahead[i+1:] {
-		if fields, _ := split(nil, line, ' '); !isBlankOrComment(fields) {
+		if fields := strings.Fields(line); len(fields) > 0 && line[0] != '#' {
 			return len(fields) == columns
 		}
 	}
@@ -157,13 +159,16 @@ func (t *Table) Next() ([]string, error) {
 		}
 		var err error
 		t.fields, err = split(t.fields[:0], line, t.delimiter)
+		if t.isComment(line) {
+			continue
+		}
 		if errors.Is(err, errOpenQuote) {
 			err = t.finishQuote(line)
 		}
 		switch {
 		case err != nil:
 			return nil, err
-		case isBlankOrComment(t.fields) || t.isHeader && slices.Equal(t.fields, t.first):
+		case len(withoutEmptyTail(t.fields)) == 0 || t.isHeader && slices.Equal(t.fields, t.first):
 			continue
 		case len(withoutEmptyTail(t.fields)) > len(t.first):
 			return nil, RowError(fmt.Sprintf("the row has %d fields where the table has %d columns: "+
@@ -206,6 +211,9 @@ func withoutEmptyTail(fields []string) []string {
 	return fields
 }
 
-func isBlankOrComment(fields []string) bool {
-	return len(withoutEmptyTail(fields)) == 0 || strings.HasPrefix(fields[0], "#")
+// isComment reports whether the line just split is one. A full row that starts like #N/A or #12 is data.
+func (t *Table) isComment(line string) bool {
+	rest, marked := strings.CutPrefix(strings.TrimLeft(line, " "), "#")
+	return marked && (strings.HasPrefix(rest, " ") || len(t.fields) < len(withoutEmptyTail(t.first)) ||
+		t.delimiter == ' ' && len(t.fields) > len(t.first))
 }
