@@ -11,6 +11,7 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port"
+	"github.com/cellrig/cellrig/emulator/source"
 )
 
 func TestSlotClockEqualsExactArithmetic(t *testing.T) {
@@ -93,5 +94,38 @@ func TestSinkReadsStamps(t *testing.T) {
 	}
 	if *got.Test != want || got.Cells != 5 || got.CLP1 != 2 || math.Abs(got.Rate-1e8) > 1e-3 || s.idle != 1 {
 		t.Errorf("got %+v with %+v", got, got.Test)
+	}
+}
+
+func TestAFrameLeavesWhenFullOrWhenItsFirstCellHasWaited(t *testing.T) {
+	for _, c := range []struct {
+		times   []datapath.Tick
+		due     datapath.Tick
+		settled bool
+	}{
+		{[]datapath.Tick{5, 10, 105, 106}, 105, true},
+		{[]datapath.Tick{5, 10, 106}, 10, true},
+		{[]datapath.Tick{5, 10}, 105, false},
+	} {
+		l := &line{session: &session{Options: Options{PackWait: 100}}, cells: newPipe[port.Timed](1), perFrame: 3}
+		for _, at := range c.times {
+			l.pending = append(l.pending, port.Timed{At: at})
+		}
+		if due, settled := l.frameDue(); due != c.due || settled != c.settled {
+			t.Errorf("%v: due at %d, settled %t", c.times, due, settled)
+		}
+	}
+}
+
+func TestAnOverwrittenPayloadIsNotSent(t *testing.T) {
+	e := &egress{isReal: []bool{true}, counts: make([]sourceCounts, 1), originals: make([]original, 2)}
+	b := &block{originals: []cell.Cell{{Header: 16}, {Header: 32}, {Header: 48}}}
+	for ref := range 3 {
+		b.cells = append(b.cells, source.Cell{Label: source.NewLabel(0, 0, 0).WithRef(ref)})
+	}
+	e.admit(b)
+	var out port.Timed
+	if e.dress(&out, &b.cells[0]) || !e.dress(&out, &b.cells[1]) || out.Header != 32 {
+		t.Errorf("the store holds %v", e.originals)
 	}
 }
