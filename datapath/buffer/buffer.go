@@ -6,6 +6,7 @@ package buffer
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -82,6 +83,7 @@ const (
 	Stored    Outcome = iota
 	Refused           // the offered cell is lost
 	PushedOut         // the offered cell is stored, and another is lost
+	Discarded         // the offered cell is lost with its frame; only [FrameDiscard] does this
 )
 
 // Buffer holds values that stand for cells. Every operation takes constant time, and memory follows the most cells
@@ -145,6 +147,11 @@ func (b *Buffer[T]) Send() (value T, ok bool) {
 		return low.popFront(), true
 	}
 	return high.popFront(), true
+}
+
+// All yields the cells held, in no set order.
+func (b *Buffer[T]) All() iter.Seq[T] {
+	return func(yield func(T) bool) { _ = b.classes[0].each(yield) && b.classes[1].each(yield) }
 }
 
 // Reset empties the buffer.

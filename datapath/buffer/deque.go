@@ -41,6 +41,15 @@ func (d *deque[T]) popFront() T {
 	return value
 }
 
+func (d *deque[T]) each(yield func(T) bool) (finished bool) {
+	for i := range d.length {
+		if !yield(d.at(i).value) {
+			return false
+		}
+	}
+	return true
+}
+
 func (d *deque[T]) frontSerial() uint64 { return d.at(0).serial }
 
 func (d *deque[T]) copyFrom(other *deque[T]) {

@@ -68,6 +68,7 @@ const (
 	Overflow  Cause = "overflow"   // it found no room
 	PushedOut Cause = "pushed_out" // a CLP=0 cell took its place
 	Fault     Cause = "fault"      // it was lost or damaged on a PON's fibre
+	Discarded Cause = "discarded"  // early or partial discard gave up its frame
 )
 
 // Series is one named measurement. Exactly one of its pointers is set.

@@ -29,6 +29,8 @@ type Stage struct {
 type Police struct {
 	Contract police.Contract
 	Profile  *police.Profile // in slots
+	Bucket   *Bucket         // nil if it was written as a contract
+	Search   *LimitSearch    // may be nil
 }
 
 // Queue is a buffer in front of the link.
@@ -37,7 +39,12 @@ type Queue struct {
 }
 
 // String describes the stage in a line.
-func (p Police) String() string { return p.Contract.String() }
+func (p Police) String() string {
+	if p.Bucket != nil {
+		return p.Bucket.String()
+	}
+	return p.Contract.String()
+}
 
 // String describes the stage in a line.
 func (q Queue) String() string {
@@ -116,22 +123,4 @@ func (f *fields) contract() (police.Contract, *police.Profile) {
 		f.fail(strings.TrimSuffix(key, ":"), "%w", err)
 	}
 	return contract, profile
-}
-
-func decodePolice(f *fields, _ *Stage) any {
-	contract, profile := f.contract()
-	return Police{Contract: contract, Profile: profile}
-}
-
-func decodeQueue(f *fields, _ *Stage) any {
-	config := buffer.Config{
-		Discipline: parsed(f, "discipline", buffer.FIFO, buffer.ParseDiscipline),
-		Capacity:   f.whole("capacity", 1, 1, buffer.MaxCapacity),
-		Threshold:  f.whole("threshold", 0, 1, buffer.MaxCapacity),
-	}
-	f.require("capacity")
-	if err := config.Validate(); err != nil {
-		f.fail("threshold", "%w", err)
-	}
-	return Queue{Buffer: config}
 }

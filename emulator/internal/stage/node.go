@@ -111,15 +111,7 @@ func (n *node) split(in []Cell) []Cell {
 }
 
 func (n *node) merge(own []Cell) []Cell {
-	merged, others := n.merged[:0], n.others
-	for len(own) > 0 && len(others) > 0 {
-		if own[0].At <= others[0].At {
-			merged, own = append(merged, own[0]), own[1:]
-		} else {
-			merged, others = append(merged, others[0]), others[1:]
-		}
-	}
-	n.merged = append(append(merged, own...), others...)
+	n.merged = appendInOrder(n.merged[:0], own, n.others)
 	return n.merged
 }
 

@@ -60,7 +60,7 @@ func newPolicer(s setup, t *tally.Tally) (mechanism, error) {
 			}
 		}
 	}
-	return s.withToleranceGauge(p, t), nil
+	return s.withToleranceGauge(s.withStudies(p), t), nil
 }
 
 func (p *policer) start(random.Stream) error { return p.engine.Reset() }

@@ -15,7 +15,7 @@ func init() { kinds["queue"] = kind{needs: queueNeeds, build: newQueue} }
 
 func queueNeeds(s setup) Needs {
 	capacity := float64(s.Mechanism.(scenario.Queue).Buffer.Capacity)
-	return Needs{Settling: s.offered().settling(capacity, 1), UsualDelay: capacity, Multiplexes: true}
+	return Needs{Settling: s.offered().settling(capacity, 1) + s.frameSettling(), UsualDelay: capacity, Multiplexes: true}
 }
 
 func newQueue(s setup, t *tally.Tally) (mechanism, error) {
@@ -24,11 +24,14 @@ func newQueue(s setup, t *tally.Tally) (mechanism, error) {
 			t.WatchGaps(i)
 		}
 	}
-	config := s.Mechanism.(scenario.Queue).Buffer
-	if s.engine.NewServer == nil && suitsTimetable(config) {
+	config, framed := s.Mechanism.(scenario.Queue).Buffer, s.scenario.HasFrames(s.Stage)
+	if s.engine.NewServer == nil && !framed && suitsTimetable(config) {
 		return &timetable{capacity: datapath.Tick(config.Capacity), pushes: config.Discipline == buffer.Pushout, tally: t}, nil
 	}
 	server, err := s.engine.Server(config)
+	if framed {
+		return newFrameMeter(s, t, server), err
+	}
 	return &queue{server: server, tally: t}, err
 }
 
@@ -90,6 +93,8 @@ func (q *queue) advance(out, in []Cell, until datapath.Tick) (_ []Cell, err erro
 			q.tally.Drop(c.Label, tally.Overflow)
 		case buffer.PushedOut:
 			q.tally.Drop(c.Label, tally.PushedOut)
+		case buffer.Discarded:
+			q.tally.Drop(c.Label, tally.Discarded)
 		}
 		q.waiting[d.ID].At, q.free = -1, append(q.free, d.ID)
 	}

@@ -20,11 +20,13 @@ const (
 	Overflow
 	PushedOut
 	Fault
+	Discarded
 	fates
 )
 
 var causes = [fates]meter.Cause{
 	Policed: meter.Policed, Overflow: meter.Overflow, PushedOut: meter.PushedOut, Fault: meter.Fault,
+	Discarded: meter.Discarded,
 }
 
 // Counts is the number of cells with each fate.
