@@ -133,6 +133,9 @@ var labels = map[string]string{
 	"delay_variance": "delay variance", "delay_variance_clp0": "variance, CLP=0", "delay_variance_clp1": "variance, CLP=1",
 	"min_delay": "min delay, slots", "max_delay": "max delay, slots", "cdv": "CDV, slots",
 	"delay_p50": "median delay", "delay_p99": "99% delay", "delay_p999": "99.9% delay",
+	"mean_access": "mean access, slots", "mean_polling": "of it, polling", "mean_queueing": "of it, queueing",
+	"mean_reaction": "mean reaction, slots", "max_reaction": "max reaction, slots", "buffer_peak": "buffer peak, cells",
+	"permit_fifo_peak": "permit FIFO peak", "max_cdv": "max CDV, slots", "cdvt_needed": "CDVT needed, slots",
 }
 
 func labelOf(metric string) string {

@@ -40,10 +40,11 @@ type gauges struct {
 
 // terminalSums are sums and extremes, not histograms, so that thousands of terminals stay small.
 type terminalSums struct {
-	offered, delivered, polling, queueing uint64
-	minDelay, maxDelay, bufferPeak        uint64
-	reactions, reaction, maxReaction      uint64
-	lost, wasted                          uint64
+	offered, delivered               uint64
+	delay, polling, queueing         uint64
+	minDelay, maxDelay, bufferPeak   uint64
+	reactions, reaction, maxReaction uint64
+	lost, wasted                     uint64
 }
 
 var nothingYet = terminalSums{minDelay: math.MaxUint64}
@@ -117,13 +118,15 @@ func newGauges(layout *Layout, t *tally.Tally) *gauges {
 }
 
 func (s *terminalSums) register(t *tally.Tally, name string) {
-	offered, loss := t.Total(name, "offered"), t.Share(name, "loss")
+	offered, delivered, dropped := t.Total(name, "offered"), t.Total(name, "delivered"), t.Total(name, "dropped")
+	loss, delay := t.Share(name, "loss"), t.Share(name, "mean_delay")
 	minDelay, maxDelay := t.Least(name, "min_delay"), t.Peak(name, "max_delay")
 	access, polling, queueing := t.Share(name, "mean_access"), t.Share(name, "mean_polling"), t.Share(name, "mean_queueing")
 	reaction, maxReaction := t.Share(name, "mean_reaction"), t.Peak(name, "max_reaction")
 	bufferPeak, wasted := t.Peak(name, "buffer_peak"), t.Total(name, "wasted_permits")
 	t.BeforeHarvest(func() {
-		*offered, *loss = s.offered, tally.Share{Events: s.lost, Trials: s.offered}
+		*offered, *delivered, *dropped = s.offered, s.delivered, s.lost
+		*loss, *delay = tally.Share{Events: s.lost, Trials: s.offered}, tally.Share{Events: s.delay, Trials: s.delivered}
 		*minDelay, *maxDelay = min(s.minDelay, s.maxDelay), s.maxDelay
 		*access, *polling, *queueing = s.means()
 		*reaction, *maxReaction = tally.Share{Events: s.reaction, Trials: s.reactions}, s.maxReaction
@@ -152,6 +155,7 @@ func (g *gauges) drop(s *terminalSums, lost source.Label, fate tally.Fate) {
 
 func (s *terminalSums) delivery(delay, polling, queueing datapath.Tick) {
 	s.delivered++
+	s.delay += uint64(delay)
 	s.polling += uint64(polling)
 	s.queueing += uint64(queueing)
 	s.minDelay, s.maxDelay = min(s.minDelay, uint64(delay)), max(s.maxDelay, uint64(delay))
