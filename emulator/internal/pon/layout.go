@@ -117,6 +117,12 @@ func (l *Layout) Cycle() float64 {
 	return gap * float64(l.Blocks())
 }
 
+// Heard returns the share of a terminal's turns in request blocks that the faults leave intact.
+func (l *Layout) Heard() float64 {
+	f := l.Faults
+	return (1 - f.LosePermit) * (1 - f.CorruptPermit) * (1 - f.LoseRequest) * (1 - f.CorruptRequest)
+}
+
 // Ceiling returns the most cells a slot that one terminal can report in a queue length of seven bits.
 func (l *Layout) Ceiling() float64 {
 	if l.MAC.Polling {

@@ -31,6 +31,7 @@ func TestSetUpsThatCannotWorkGetOneWarning(t *testing.T) {
 		{"{type: poisson, count: 10, load: 0.1}", "", "fills the link"},
 		{"{type: poisson, count: 10, load: 0.01, pcr: 100Mbit/s}", "", "add up to 1.761 times"},
 		{"{type: poisson, count: 3, load: 0.1, pcr: 1000}", "", "terminal 0 and 2 more: the mean rate is not below"},
+		{"{type: poisson, load: 0.1}", "faults: {lose_request: 1}", "no cell is ever sent"},
 		{"{type: poisson, load: 0.5}", "round_trip: 1ms", "requests of up to 127 cells"},
 		{"{type: cbr, period: 100, terminal: 7}", "faults: {lose_permit: 0.01}", "terminal 7: the peak rate leaves no room"},
 		{"{type: cbr, period: 100}, {type: poisson, load: 0.1}", "terminals: 1", "unspaced"},

@@ -2,7 +2,6 @@ package pon
 
 import (
 	"fmt"
-	"math/big"
 
 	"github.com/cellrig/cellrig/datapath/mac"
 )
@@ -25,6 +24,9 @@ func (l *Layout) Warnings() (warnings []string) {
 	case period == 0 && load*slack >= 1:
 		warn("the load of %.4g fills the link, which leaves no slot for request blocks, so buffers fill: lower the load",
 			load)
+	}
+	if l.Heard() == 0 {
+		warn("the faults spoil every request or every permit, so no cell is ever sent: give probabilities below 1")
 	}
 	if peak > slack {
 		warn("the peak rates add up to %.4g times the link's rate, so the PON cannot carry them all at once: lower pcr, "+
@@ -53,7 +55,7 @@ func (l *Layout) Warnings() (warnings []string) {
 	each("the spacing is shortened to a multiple of 2^-31 slot, and to at most 2^30 slots, to fit the countdown counter",
 		func(d *Demand, _ float64) bool { return d.Rounded })
 	each("a source without pcr leaves the terminal unspaced, whatever the peak rates of its others: give each a pcr",
-		func(d *Demand, _ float64) bool { return !l.MAC.Polling && d.Unspaced && d.Peak.Cmp(new(big.Rat)) > 0 })
+		func(d *Demand, _ float64) bool { return !l.MAC.Polling && d.Unspaced && d.Peak.Sign() > 0 })
 	return warnings
 }
 

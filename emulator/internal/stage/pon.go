@@ -21,6 +21,9 @@ func (s setup) ponLayout() *pon.Layout {
 func ponNeeds(s setup) Needs {
 	layout, all := s.ponLayout(), s.offered()
 	capacity, loop := float64(layout.Buffer.Capacity), layout.Cycle()+2*float64(layout.MAC.Lag)
+	if heard := layout.Heard(); heard > 0 {
+		loop /= heard
+	}
 	var active, terminal, spacing, silence float64
 	for a := range layout.Demands {
 		if d := &layout.Demands[a]; d.Connections > 0 {
