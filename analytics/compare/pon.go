@@ -164,6 +164,9 @@ func predictRequestPermit(p *pairing) {
 	}
 	by.model, by.note = "pon-reaction", "The paper lets every request block wait for a busy period of the length exceeded "+
 		"once in 1e9, which is very pessimistic."
+	if pon.Faults.Any() {
+		by.note += " But it allows for no faults."
+	}
 	p.predict(scenario.All, "max_reaction", by.of(reaction.Slots))
 	p.predict(scenario.All, "buffer_peak", by.of(reaction.Buffer))
 }
