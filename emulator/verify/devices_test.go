@@ -24,7 +24,7 @@ type device struct {
 	chargesTagged   bool
 	taggedAreFree   bool
 	refusesEquality bool
-	clock32         func(elapsed datapath.Tick) datapath.Tick
+	clock32         func(now, last datapath.Tick) (elapsed datapath.Tick)
 	oneBucket       bool
 	noPolicing      bool
 }
@@ -60,10 +60,13 @@ var faults = []fault{
 	{"tagged cells free", "tagged-cells-free", func(d *device) { d.taggedAreFree = true }},
 	{"equality refused", "boundary", func(d *device) { d.refusesEquality = true }},
 	{"a 32-bit clock", "clock-wraps", func(d *device) {
-		d.clock32 = func(elapsed datapath.Tick) datapath.Tick { return datapath.Tick(uint32(elapsed)) }
+		d.clock32 = func(now, last datapath.Tick) datapath.Tick { return datapath.Tick(uint32(now - last)) }
 	}},
 	{"a signed 32-bit clock", "clock-wraps", func(d *device) {
-		d.clock32 = func(elapsed datapath.Tick) datapath.Tick { return datapath.Tick(int32(elapsed)) }
+		d.clock32 = func(now, last datapath.Tick) datapath.Tick { return datapath.Tick(int32(now - last)) }
+	}},
+	{"a 32-bit clock that steps back", "clock-wraps", func(d *device) {
+		d.clock32 = func(now, last datapath.Tick) datapath.Tick { return now%(1<<32) - last%(1<<32) }
 	}},
 	{"one bucket for all connections", "shared-bucket", func(d *device) { d.oneBucket = true }},
 	{"no policing", "no-policing", func(d *device) { d.noPolicing = true }},
@@ -101,7 +104,7 @@ func newLeaky(interval, limit *big.Rat) *leaky {
 func (d *device) conforms(b *leaky, at datapath.Tick) bool {
 	elapsed := at - b.last
 	if d.clock32 != nil {
-		elapsed = d.clock32(elapsed)
+		elapsed = d.clock32(at, b.last)
 	}
 	b.now.Sub(&b.level, b.now.Mul(b.now.SetInt64(int64(elapsed)), b.leak))
 	if !b.used || b.now.Sign() < 0 {

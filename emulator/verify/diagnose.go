@@ -227,7 +227,7 @@ func (t *trial) circumstances(found *enforced) Finding {
 			"tagging, the coordinated update, a second connection or idle gaps"}
 	case offences == x.Lost:
 		return Finding{"loses-cells", fmt.Sprintf("it loses conforming cells (%d) as no leaky bucket would: "+
-			"look for a full queue or a lossy link", x.Lost)}
+			"look for a full queue, a lossy link, or dropped cells that are charged", x.Lost)}
 	}
 	return Finding{"other", "no pair of leaky buckets makes these decisions; the first wrong one is in " +
 		tests[t.events[first].test].name + ". If the device's clock is coarse, allow for it with a tolerance"}
