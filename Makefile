@@ -9,7 +9,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TOOLS       := tshark
 BENCH_TOOLS := g++ pkg-config libdpdk-dev libns3-dev libgsl-dev libsqlite3-dev
 
-.PHONY: build run test race lint bench tools clean $(CELLRIG)
+.PHONY: build run test race lint bench tools dist clean $(CELLRIG)
 
 build: $(CELLRIG)
 
@@ -27,6 +27,11 @@ tools:
 test: tools
 	@scripts/run-tests ./...
 
+# The packages in which goroutines share anything. The race detector needs cgo.
+race: tools
+	@CGO_ENABLED=1 scripts/run-tests -race -short ./datapath/ring ./emulator ./emulator/live ./emulator/port/... \
+		./emulator/trace ./emulator/verify ./internal/metrics
+
 lint:
 	go vet ./...
 	go run $(GOLANGCI_LINT) run ./...
@@ -35,6 +40,11 @@ lint:
 bench: $(CELLRIG) tools
 	@scripts/install-tools $(BENCH_TOOLS)
 	go run ./internal/bench -cellrig $(CELLRIG) $(TOPICS)
+
+# make dist TARGETS=linux/amd64 builds only that.
+dist:
+	@scripts/install-tools zip
+	scripts/dist env $(BUILD)
 
 clean:
 	rm -rf bin build dist

@@ -67,7 +67,7 @@ func (d Duration) String() string {
 	case d.IsZero():
 		return "0"
 	case d.inSlots:
-		return formatNumber(d.amount) + "slots"
+		return formatNumber(d.amount) + " slots"
 	}
 	value := orZero(d.amount)
 	for _, unit := range []string{"s", "ms", "us"} {

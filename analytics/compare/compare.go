@@ -34,6 +34,8 @@ type Comparison struct {
 	Scenario *scenario.Scenario `json:"-"`
 	Result   *meter.Result      `json:"-"`
 	Curves   []Curve            `json:"-"`
+
+	chains map[string]*model.Policing // of policed sources, kept from one stage to the next
 }
 
 // Row is one metric of one source at one stage. Delays are in slots.
@@ -89,6 +91,7 @@ func New(s *scenario.Scenario, result *meter.Result) *Comparison {
 		Format: Format, Version: version.String(), File: s.File, Link: s.Link.LinkName(), Seed: s.Seed,
 		Slots: int64(result.Slots), Replications: result.Replications, WarmupSlots: int64(result.Warmup),
 		WallSeconds: result.Wall.Seconds(), Warnings: result.Warnings, Scenario: s, Result: result,
+		chains: map[string]*model.Policing{},
 	}
 	for _, setting := range s.Settings {
 		c.Settings = append(c.Settings, setting.String())
@@ -101,7 +104,7 @@ func New(s *scenario.Scenario, result *meter.Result) *Comparison {
 		}
 		pairs = append(pairs, p.pairs...)
 	}
-	c.Rows = judgeAll(pairs, result)
+	c.Rows, c.chains = judgeAll(pairs, result), nil
 	return c
 }
 

@@ -25,7 +25,7 @@ func (p *pairing) inputs() []input {
 		if in.fresh {
 			in.law, in.known = lawOf(in.Source)
 		} else if len(earlier) == 1 {
-			in.law, in.known = policedLaw(in.Source, earlier[0])
+			in.law, in.known = p.policedLaw(in.Source, earlier[0])
 		}
 		if !in.known {
 			in.law = p.standIn(in)

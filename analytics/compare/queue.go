@@ -19,7 +19,7 @@ func predictQueue(p *pairing) {
 		return
 	}
 	laws := p.lawsOf(inputs)
-	mixed := slices.ContainsFunc(laws, func(law model.Source) bool { return law.CLP > 0 }) &&
+	mixed := slices.ContainsFunc(laws, func(law model.Source) bool { return law.CLP > 0 || law.Tagged != nil }) &&
 		slices.ContainsFunc(laws, func(law model.Source) bool { return law.CLP < 1 })
 	q := queueModel{capacity: config.Capacity, pushes: config.Discipline == buffer.Pushout && mixed}
 	if predictPeriodic(p, q, inputs) && !q.pushes {

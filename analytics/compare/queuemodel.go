@@ -38,30 +38,19 @@ func (q queueModel) name(laws []model.Source) string {
 }
 
 func (q queueModel) solve(laws []model.Source) (s solution, err error) {
-	var solved model.Queue
+	solve := model.FIFO{Capacity: q.capacity, Sources: laws}.SolveBySource
 	if q.pushes {
-		solved, err = model.Pushout{Capacity: q.capacity, Sources: laws}.Solve()
-	} else {
-		solved, err = model.FIFO{Capacity: q.capacity, Sources: laws}.Solve()
+		solve = model.Pushout{Capacity: q.capacity, Sources: laws}.SolveBySource
 	}
+	solved, bySource, err := solve()
 	if err != nil {
 		return s, err
 	}
 	s.content, s.all.both = solved.Content, solved.All
 	var byCLP [2][]model.Flow
-	for i, law := range laws {
-		var flows classes
-		if q.pushes {
-			flows.byCLP = [2]model.Flow{solved.Flows[0], solved.Flows[1]}
-		} else {
-			flows = alike(solved.Flows[i])
-		}
-		for clp, share := range []float64{1 - law.CLP, law.CLP} {
-			flows.byCLP[clp].Load *= share
-			byCLP[clp] = append(byCLP[clp], flows.byCLP[clp])
-		}
-		flows.both = mix(flows.byCLP[:]...)
-		s.sources = append(s.sources, flows)
+	for _, flows := range bySource {
+		s.sources = append(s.sources, classes{mix(flows[:]...), flows})
+		byCLP[0], byCLP[1] = append(byCLP[0], flows[0]), append(byCLP[1], flows[1])
 	}
 	s.all.byCLP = [2]model.Flow{mix(byCLP[0]...), mix(byCLP[1]...)}
 	return s, nil

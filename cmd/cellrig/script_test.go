@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"errors"
 	"os"
 	"os/exec"
@@ -16,7 +17,8 @@ func TestMain(m *testing.M) {
 }
 
 // TestScripts runs the program as a user does. Besides the usual commands a script has `status N COMMAND...`, which
-// requires an exit status, and the conditions [root] and [captures], with the captures in $CAPTURES.
+// requires an exit status, `rows FILE`, which saves the rows of the last JSON output, and the conditions [root] and
+// [captures], with the captures in $CAPTURES.
 func TestScripts(t *testing.T) {
 	captures := os.Getenv("CELLRIG_CAPTURES")
 	testscript.Run(t, testscript.Params{
@@ -34,7 +36,7 @@ func TestScripts(t *testing.T) {
 			}
 			return false, errors.New("unknown condition " + name)
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": requireStatus},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": requireStatus, "rows": saveRows},
 	})
 }
 
@@ -52,4 +54,13 @@ func requireStatus(ts *testscript.TestScript, negated bool, args []string) {
 	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("exit status %d, want %s", status, args[0])
 	}
+}
+
+func saveRows(ts *testscript.TestScript, negated bool, args []string) {
+	var document struct{ Rows json.RawMessage }
+	ts.Check(json.Unmarshal([]byte(ts.ReadFile("stdout")), &document))
+	if negated || len(args) != 1 || len(document.Rows) == 0 {
+		ts.Fatalf("usage: rows FILE, after a command that printed rows")
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), document.Rows, 0o600))
 }

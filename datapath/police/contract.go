@@ -160,9 +160,16 @@ func (c Contract) Profile(clock datapath.Clock) (*Profile, error) {
 
 // String returns the contract on one line, with exact values.
 func (c Contract) String() string {
-	text := fmt.Sprintf("%s, PCR %s cells/s, CDVT %s", c.Conformance, c.PCR, c.CDVT)
+	text := fmt.Sprintf("%s, PCR %s, CDVT %s", c.Conformance, describeRate(c.PCR), c.CDVT)
 	if c.Conformance.HasSustained() {
-		text += fmt.Sprintf(", SCR %s cells/s, MBS %d", c.SCR, c.MBS)
+		text += fmt.Sprintf(", SCR %s, MBS %d", describeRate(c.SCR), c.MBS)
 	}
 	return text
+}
+
+func describeRate(r datapath.Rate) string {
+	if exact := r.String(); strings.Contains(exact, "/") {
+		return fmt.Sprintf("%s cells/s (about %.7g)", exact, r.Float())
+	}
+	return r.String() + " cells/s"
 }

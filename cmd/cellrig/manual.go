@@ -1,0 +1,26 @@
+//go:build manual
+
+package main
+
+import (
+	"github.com/spf13/cobra"
+	"github.com/spf13/cobra/doc"
+
+	"github.com/cellrig/cellrig/internal/version"
+)
+
+// Only make dist builds this command, which keeps a Markdown parser out of the program.
+func init() {
+	commands = append(commands, func() *cobra.Command {
+		return &cobra.Command{
+			Use:    "manual DIR",
+			Hidden: true,
+			Args:   cobra.ExactArgs(1),
+			RunE: func(cmd *cobra.Command, args []string) error {
+				cmd.Root().DisableAutoGenTag = true
+				header := &doc.GenManHeader{Section: "1", Source: "cellrig " + version.String(), Manual: "cellrig manual"}
+				return doc.GenManTree(cmd.Root(), header, args[0])
+			},
+		}
+	})
+}
