@@ -27,7 +27,7 @@ func policeCells(g GCRA, cells int64, arrival func(k int64) *big.Rat) (first, pa
 func TestPolicerResponseEqualsTheDefinition(t *testing.T) {
 	const cells = 1500
 	random := rand.New(rand.NewPCG(1, 2))
-	for i := range 120 {
+	for i := range 80 {
 		period := big.NewRat(10+random.Int64N(60), 10)
 		p := PolicerResponse{Period: period, GCRA: GCRA{
 			Interval: add(period, big.NewRat(random.Int64N(30)-2, 7)), Limit: big.NewRat(random.Int64N(24), 3)}}

@@ -16,7 +16,7 @@ type Switch struct {
 }
 
 func (s Switch) validate() error {
-	return firstError(within("ports", s.Ports, 2, maxSources), positive("load", s.Load, 1), stable(s.Load),
+	return firstError(within("ports", s.Ports, 2, maxSources), stable(s.Load), within("load", s.Load, 1e-4, 1),
 		within("burstiness", s.Burstiness, max(s.Load, 1-s.Load)-1e-15, 1e6))
 }
 

@@ -62,24 +62,38 @@ func (t Tandem) routing() (on, off *mat.Dense, err error) {
 		require(h > 0 && h <= 1, "no two-state routing fits these loads; lower vc, or use routing=bernoulli")
 }
 
+// solve leaves out the longest busy periods of the first queue. A rough answer tells how rare those must be.
+func (t Tandem) solve(firstWait int) (TandemWaits, error) {
+	err := firstError(within("vc", t.VC, 1e-3, 0.5), within("join", t.Join, 0, 1), within("cross", t.Cross, 0, 1),
+		positive("join + cross", t.Join+t.Cross, 2), within("capacity", t.Capacity, 1, 1e6), stable(t.load()))
+	if err = firstError(err, t.afford(firstWait, 1e-12)); err != nil {
+		return TandemWaits{}, err
+	}
+	rough, err := t.solveWithin(firstWait, 1e-3)
+	if err != nil {
+		return rough, err
+	}
+	return t.solveWithin(firstWait, max(1e-9*rough.Loss, 1e-60))
+}
+
+func (t Tandem) load() float64 { return t.VC + t.Join + t.Cross }
+
+func (t Tandem) afford(firstWait int, leftOut float64) error {
+	spare := 1 - t.load()
+	longest := (float64(4*firstWait) - 1.5*math.Log(leftOut)/spare) / spare
+	numbers, work := markov.PowersCost(float64(2*t.Capacity+2), longest)
+	return afford(numbers, 4*work+longest*1000/spare, "the load or the capacity")
+}
+
 // The second queue changes by one matrix in each slot in which the first sends, and by another when it is idle. So the
 // first queue matters only through the lengths of its busy periods, and the joint chain is never built.
-func (t Tandem) solve(firstWait int) (TandemWaits, error) {
-	load := t.VC + t.Join + t.Cross
-	err := firstError(within("vc", t.VC, 1e-3, 0.5), within("join", t.Join, 0, 1), within("cross", t.Cross, 0, 1),
-		positive("join + cross", t.Join+t.Cross, 2), within("capacity", t.Capacity, 1, 1e6), stable(load))
-	if err != nil {
-		return TandemWaits{}, err
-	}
+func (t Tandem) solveWithin(firstWait int, leftOut float64) (TandemWaits, error) {
 	on, off, err := t.routing()
-	states, _ := on.Dims()
-	order := (t.Capacity + 1) * states
-	longest := 70/((1-load)*(1-load)) + 4*float64(firstWait)/(1-load) // of the busy periods that count
-	numbers, work := markov.PowersCost(float64(order), longest)
-	if err = firstError(err, afford(numbers, 4*work+longest*2000/(1-load), "the load or the capacity")); err != nil {
+	if err = firstError(err, t.afford(firstWait, leftOut)); err != nil {
 		return TandemWaits{}, err
 	}
-	cycles := t.busyCycles(firstWait)
+	states, _ := on.Dims()
+	order, cycles := (t.Capacity+1)*states, t.busyCycles(firstWait, leftOut)
 	fresh := Binomial(tandemInputs, t.Cross/tandemInputs)
 	var idle, busy, leaves mat.Dense
 	idle.Kronecker(contentMatrix(t.Capacity, fresh), markov.Identity(states))
@@ -132,14 +146,15 @@ type busyCycle struct {
 }
 
 // busyCycles returns the cycle that starts in each phase of the connection.
-func (t Tandem) busyCycles(firstWait int) (cycles [2]busyCycle) {
+func (t Tandem) busyCycles(firstWait int, leftOut float64) (cycles [2]busyCycle) {
 	batch, move := Binomial(tandemInputs, (t.Join+t.Cross)/tandemInputs), 2*t.VC
 	ahead := batch.ahead()
 	for start := range cycles {
 		c := &cycles[start]
 		left := [2]PMF{{0}, {0}} // by phase, after a send
 		left[start][0] = 1
-		for sent, counted, running := 0, 0.0, 1.0; running > 1e-20*min(counted, 1) && running > negligible; sent++ {
+		counted, rare := 0.0, negligible
+		for sent, running := 0, 1.0; running > rare; sent++ {
 			waits := left[1].Plus(ahead)
 			if firstWait >= 0 {
 				waits = append(make(PMF, firstWait), waits.At(firstWait))
@@ -149,17 +164,16 @@ func (t Tandem) busyCycles(firstWait int) (cycles [2]busyCycle) {
 			c.waits, counted = c.waits.accumulate(move, waits), counted+move*floats.Sum(waits)
 
 			arrived := [2]PMF{left[0].Plus(batch), left[1].Plus(batch)}
-			running = 0
+			running, rare = 0, max(leftOut*min(counted, 1), negligible)
 			for phase := range left {
 				held := make(PMF, max(len(arrived[0]), len(arrived[1]))+1)
 				held.accumulate(1-move, arrived[phase])
 				held[1-phase:].accumulate(move, arrived[1-phase])
 				c.ends[phase], left[phase] = append(c.ends[phase], held[0]), held[1:]
-				weight := floats.Sum(left[phase])
-				for n := len(left[phase]); n > firstWait+60 && left[phase][n-1] <= 1e-25*weight; n-- {
+				for n := len(left[phase]); n > 1 && left[phase][n-1] <= 1e-4*rare; n-- {
 					left[phase] = left[phase][:n-1]
 				}
-				running += weight
+				running += floats.Sum(left[phase])
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/cellrig/cellrig/analytics/internal/search"
 	"github.com/cellrig/cellrig/analytics/model"
@@ -52,7 +53,7 @@ var (
 		"pushout":         loadKnob("load2", 1e-6),
 		"request-polling": loadKnob("load", 1e-6),
 		"shared-ldoll":    loadKnob("input_load", 1e-6),
-		"switch":          loadKnob("load", 1e-6),
+		"switch":          loadKnob("load", 1e-4),
 		"tandem":          loadKnob("cross", 1e-6),
 	}
 	sourceKnobs = map[string]knob{
@@ -107,8 +108,10 @@ func (t trial) isFatal() bool {
 	return t.err != nil && !errors.Is(t.err, model.ErrUnstable) && !errors.Is(t.err, model.ErrTooLarge)
 }
 
+func (v inverter) targetNames() []string { return slices.Sorted(maps.Keys(v.targets)) }
+
 func (v inverter) try(setting float64) trial {
-	arguments, names := maps.Clone(v.arguments), slices.Sorted(maps.Keys(v.targets))
+	arguments, names := maps.Clone(v.arguments), v.targetNames()
 	arguments[v.parameter] = strconv.FormatFloat(setting, 'g', -1, 64)
 	t := trial{setting: setting, kind: model.Exact}
 	t.Result, t.err = v.model.Evaluate(arguments, names...)
@@ -157,7 +160,7 @@ func (v inverter) firstBuffer() trial {
 }
 
 func (v inverter) leastBuffer() (trial, error) {
-	for name := range v.targets {
+	for _, name := range v.targetNames() {
 		if !isLoss(name) {
 			return trial{}, fmt.Errorf("a larger buffer lowers only losses: leave out the target for %s", name)
 		}
@@ -199,11 +202,19 @@ func (v inverter) narrow(low, high trial, isLow func(trial) bool) (_, _ trial) {
 
 func (v inverter) mostTraffic() (trial, error) {
 	low := v.try(v.least)
+	for load := 0.1; v.isLoad && low.isFatal() && load < 0.55; load += 0.1 { // some models do not exist at light load
+		if heavier := v.try(roundLoad(load)); heavier.err == nil {
+			low = heavier
+		}
+	}
 	if low.err != nil {
 		return low, low.err
 	}
 	if !low.meets() {
 		return low, v.outOfReach(low, "enlarge the buffer or raise the target")
+	}
+	if strings.EqualFold(low.Parameters["capacity"], "inf") && slices.ContainsFunc(v.targetNames(), isLoss) {
+		return low, errors.New("a target for the loss needs a finite capacity: give one, such as capacity=40")
 	}
 	var high trial
 	if v.isLoad {

@@ -2,6 +2,7 @@ package catalogue
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -27,9 +28,11 @@ func TestReferenceValues(t *testing.T) {
 	}
 	figures := 0
 	for _, paper := range papers {
+		for _, c := range paper.Cases {
+			figures += len(c.Figures)
+		}
 		t.Run(paper.Name, func(t *testing.T) {
-			for _, c := range paper.Cases {
-				figures += len(c.Figures)
+			for _, c := range shareSolves(paper.Cases) {
 				checkCase(t, c)
 			}
 		})
@@ -37,6 +40,19 @@ func TestReferenceValues(t *testing.T) {
 	if figures != 507 {
 		t.Errorf("checked %d figures, want 507", figures)
 	}
+}
+
+// shareSolves reads a case's figures from the case before it, if that only adds an x.
+func shareSolves(cases []published.Case) (fewer []published.Case) {
+	for _, c := range cases {
+		if n := len(fewer) - 1; n >= 0 && fewer[n].Model == c.Model &&
+			slices.Equal(fewer[n].Arguments, slices.Concat(c.Arguments, []string{"x=30"})) {
+			fewer[n].Figures = append(fewer[n].Figures, c.Figures...)
+		} else {
+			fewer = append(fewer, c)
+		}
+	}
+	return fewer
 }
 
 func checkCase(t *testing.T, c published.Case) {
