@@ -162,8 +162,8 @@ func predictRequestPermit(p *pairing) {
 	if err != nil {
 		return
 	}
-	by.model, by.note = "pon-reaction", "The paper lets every request block wait for a busy period of the length exceeded "+
-		"once in 1e9, which is very pessimistic."
+	by.model, by.note = "pon-reaction", "The paper lets every request block wait for a busy period of the length "+
+		"exceeded once in 1e9, which is very pessimistic."
 	if pon.Faults.Any() {
 		by.note += " But it allows for no faults."
 	}
@@ -187,7 +187,8 @@ func periodicBackground(inputs []input) (background model.Periodic, others []inp
 		half += float64(in.Count) * in.Traffic.MeanLoad() / 2
 	}
 	for _, in := range inputs {
-		if period := periodOf(in); background.Sources == 0 && float64(counts[period])/period >= half && !math.IsInf(period, 1) {
+		period := periodOf(in)
+		if background.Sources == 0 && float64(counts[period])/period >= half && !math.IsInf(period, 1) {
 			background = model.Periodic{Sources: counts[period], Period: period, Continuous: period != math.Floor(period)}
 		} else if period != background.Period {
 			others = append(others, in)

@@ -18,7 +18,8 @@ const (
 )
 
 func ponText(slots float64, sources, keys, after string) string {
-	return fmt.Sprintf("{link: pon-600, duration: %.0f, sources: [%s], path: [{stage: pon, %s}, %s]}", slots, sources, keys, after)
+	return fmt.Sprintf("{link: pon-600, duration: %.0f, sources: [%s], path: [{stage: pon, %s}, %s]}",
+		slots, sources, keys, after)
 }
 
 func ponRow(t *testing.T, c *compare.Comparison, source, metric string) compare.Row {
@@ -34,10 +35,13 @@ func TestPollingAgreesWithTheExactLaw(t *testing.T) {
 	for _, c := range []struct{ sources, keys string }{
 		{pollingStations, pollingKeys + ", round_trip: 0"},
 		{pollingStations, pollingKeys + ", round_trip: 133"},
-		{"{name: s, type: poisson, count: 6, load: 0.1}", "mac: request-polling, terminals: 3, poll_period: 4, round_trip: 4"},
+		{"{name: s, type: poisson, count: 6, load: 0.1}",
+			"mac: request-polling, terminals: 3, poll_period: 4, round_trip: 4"},
 	} {
 		got := compareWith(emulator.Engine{}, 1, ponText(2e6, c.sources, c.keys, ""))
-		for _, name := range []string{"s mean_delay", "s delay_variance", "s delay_p99", "all mean_polling", "all mean_queueing"} {
+		for _, name := range []string{
+			"s mean_delay", "s delay_variance", "s delay_p99", "all mean_polling", "all mean_queueing",
+		} {
 			source, metric, _ := strings.Cut(name, " ")
 			if row := ponRow(t, got, source, metric); row.Kind != model.Exact || row.Verdict != compare.Agrees {
 				t.Errorf("%s: %+v", c.keys, row)
@@ -121,6 +125,7 @@ func TestNeededCDVTIsTheLeastThatPassesEveryCell(t *testing.T) {
 	enough, _ := police(needed.Measured).Find("police", "s", "dropped")
 	short, _ := police(needed.Measured-1).Find("police", "s", "dropped")
 	if enough.Measured != 0 || short.Measured == 0 {
-		t.Errorf("a CDVT of %v slots drops %v cells, and one slot less drops %v", needed.Measured, enough.Measured, short.Measured)
+		t.Errorf("a CDVT of %v slots drops %v cells, and one slot less drops %v",
+			needed.Measured, enough.Measured, short.Measured)
 	}
 }

@@ -49,7 +49,8 @@ type Config struct {
 	// FIFO is the capacity of the permit FIFO. Zero is one that cannot fill.
 	FIFO int
 	// Visits is the most terminals whose counters are served in a slot, for hardware with a fixed number of clocks.
-	// A terminal that has to wait counts down from its visit, so it loses a little rate. Zero is no limit, as in the paper.
+	// A terminal that has to wait counts down from its visit, so it loses a little rate. Zero is no limit, as in
+	// the paper.
 	Visits int
 	// Spacings has one entry a terminal. Nil gives each a spacing of one slot.
 	Spacings []Spacing

@@ -46,7 +46,8 @@ func Example() {
 		}
 		r0, o0 := lt.Counters(0)
 		r1, o1 := lt.Counters(1)
-		fmt.Printf("%4d  %d %d       %d %d          %d     %-8v%s\n", step, r0, r1, o0, o1, grant.Waiting, grant.Permit, answer)
+		fmt.Printf("%4d  %d %d       %d %d          %d     %-8v%s\n",
+			step, r0, r1, o0, o1, grant.Waiting, grant.Permit, answer)
 	}
 	// Output:
 	// step  requests  outstanding  FIFO  permit   answer

@@ -295,7 +295,8 @@ func TestSpacingOf17FifthsIsExact(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	g := newRig(t, rand.New(rand.NewPCG(1, 0)), mac.Config{Terminals: 1, BlockSize: 1, Lag: 1, Spacings: []mac.Spacing{spacing}})
+	config := mac.Config{Terminals: 1, BlockSize: 1, Lag: 1, Spacings: []mac.Spacing{spacing}}
+	g := newRig(t, rand.New(rand.NewPCG(1, 0)), config)
 	var steps []int
 	for len(steps) <= 5000 {
 		if g.terminals[0].Store(0, 0); g.step().Permit.ForCell() {

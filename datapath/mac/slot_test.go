@@ -101,7 +101,9 @@ func TestImpossibleConfigsAreRefused(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	for _, slots := range []*big.Rat{big.NewRat(9, 10), big.NewRat(-3, 1), big.NewRat(1<<31, 1), big.NewRat(1<<40+1, 1<<32)} {
+	for _, slots := range []*big.Rat{
+		big.NewRat(9, 10), big.NewRat(-3, 1), big.NewRat(1<<31, 1), big.NewRat(1<<40+1, 1<<32),
+	} {
 		if s, err := mac.NewSpacing(slots); err == nil {
 			t.Errorf("%v is held as %v", slots, s)
 		}

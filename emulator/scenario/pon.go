@@ -216,7 +216,8 @@ func (f *fields) ponFaults(terminals int) PONFaults {
 
 func (f *fields) silence(terminals int) Silence {
 	s := Silence{
-		Terminal: f.whole("terminal", 0, 0, terminals-1), For: f.span("for", 1), Every: f.span("every", 1), At: f.span("at", 0),
+		Terminal: f.whole("terminal", 0, 0, terminals-1),
+		For:      f.span("for", 1), Every: f.span("every", 1), At: f.span("at", 0),
 	}
 	f.require("terminal", "for")
 	switch when := f.oneOf("every", "at"); {

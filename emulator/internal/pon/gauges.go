@@ -121,7 +121,8 @@ func (s *terminalSums) register(t *tally.Tally, name string) {
 	offered, delivered, dropped := t.Total(name, "offered"), t.Total(name, "delivered"), t.Total(name, "dropped")
 	loss, delay := t.Share(name, "loss"), t.Share(name, "mean_delay")
 	minDelay, maxDelay := t.Least(name, "min_delay"), t.Peak(name, "max_delay")
-	access, polling, queueing := t.Share(name, "mean_access"), t.Share(name, "mean_polling"), t.Share(name, "mean_queueing")
+	access := t.Share(name, "mean_access")
+	polling, queueing := t.Share(name, "mean_polling"), t.Share(name, "mean_queueing")
 	reaction, maxReaction := t.Share(name, "mean_reaction"), t.Peak(name, "max_reaction")
 	bufferPeak, wasted := t.Peak(name, "buffer_peak"), t.Total(name, "wasted_permits")
 	t.BeforeHarvest(func() {

@@ -68,7 +68,9 @@ func (l *lanes) start(random.Stream) {
 	}
 }
 
-func (l *lanes) answer(out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) (_, _ []source.Cell) {
+func (l *lanes) answer(
+	out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick,
+) (_, _ []source.Cell) {
 	l.in, l.stored, l.sent = in, 0, 0
 	for first := now; ; l.makeRoom(in[l.stored].Label) {
 		if now = l.runWhileRoom(grants[now-first:], slots[now-first:], now); int(now-first) == len(grants) {

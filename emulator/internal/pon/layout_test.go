@@ -9,7 +9,8 @@ import (
 )
 
 func TestSpacingIsTheInverseOfTheSummedPeaks(t *testing.T) {
-	l := layoutOf("{type: cbr, count: 4, period: 17}, {type: cbr, period: 17/3}, {type: poisson, load: 0.001, terminal: 2},"+
+	l := layoutOf("{type: cbr, count: 4, period: 17}, {type: cbr, period: 17/3},"+
+		"{type: poisson, load: 0.001, terminal: 2},"+
 		"{type: poisson, count: 2, load: 0.001, pcr: 9375000/119, terminal: 0-1}", "terminals: 3")
 	if want := []mac.Address{0, 1, 2, 0, 1, 2, 0, 1}; !slices.Equal(l.TerminalOf, want) {
 		t.Errorf("the connections are on terminals %v", l.TerminalOf)
@@ -35,7 +36,8 @@ func TestSetUpsThatCannotWorkGetOneWarning(t *testing.T) {
 		{"{type: poisson, load: 0.5}", "round_trip: 1ms", "requests of up to 127 cells"},
 		{"{type: cbr, period: 100, terminal: 7}", "faults: {lose_permit: 0.01}", "terminal 7: the peak rate leaves no room"},
 		{"{type: cbr, period: 100}, {type: poisson, load: 0.1}", "terminals: 1", "unspaced"},
-		{"{type: cbr, period: 100003}, {type: cbr, period: 100019}, {type: cbr, period: 100043}", "terminals: 1", "shortened"},
+		{"{type: cbr, period: 100003}, {type: cbr, period: 100019}, {type: cbr, period: 100043}",
+			"terminals: 1", "shortened"},
 	} {
 		got := layoutOf(c.sources, c.keys).Warnings()
 		if len(got) != min(len(c.want), 1) || !strings.Contains(strings.Join(got, ""), c.want) {

@@ -118,7 +118,9 @@ func randomTrial(r *rand.Rand, faulty bool) trial {
 	if faulty {
 		keys += fmt.Sprintf(", discipline: %s, faults: {silent: {terminal: 0, at: %d, for: 900}",
 			[]string{"fifo", "pushout"}[r.IntN(2)], r.IntN(3000))
-		for _, fault := range strings.Fields("lose_request corrupt_request lose_permit corrupt_permit lose_cell corrupt_cell") {
+		for _, fault := range []string{
+			"lose_request", "corrupt_request", "lose_permit", "corrupt_permit", "lose_cell", "corrupt_cell",
+		} {
 			keys += fmt.Sprintf(", %s: %.2f", fault, float64(r.IntN(2))*0.3*r.Float64())
 		}
 		keys += "}"
@@ -256,7 +258,8 @@ func TestEachFaultHasItsEffect(t *testing.T) {
 		if wasted := o.value("all", "wasted_permits"); wasted > 0 != c.wasted {
 			t.Errorf("%s: %v permits wasted", c.fault, wasted)
 		}
-		if strings.HasPrefix(c.fault, "lose_") && !c.lost && o.value("all", "mean_access") <= sound.value("all", "mean_access") {
+		slower := o.value("all", "mean_access") > sound.value("all", "mean_access")
+		if strings.HasPrefix(c.fault, "lose_") && !c.lost && !slower {
 			t.Errorf("%s delays nothing", c.fault)
 		}
 	}

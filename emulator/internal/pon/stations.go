@@ -43,7 +43,8 @@ func newStations(layout *Layout, g *gauges) (*stations, error) {
 		if err != nil {
 			return nil, err
 		}
-		all.stations = append(all.stations, station{Terminal: terminal, sums: &g.terminals[a], reports: make([]datapath.Tick, 1)})
+		all.stations = append(all.stations,
+			station{Terminal: terminal, sums: &g.terminals[a], reports: make([]datapath.Tick, 1)})
 	}
 	return all, nil
 }
@@ -56,7 +57,9 @@ func (all *stations) start(stream random.Stream) {
 	all.faults.restart(stream)
 }
 
-func (all *stations) answer(out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) (_, _ []source.Cell) {
+func (all *stations) answer(
+	out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick,
+) (_, _ []source.Cell) {
 	if all.gauges.tally.Measuring {
 		all.faults.startClock(now)
 	}

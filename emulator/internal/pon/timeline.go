@@ -56,7 +56,8 @@ func (r *recorder) noteRequests(config mac.Config, answered mac.Permit, slot *ma
 
 func (r *recorder) note(kind meter.EventKind, a mac.Address, queue int) {
 	slot := datapath.Tick(len(r.timeline.Waiting))
-	r.timeline.Events = append(r.timeline.Events, meter.TimelineEvent{Slot: slot, Kind: kind, Terminal: int(a), Queue: queue})
+	r.timeline.Events = append(r.timeline.Events,
+		meter.TimelineEvent{Slot: slot, Kind: kind, Terminal: int(a), Queue: queue})
 }
 
 // Timeline returns the first measured slots since the last call, or nil if there were none.

@@ -17,7 +17,7 @@ func (s setup) ponLayout() *pon.Layout {
 	return pon.NewLayout(s.Mechanism.(scenario.PON), s.scenario, s.Sources, s.sources)
 }
 
-// ponNeeds adds up the settling of the shared link, of the slowest terminal behind its spacing, and of the request loop.
+// ponNeeds allows for the shared link, the slowest terminal behind its spacing, and the request loop.
 func ponNeeds(s setup) Needs {
 	layout, all := s.ponLayout(), s.offered()
 	capacity, loop := float64(layout.Buffer.Capacity), layout.Cycle()+2*float64(layout.MAC.Lag)

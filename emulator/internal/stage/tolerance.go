@@ -21,7 +21,8 @@ type toleranceGauge struct {
 
 // withToleranceGauge adds the gauge to a policer that follows a PON. Elsewhere it would only slow the policer down.
 func (s setup) withToleranceGauge(policer filter, t *tally.Tally) filter {
-	if !slices.ContainsFunc(s.scenario.Path[:s.index], func(earlier scenario.Stage) bool { return earlier.Kind == "pon" }) {
+	isPON := func(earlier scenario.Stage) bool { return earlier.Kind == "pon" }
+	if !slices.ContainsFunc(s.scenario.Path[:s.index], isPON) {
 		return policer
 	}
 	const metric = "cdvt_needed"
