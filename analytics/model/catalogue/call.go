@@ -190,6 +190,13 @@ func (c *call) put(name string, number float64, kind model.Kind) {
 		c.okOrNote(errors.New("it is beyond the range of the arithmetic"), name)
 		return
 	}
+	const floor = 1e-100 // the models drop terms not far below it
+	if math.Abs(number) < floor {
+		number = 0
+		if c.has("capacity") && !strings.EqualFold(c.given["capacity"], "inf") && strings.Contains(name, "loss") {
+			c.note("a loss of 0 stands for anything below %v", floor)
+		}
+	}
 	c.result.Values[name] = model.Value{Number: number, Kind: kind}
 }
 
