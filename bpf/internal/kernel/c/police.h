@@ -36,8 +36,9 @@ struct stamp {
 
 static __always_inline bool is_current(const struct connection *c, u32 key, u32 generation)
 {
-	// Both are read before either is tested, so that their cache lines are fetched together.
+	// A connection straddles three cache lines. Reading from each before any test fetches them together.
 	u32 found = *(volatile u32 *)&c->key, followed = *(volatile u32 *)&c->profile.generation;
+	(void)*(volatile u64 *)&c->profile.window;
 
 	return found == key && (followed == 0 || followed == generation);
 }
@@ -90,30 +91,43 @@ static __always_inline enum verdict judge_connection(u32 header, s64 time)
 	return verdict;
 }
 
+VERIFIED_ONCE int emit(s64 time, u32 header, u32 verdict)
+{
+	struct event event = {.time = time, .header = header, .verdict = verdict};
+
+	if (bpf_ringbuf_output(&events, &event, sizeof(event), BPF_RB_NO_WAKEUP))
+		COUNT(events_lost);
+	return 0;
+}
+
 // The cells of a frame share one reading of the kernel's clock.
 static __always_inline s64 arrival_time(void)
 {
 	return carried_clock ? 0 : bpf_ktime_get_ns();
 }
 
-static __always_inline enum verdict police(u32 header, const struct stamp *stamp, s64 arrival)
+static __always_inline bool is_stamp(const struct stamp *stamp)
 {
-	bool has_time = !carried_clock || (stamp->magic == bpf_htonl(STAMP_MAGIC) && stamp->version == STAMP_VERSION);
-	s64 time = carried_clock && has_time ? bpf_be64_to_cpu(stamp->sent) : arrival;
+	return stamp->magic == bpf_htonl(STAMP_MAGIC) && stamp->version == STAMP_VERSION;
+}
+
+// The common path makes no call of its own, because returns are slow under the mitigations of some processors.
+static __always_inline enum verdict police(u32 header, const struct stamp *stamp, s64 time)
+{
 	enum verdict verdict = DROP;
 
 	if (unlikely(header >> 4 == 0)) {
 		COUNT(idle);
 		return PASS;
 	}
-	if (unlikely(!has_time))
+	if (carried_clock && unlikely(!is_stamp(stamp))) {
 		COUNT(unstamped);
-	else
+	} else {
+		if (carried_clock)
+			time = bpf_be64_to_cpu(stamp->sent);
 		verdict = judge_connection(header, time);
-	if (report == REPORT_ALL || (report == REPORT_VIOLATIONS && verdict != PASS)) {
-		struct event event = {.time = time, .header = header, .verdict = verdict};
-		if (bpf_ringbuf_output(&events, &event, sizeof(event), BPF_RB_NO_WAKEUP))
-			COUNT(events_lost);
 	}
+	if (report == REPORT_ALL || (report == REPORT_VIOLATIONS && verdict != PASS))
+		emit(time, header, verdict);
 	return verdict;
 }

@@ -37,16 +37,22 @@ static __always_inline struct cell *cell_at(const struct xdp_md *ctx, u32 offset
 	return frame_at(ctx, offset, sizeof(struct cell));
 }
 
-// Judges a cell, tags it if need be, and returns 1 if it is dropped.
-VERIFIED_ONCE int police_at(struct xdp_md *ctx, u32 offset, s64 arrival)
+// Judges each cell and tags it if need be. It returns a bit for each that is dropped.
+VERIFIED_ONCE int police_cells(struct xdp_md *ctx, u32 offset)
 {
 	struct cell *cell = cell_at(ctx, offset);
+	s64 arrival = arrival_time();
+	u32 dropped = 0;
 
 	if (unlikely(!cell))
-		return 1;
-	enum verdict verdict = police(bpf_ntohl(cell->header), (void *)cell->payload, arrival);
-	((u8 *)&cell->header)[3] |= verdict & TAG;
-	return verdict / DROP;
+		return 0;
+	for (u32 i = 0; i < MAX_CELLS && (void *)(cell + 1) <= frame_end(ctx); i++, cell++) {
+		enum verdict verdict = police(bpf_ntohl(cell->header), (void *)cell->payload, arrival);
+		opaque(verdict);
+		((u8 *)&cell->header)[3] |= verdict & TAG;
+		dropped |= verdict / DROP << i;
+	}
+	return dropped;
 }
 
 VERIFIED_ONCE int move_cell(struct xdp_md *ctx, u32 to, u32 from)
@@ -137,11 +143,8 @@ static __always_inline u32 skip_labels(const struct xdp_md *ctx)
 
 static __always_inline int police_frame(struct xdp_md *ctx, u32 offset, u32 count)
 {
-	s64 arrival = arrival_time();
-	u32 dropped = 0;
+	u32 dropped = police_cells(ctx, offset);
 
-	for (u32 i = 0; i < MAX_CELLS && i < count; i++)
-		dropped |= police_at(ctx, offset + i * sizeof(struct cell), arrival) << i;
 	if (capacity)
 		return run_slot(ctx, offset, count, dropped) ? XDP_ABORTED : send_on(ctx);
 	if (dropped == (1U << count) - 1)
