@@ -78,7 +78,8 @@ func drain(reader *ringbuf.Reader, events []Event) ([]Event, error) {
 			return events, err
 		}
 		copy(into, record.RawSample)
-		events = append(events, Event{datapath.Tick(raw[0].Time), cell.Header(raw[0].Header), police.Verdict(raw[0].Verdict)})
+		e := &raw[0]
+		events = append(events, Event{datapath.Tick(e.Time), cell.Header(e.Header), police.Verdict(e.Verdict)})
 	}
 	return events, nil
 }

@@ -53,10 +53,12 @@ datagrams. Other frames pass untouched. Survivors go to the network stack unless
 	flags.StringVar(&x.unknown, "unknown", "",
 		"`pass|drop` the cells of a connection without a contract (default drop, or pass into a buffer alone)")
 	flags.IntVar(&o.Connections, "connections", bpf.DefaultConnections, "the table holds `N` connections")
-	flags.StringVar(&x.clock, "clock", "kernel", "`kernel|carried`: judge a cell as it arrives, or at the time that it carries")
-	flags.Uint32Var(&o.Label, "label", 0, fmt.Sprintf("the pseudowire's bottom MPLS `LABEL` (default %d)", bpf.DefaultLabel))
+	flags.StringVar(&x.clock, "clock", "kernel",
+		"`kernel|carried`: judge a cell as it arrives, or at the time that it carries")
+	flags.Uint32Var(&o.Label, "label", 0,
+		fmt.Sprintf("the pseudowire's bottom MPLS `LABEL` (default %d)", bpf.DefaultLabel))
 	flags.Uint16Var(&o.UDPPort, "udp-port", 0, "take cells from datagrams sent to this `PORT`, in place of a pseudowire")
-	flags.IntVar(&x.buffer.Capacity, "capacity", 0, "put a buffer of so many `CELLS` behind the policer; a frame is a slot")
+	flags.IntVar(&x.buffer.Capacity, "capacity", 0, "add a buffer of so many `CELLS`; each frame is then a slot")
 	flags.StringVar(&x.discipline, "discipline", "fifo", "the buffer's `NAME`: fifo, pushout, partial-sharing or ldoll")
 	flags.IntVar(&x.buffer.Threshold, "threshold", 0, "in `CELLS`, for partial-sharing and ldoll")
 	flags.StringVar(&x.pon, "pon", "", "run the line termination of this `SCENARIO`'s pon stage, in place of the policer")
@@ -120,7 +122,8 @@ func (x *xdpAttachFlags) complete(cmd *cobra.Command, hasContracts bool) (err er
 		return err
 	}
 	events, err := xdpChoice("events", x.events, xdpEventNames...)
-	o.Unknown, o.CarriedClock, o.Events = []police.Verdict{police.Pass, police.Drop}[unknown], clock == 1, bpf.Report(events)
+	o.Unknown = []police.Verdict{police.Pass, police.Drop}[unknown]
+	o.CarriedClock, o.Events = clock == 1, bpf.Report(events)
 	return err
 }
 

@@ -21,6 +21,7 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port"
+	"github.com/cellrig/cellrig/examples"
 	"github.com/cellrig/cellrig/internal/netns"
 	"github.com/cellrig/cellrig/internal/testenv"
 )
@@ -121,7 +122,8 @@ func TestXDPFromAttachToDetach(t *testing.T) {
 
 	s := l.stats()
 	if want := []xdpConnection{
-		{VCI: 32, Cells: 4, Passed: 2, Tagged: 1, Dropped: 1, Contract: "vbr.3, PCR 1000000 cells/s, CDVT 0, SCR 1000 cells/s, MBS 2"},
+		{VCI: 32, Cells: 4, Passed: 2, Tagged: 1, Dropped: 1,
+			Contract: "vbr.3, PCR 1000000 cells/s, CDVT 0, SCR 1000 cells/s, MBS 2"},
 		{VCI: 33, Cells: 5, Passed: 3, Dropped: 2, Contract: "cbr.1, PCR 1000000 cells/s, CDVT 0"},
 	}; !reflect.DeepEqual(s.Connections, want) || s.Unknown != 1 || !s.LinkUp {
 		t.Errorf("counted %+v, want %+v and one unknown cell", s, want)
@@ -182,14 +184,29 @@ func TestXDPLineTerminationGivesTheSameRun(t *testing.T) {
 	l := newXDPLab(t)
 	l.expect(0, "attach IF --generic --pon pon-request-permit", "line termination for 81 terminals")
 	l.expect(2, "set IF --pcr 1", "has no policer")
+	l.requireRowsOfGo("pon-request-permit", "xdp:"+l.near)
+	if line := l.stats().Line; line.Slots < 100_000 {
+		t.Errorf("the run did not cross the link: %+v", line)
+	}
+}
+
+func (l *xdpLab) requireRowsOfGo(example, engine string) {
+	l.Helper()
 	rows := func(engine string) string {
-		out, err := l.ns.Output("cellrig", "run", "pon-request-permit", "--set", "duration=1e5slots", "--json", "--engine", engine)
+		out, err := l.ns.Output("cellrig", "run", example, "--set", "duration=1e5slots", "--json", "--engine", engine)
 		var document struct{ Rows json.RawMessage }
 		l.must(errors.Join(err, json.Unmarshal(out, &document)))
 		return string(document.Rows)
 	}
-	if across, inGo := rows("xdp:"+l.near), rows("go"); across != inGo || l.stats().Line.Slots < 100_000 {
-		t.Errorf("after %+v the rows are\n%s\nand in Go\n%s", l.stats().Line, across, inGo)
+	if got, want := rows(engine), rows("go"); got != want || !strings.Contains(got, "mean_delay") {
+		l.Errorf("%s on %s gives\n%s\nand in Go\n%s", example, engine, got, want)
+	}
+}
+
+func TestXDPEngineGivesTheSameRun(t *testing.T) {
+	l := newXDPLab(t)
+	for _, example := range []string{examples.Default, "periodic", "pon-request-permit", "pon-polling"} {
+		l.requireRowsOfGo(example, "xdp")
 	}
 }
 
@@ -197,7 +214,7 @@ func TestXDPSaysWhenItLacksPrivilege(t *testing.T) {
 	l := newXDPLab(t)
 	setpriv := testenv.Tool(t, "setpriv", "util-linux")
 	for _, line := range []string{"xdp attach " + l.far + " --pcr 1 --pin-dir " + l.state, "run --engine xdp"} {
-		_, err := l.ns.Output(setpriv, append([]string{"--bounding-set=-all", "--inh-caps=-all", "cellrig"}, strings.Fields(line)...)...)
+		_, err := l.ns.Output(setpriv, strings.Fields("--bounding-set=-all --inh-caps=-all cellrig "+line)...)
 		exit, failed := errors.AsType[*exec.ExitError](err)
 		if !failed || exit.ExitCode() != 2 || !strings.Contains(err.Error(), "XDP needs root") {
 			t.Errorf("%s: %v", line, err)

@@ -129,7 +129,8 @@ func printXDPStats(w io.Writer, o bpf.Options, s bpf.Stats) error {
 			l.CellPermits, l.BlockPermits, l.Waiting, l.Refused)
 		return nil
 	}
-	fmt.Fprintf(w, "Cells: %d, of which %d idle and %d without a contract (%s)\n", xdpAllCells(s), s.Idle, s.Unknown, o.Unknown)
+	fmt.Fprintf(w, "Cells: %d, of which %d idle and %d without a contract (%s)\n",
+		xdpAllCells(s), s.Idle, s.Unknown, o.Unknown)
 	fmt.Fprintf(w, "Table: %d of %d connections\n", len(s.Connections), o.Connections)
 	if s.Default != "" {
 		fmt.Fprintln(w, "Default contract:", s.Default)

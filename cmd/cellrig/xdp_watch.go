@@ -119,7 +119,8 @@ func (w *xdpWatch) printRates(ctx context.Context) error {
 		if now.Line != nil {
 			line = fmt.Sprintf("%d slots", now.Line.Slots-before.Line.Slots)
 		}
-		fmt.Fprintf(w.cmd.ErrOrStderr(), "%s  %d frames, %s\n", time.Now().Format(time.TimeOnly), now.Frames-before.Frames, line)
+		fmt.Fprintf(w.cmd.ErrOrStderr(), "%s  %d frames, %s\n",
+			time.Now().Format(time.TimeOnly), now.Frames-before.Frames, line)
 		before = now
 		return nil
 	})

@@ -84,7 +84,7 @@ func xdpCost(program *ebpf.Program, cells int) measure {
 	}
 }
 
-// xdpThreadTime stands in for the kernel's own figure, which is in whole nanoseconds and includes other processes' turns.
+// xdpThreadTime replaces the kernel's figure, which is in whole nanoseconds and includes other processes' turns.
 func xdpThreadTime() int64 {
 	var now unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &now) // cannot fail for this clock
