@@ -24,6 +24,8 @@ func (p *pairing) inputs() []input {
 		in := input{Source: p.scenario.Sources[index], flow: p.stage.Flows[i], fresh: len(earlier) == 0}
 		if in.fresh {
 			in.law, in.known = lawOf(in.Source)
+		} else if space, ok := earlier[0].Mechanism.(scenario.Space); ok && len(earlier) == 1 {
+			in.law, in.known = spacedLaw(in.Source, space)
 		} else if len(earlier) == 1 {
 			in.law, in.known = p.policedLaw(in.Source, earlier[0])
 		}

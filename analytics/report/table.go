@@ -123,7 +123,7 @@ func (t *table) subject(rows []compare.Row) {
 }
 
 func isDetail(metric string) bool {
-	return metric == "min_delay" || slices.ContainsFunc([]string{"dropped_", "delay_p", "delay_variance_clp"},
+	return metric == "min_delay" || slices.ContainsFunc([]string{"dropped_", "delay_p", "delay_variance_clp", "loss_at_limit_"},
 		func(prefix string) bool { return strings.HasPrefix(metric, prefix) })
 }
 

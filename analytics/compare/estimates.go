@@ -1,0 +1,119 @@
+package compare
+
+import (
+	"slices"
+
+	"github.com/cellrig/cellrig/analytics/model"
+	"github.com/cellrig/cellrig/datapath/buffer"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+func init() { predictors["queue"] = append(predictors["queue"], predictEstimates) }
+
+// subject returns the name of the rows that are about all of the stage's cells.
+func (p *pairing) subject() string {
+	if len(p.stage.Flows) == 1 {
+		return p.stage.Flows[0].Source
+	}
+	return scenario.All
+}
+
+// beside repeats a row of the whole stage under another name, to hold a second prediction of it.
+func (p *pairing) beside(metric, name string, m prediction) {
+	if row := p.named[[2]string{p.subject(), metric}]; row != nil && Number(m.value).Known() {
+		p.measure(row.source, name, row.measured)
+		p.predict(row.source, name, m)
+	}
+}
+
+func (m prediction) within(value, slack float64) prediction {
+	m.value, m.slack = value, slack
+	return m
+}
+
+// predictEstimates sets the published shortcuts beside a queue's exact figures.
+func predictEstimates(p *pairing) {
+	config := p.spec.Mechanism.(scenario.Queue).Buffer
+	if config.Discipline == buffer.PartialSharing { // the others lose as many cells as a FIFO
+		return
+	}
+	laws, ok := p.freshLaws()
+	if !ok {
+		return
+	}
+	independent := !slices.ContainsFunc(laws, func(law model.Source) bool { return len(law.Batch) > 1 })
+	q, ok := neverFull(config.Capacity, laws)
+	if !ok {
+		return
+	}
+	p.estimateLoss(config.Capacity, q.All, independent)
+	if independent && config.Discipline == buffer.FIFO {
+		p.estimateVariance(q, mergeMemoryless(append([]model.Source{{}}, laws...))[1].Batch[0])
+	}
+}
+
+// freshLaws returns the exact laws of the stage's sources, if no earlier stage acts on any of them.
+func (p *pairing) freshLaws() (laws []model.Source, ok bool) {
+	for _, index := range p.spec.Sources {
+		if len(p.earlier(index)) > 0 {
+			return nil, false
+		}
+	}
+	inputs := p.inputs()
+	return p.lawsOf(inputs), exactly(inputs)
+}
+
+// neverFull solves a FIFO so much larger than the capacity that its tail there is that of an unlimited one. It gives up
+// where that would take more than a moment.
+func neverFull(capacity int, laws []model.Source) (model.Queue, bool) {
+	const mostEntries = 1 << 14
+	phases := 1
+	for _, law := range laws {
+		phases = min(phases*len(law.Batch), mostEntries)
+	}
+	for size := 2*capacity + 32; size*phases*phases <= mostEntries; size *= 2 {
+		q, err := model.FIFO{Capacity: size, Sources: laws}.Solve()
+		if err != nil || q.All.Load >= 1 {
+			break
+		}
+		if q.Content.At(size) <= 1e-9*q.Content.Tail(capacity) {
+			return q, true
+		}
+	}
+	return model.Queue{}, false
+}
+
+// estimateLoss gives the loss estimates that rest on the same queue without a limit. The first three are Tijms's.
+func (p *pairing) estimateLoss(capacity int, unlimited model.Flow, independentSlots bool) {
+	load, beyond := unlimited.Load, unlimited.Delay.Tail(capacity)
+	rough := prediction{model: "finite-buffer", kind: model.Approximation}
+	third := rough
+	if independentSlots {
+		third.kind = model.Exact
+	}
+	p.beside("loss", "loss_estimate_1", prediction{value: beyond, model: "finite-buffer", kind: model.Bound})
+	p.beside("loss", "loss_estimate_2", rough.of(unlimited.Delay.At(capacity+1)/(1-unlimited.Delay.Tail(capacity+1))))
+	p.beside("loss", "loss_estimate_3", third.of((1-load)*beyond/(1-load*beyond)))
+	rough.model = "tail-to-loss"
+	p.beside("loss", "loss_estimate_tail", rough.of(load*beyond))
+	p.beside("loss", "loss_estimate_idle", rough.of((1-load)*beyond))
+}
+
+// estimateVariance applies Awater's formula, which finds the delay variance from the content of a lossless queue.
+func (p *pairing) estimateVariance(q model.Queue, batch model.PMF) {
+	load := q.All.Load
+	if load < 1e-3 { // its difference of variances is then mostly rounding
+		return
+	}
+	var behind, pairsBehind float64 // factorial moments of the cells behind one in its batch
+	for n, chance := range batch {
+		behind += chance * float64(n) * float64(n-1) / (2 * load)
+		pairsBehind += chance * float64(n) * float64(n-1) * float64(n-2) / (3 * load)
+	}
+	variance := (q.Content.Variance() - batch.Variance()*q.All.Delay.Mean() - load*(pairsBehind-2*behind*behind)) / (load * load)
+	by := prediction{value: variance, model: "batch-fifo", kind: model.Exact}
+	if q.Content.Tail(p.spec.Mechanism.(scenario.Queue).Buffer.Capacity) > 1e-12 {
+		by = by.roughly("The variance formula is for a buffer that never fills.")
+	}
+	p.beside("delay_variance", "variance_formula", by)
+}
