@@ -48,15 +48,19 @@ func (p *policeCommand) report(result *contracts.Result, reader *trace.Reader) *
 		StepsBack: reader.StepsBack(), Connections: make([]policedConnection, len(result.Connections)),
 		Warnings: append([]string{}, reader.Warnings()...),
 	}
-	described := map[*police.Contract]*contracts.Descriptor{nil: nil}
+	described := map[police.Contract]*contracts.Descriptor{}
 	for i, o := range result.Connections {
-		if _, ok := described[o.Contract]; !ok {
-			described[o.Contract] = new(contracts.Describe(*o.Contract))
+		var contract *contracts.Descriptor
+		if o.Contract != nil {
+			if contract = described[*o.Contract]; contract == nil {
+				contract = new(contracts.Describe(*o.Contract))
+				described[*o.Contract] = contract
+			}
 		}
 		c := policeCounts{o.Cells, o.Verdicts[police.Pass], o.Verdicts[police.Tag], o.Verdicts[police.Drop]}
 		r.Connections[i] = policedConnection{
 			o.Connection.Interface, o.Connection.VC.VPI, o.Connection.VC.VCI, c, o.FirstViolation,
-			described[o.Contract], reader.Describe(o.Connection), o.Contract,
+			contract, reader.Describe(o.Connection), o.Contract,
 		}
 		r.Passed, r.Tagged, r.Dropped = r.Passed+c.Passed, r.Tagged+c.Tagged, r.Dropped+c.Dropped
 		if r.violations += o.Violations(); o.Contract == nil {
@@ -82,7 +86,7 @@ func (c policeCounts) columns() []string {
 func (r *policeReport) print(w io.Writer) {
 	heading := []string{"interface", "VPI/VCI", "cells", "passed", "tagged", "dropped", "first violation", ""}
 	oneContract := len(r.Connections) > 0 && r.UnknownCells == 0 && !slices.ContainsFunc(r.Connections,
-		func(c policedConnection) bool { return c.contract != r.Connections[0].contract })
+		func(c policedConnection) bool { return c.Contract != r.Connections[0].Contract })
 	if oneContract {
 		fmt.Fprintf(w, "Contract: %s\n\n", r.Connections[0].contract)
 	} else {

@@ -13,12 +13,14 @@ type progress struct {
 	description string
 	showAt      time.Time
 	bar         *progressbar.ProgressBar
+	inBytes     bool
 }
 
 func newProgress(description string) *progress {
 	return &progress{description: description, showAt: time.Now().Add(time.Second / 2)}
 }
 
+// show takes a total of -1 for one that is unknown.
 func (p *progress) show(done, total int64) {
 	if p.bar == nil {
 		if time.Now().Before(p.showAt) || !term.IsTerminal(int(os.Stderr.Fd())) {
@@ -26,7 +28,12 @@ func (p *progress) show(done, total int64) {
 		}
 		p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(os.Stderr),
 			progressbar.OptionSetDescription(p.description), progressbar.OptionSetWidth(30),
-			progressbar.OptionThrottle(time.Second/10))
+			progressbar.OptionThrottle(time.Second/10), progressbar.OptionShowBytes(p.inBytes),
+			progressbar.OptionSetSpinnerChangeInterval(0))
+	}
+	if total < 0 {
+		_ = p.bar.Set64(done)
+		return
 	}
 	if total != p.bar.GetMax64() {
 		p.bar.ChangeMax64(total)

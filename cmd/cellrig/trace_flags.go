@@ -1,13 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"strings"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
@@ -17,9 +16,9 @@ import (
 
 // traceFlags are the flags of every command that reads a capture.
 type traceFlags struct {
-	cmd   *cobra.Command
-	names []string
-	bar   *progressbar.ProgressBar
+	cmd      *cobra.Command
+	names    []string
+	progress *progress
 }
 
 // add leaves out any flag that the command has already, with a meaning of its own.
@@ -80,46 +79,19 @@ func (t *traceFlags) open(path string) (*trace.Reader, error) {
 	if path == "-" && term.IsTerminal(int(os.Stdin.Fd())) {
 		return nil, errors.New("standard input is a terminal: pipe a capture in, or give its name")
 	}
-	if term.IsTerminal(int(os.Stderr.Fd())) {
-		options.Progress = t.progress(time.Now().Add(time.Second / 2))
-	}
+	t.progress = newProgress("reading")
+	t.progress.inBytes = true
+	options.Progress = func(read, size int64) { t.progress.show(read, cmp.Or(size, -1)) }
 	reader, err := trace.Open(path, options)
 	if err != nil {
-		t.clearProgress()
+		t.progress.clear()
 	}
 	return reader, err
 }
 
-// progress draws nothing before showAt, so that short reads stay quiet.
-func (t *traceFlags) progress(showAt time.Time) func(read, size int64) {
-	return func(read, size int64) {
-		switch {
-		case size > 0 && read >= size:
-			t.clearProgress()
-		case t.bar != nil:
-			_ = t.bar.Set64(read)
-		case time.Now().After(showAt):
-			if size == 0 {
-				size = -1 // unknown
-			}
-			t.bar = progressbar.NewOptions64(size, progressbar.OptionSetWriter(os.Stderr),
-				progressbar.OptionSetDescription("reading"), progressbar.OptionShowBytes(true),
-				progressbar.OptionShowCount(), progressbar.OptionSetWidth(20), progressbar.OptionSetSpinnerChangeInterval(0),
-				progressbar.OptionThrottle(time.Second/10))
-		}
-	}
-}
-
-func (t *traceFlags) clearProgress() {
-	if t.bar != nil {
-		_ = t.bar.Clear()
-		t.bar = nil
-	}
-}
-
 // close ends the progress bar and closes the capture. It may be called twice.
 func (t *traceFlags) close(reader *trace.Reader) {
-	t.clearProgress()
+	t.progress.clear()
 	_ = reader.Close() // nothing was written
 }
 

@@ -20,7 +20,6 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/trace"
@@ -92,7 +91,7 @@ func Parse(name string, data []byte) (*File, error) {
 	if text.IsBinary(start) {
 		return nil, fmt.Errorf("%s: this is a binary file, not contracts in YAML or CSV", name)
 	}
-	b := &builder{File: File{Name: name}, lines: map[entryKey]int{}}
+	b := &builder{File: File{Name: name}, lines: map[entryKey]int{}, parsed: map[police.ContractText]police.Contract{}}
 	read := b.readCSV
 	if !IsCSV(name) && yamlKey.Match(start) {
 		read = b.readYAML
@@ -123,7 +122,8 @@ func (e *Entry) key() entryKey {
 
 type builder struct {
 	File
-	lines map[entryKey]int
+	lines  map[entryKey]int
+	parsed map[police.ContractText]police.Contract // equal contracts share their numbers, and so compare equal
 }
 
 func (f *File) errorAt(line int, format string, args ...any) error {
@@ -138,7 +138,7 @@ func (b *builder) checkFormat(line int, version string) error {
 }
 
 func (b *builder) add(line int, values map[string]string) error {
-	entry, err := parseEntry(values)
+	entry, err := b.parseEntry(values)
 	if err != nil {
 		return b.errorAt(line, "%w", err)
 	}
@@ -153,7 +153,7 @@ func (b *builder) add(line int, values map[string]string) error {
 	return nil
 }
 
-func parseEntry(values map[string]string) (e Entry, err error) {
+func (b *builder) parseEntry(values map[string]string) (e Entry, err error) {
 	if e.VC, err = parseVC(values); err != nil {
 		return e, err
 	}
@@ -162,9 +162,13 @@ func parseEntry(values map[string]string) (e Entry, err error) {
 			return e, fmt.Errorf("interface: %w", err)
 		}
 	}
-	e.Contract, err = police.ContractText{
+	typed := police.ContractText{
 		Conformance: values["conformance"], PCR: values["pcr"], CDVT: values["cdvt"], SCR: values["scr"], MBS: values["mbs"],
-	}.Parse()
+	}
+	if _, ok := b.parsed[typed]; !ok {
+		b.parsed[typed], err = typed.Parse()
+	}
+	e.Contract = b.parsed[typed]
 	return e, err
 }
 
@@ -192,9 +196,6 @@ func parseVC(values map[string]string) (cell.VC, error) {
 }
 
 func wholeNumber(typed string, most uint32) (uint32, error) {
-	n, err := datapath.ParseNumber(typed)
-	if err != nil || !n.IsInt() || !n.Num().IsUint64() || n.Num().Uint64() > uint64(most) {
-		return 0, fmt.Errorf("%.40q is not a whole number from 0 to %d", typed, most)
-	}
-	return uint32(n.Num().Uint64()), nil
+	n, err := text.Whole(typed, 0, uint64(most))
+	return uint32(n), err
 }

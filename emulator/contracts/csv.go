@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode"
 
-	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/internal/text"
 )
 
@@ -76,7 +76,7 @@ func nextValues(table *text.Table, columns []csvColumn) (map[string]string, erro
 				return nil, fmt.Errorf("%s: %w", column.key, err)
 			}
 		}
-		if _, err := datapath.ParseNumber(value); err == nil {
+		if value != "" && unicode.IsDigit(rune(value[len(value)-1])) && !unicode.IsLetter(rune(value[0])) {
 			value += column.unit
 		}
 		values[column.key] = value

@@ -100,16 +100,15 @@ func (r *run) prepare(p Policy, clock datapath.Clock) (err error) {
 		return nil
 	}
 	r.listed = map[entryKey]*terms{}
-	shared := map[string]*police.Profile{}
+	shared := map[police.Contract]*police.Profile{}
 	for i := range p.File.Entries {
 		entry := &p.File.Entries[i]
-		name := entry.Contract.String()
-		if shared[name] == nil {
-			if shared[name], err = entry.Contract.Profile(clock); err != nil {
+		if shared[entry.Contract] == nil {
+			if shared[entry.Contract], err = entry.Contract.Profile(clock); err != nil {
 				return p.File.errorAt(entry.Line, "%w", err)
 			}
 		}
-		r.listed[entry.key()] = &terms{contract: &entry.Contract, profile: shared[name]}
+		r.listed[entry.key()] = &terms{contract: &entry.Contract, profile: shared[entry.Contract]}
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port/wire"
 	"github.com/cellrig/cellrig/internal/suggest"
+	"github.com/cellrig/cellrig/internal/text"
 )
 
 // Options say how to read a capture. The zero value reads any capture of ATM cells or frames.
@@ -74,12 +75,12 @@ var optionSetters = map[string]func(o *Options, value string) error{
 		return setSwitch(o.ControlWord, value)
 	},
 	"pw_label": func(o *Options, value string) error {
-		label, err := parseWhole(value, wire.MinLabel, wire.MaxLabel)
+		label, err := text.Whole(value, wire.MinLabel, wire.MaxLabel)
 		o.Label = uint32(label)
 		return err
 	},
 	"udp_port": func(o *Options, value string) error {
-		port, err := parseWhole(value, 1, 65535)
+		port, err := text.Whole(value, 1, 65535)
 		o.UDPPort = uint16(port)
 		return err
 	},
@@ -112,22 +113,14 @@ func setSwitch(to *bool, value string) error {
 	return nil
 }
 
-func parseWhole(text string, least, most uint64) (uint64, error) {
-	whole, fraction, _ := strings.Cut(text, ".") // spreadsheets and pandas write 32 as 32.0
-	n, err := strconv.ParseUint(whole, 10, 64)
-	if err != nil || strings.Trim(fraction, "0") != "" || n < least || n > most {
-		return 0, fmt.Errorf("%.40q is not a whole number from %d to %d", text, least, most)
-	}
-	return n, nil
-}
-
 // ParseVC reads a VPI/VCI such as 10/103. It refuses 0/0, which is no connection.
-func ParseVC(text string) (cell.VC, error) {
-	path, channel, _ := strings.Cut(text, "/")
+func ParseVC(typed string) (cell.VC, error) {
+	path, channel, _ := strings.Cut(typed, "/")
 	vpi, vpiErr := strconv.ParseUint(strings.TrimSpace(path), 10, 12)
 	vci, vciErr := strconv.ParseUint(strings.TrimSpace(channel), 10, 16)
 	if vpiErr != nil || vciErr != nil || vpi+vci == 0 {
-		return cell.VC{}, fmt.Errorf("%.40q is not a connection: write VPI/VCI, such as 10/103, from 0/1 to 4095/65535", text)
+		return cell.VC{}, fmt.Errorf("%.40q is not a connection: write VPI/VCI, such as 10/103, from 0/1 to 4095/65535",
+			typed)
 	}
 	return cell.VC{VPI: uint16(vpi), VCI: uint16(vci)}, nil
 }

@@ -91,7 +91,7 @@ func (d *textDecoder) number(kind column) string {
 }
 
 func (d *textDecoder) whole(kind column, least, most uint64) uint64 {
-	n, err := parseWhole(d.number(kind), least, most)
+	n, err := text.Whole(d.number(kind), least, most)
 	d.fault(kind, err)
 	return n
 }

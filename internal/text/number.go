@@ -3,6 +3,7 @@ package text
 import (
 	"cmp"
 	"fmt"
+	"strconv"
 	"strings"
 )
 
@@ -70,6 +71,16 @@ func (t *Table) isCustomary(decimal byte) bool {
 		return decimal == ',' && !t.Typed
 	}
 	return decimal == '.'
+}
+
+// Whole reads a whole number within bounds. Spreadsheets and pandas may write 32 as 32.0.
+func Whole(number string, least, most uint64) (uint64, error) {
+	whole, fraction, _ := strings.Cut(number, ".")
+	n, err := strconv.ParseUint(whole, 10, 64)
+	if err != nil || strings.Trim(fraction, "0") != "" || n < least || n > most {
+		return 0, fmt.Errorf("%.40q is not a whole number from %d to %d", number, least, most)
+	}
+	return n, nil
 }
 
 func isNotDigit(r rune) bool { return r < '0' || r > '9' }

@@ -4,9 +4,10 @@ import "github.com/goccy/go-yaml/token"
 
 // The limits on a file.
 const (
-	MaxSize    = 2 << 20 // bytes
+	MaxSize    = 1 << 20 // bytes
 	MaxDepth   = 32      // lists and maps inside one another
 	MaxKeys    = 1000    // keys of one map
+	MaxEmpty   = 2000    // keys and entries with no value, in all
 	MaxAliased = 100_000 // values that aliases stand for, in all
 )
 
@@ -53,4 +54,54 @@ func checkShape(tokens token.Tokens) error {
 		}
 	}
 	return nil
+}
+
+// checkEmpties is also for before the parser, which moves all later tokens to make room for each missing value.
+func checkEmpties(tokens token.Tokens) error {
+	empties := 0
+	var waiting *token.Token // for its value
+	var brackets []token.Type
+	hasColon := false
+	for _, t := range tokens {
+		isEmpty := false
+		switch t.Type {
+		case token.CommentType, token.AnchorType, token.TagType:
+			continue
+		case token.SequenceStartType, token.MappingStartType:
+			brackets, hasColon = append(brackets, t.Type), false
+		case token.CollectEntryType, token.SequenceEndType, token.MappingEndType:
+			last := len(brackets) - 1
+			isEmpty = waiting != nil || last >= 0 && brackets[last] == token.MappingStartType && !hasColon
+			if hasColon = t.Type != token.CollectEntryType; hasColon && last >= 0 {
+				brackets = brackets[:last]
+			}
+		case token.MappingValueType:
+			hasColon = true
+		case token.MappingKeyType: // "? key" need not have a value, and no file of ours needs the form
+			isEmpty = true
+		default:
+			if t.Prev != nil && t.Prev.Type == token.AnchorType {
+				continue
+			}
+			isEmpty = waiting != nil && len(brackets) == 0 && !canBeValueOf(t, waiting)
+		}
+		if isEmpty {
+			if empties++; empties > MaxEmpty {
+				return errorAt(t.Position.Line, "more than the limit of %d values are left empty", MaxEmpty)
+			}
+		}
+		if waiting = nil; t.Type == token.SequenceEntryType || t.Type == token.MappingValueType {
+			waiting = t
+		}
+	}
+	return nil
+}
+
+// canBeValueOf reports whether t is indented far enough to start the value that a dash or a colon announces.
+func canBeValueOf(t, mark *token.Token) bool {
+	if mark.Type == token.SequenceEntryType || mark.Prev == nil {
+		return t.Position.Column > mark.Position.Column
+	}
+	key := mark.Prev.Position.Column
+	return t.Position.Column > key || t.Position.Column == key && t.Type == token.SequenceEntryType
 }

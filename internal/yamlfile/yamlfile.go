@@ -3,6 +3,7 @@
 package yamlfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -107,7 +108,7 @@ func errorAt(line int, format string, args ...any) error {
 
 func parse(source string) (*Node, error) {
 	tokens := lexer.Tokenize(source)
-	if err := checkShape(tokens); err != nil {
+	if err := cmp.Or(checkShape(tokens), checkEmpties(tokens)); err != nil {
 		return nil, err
 	}
 	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())

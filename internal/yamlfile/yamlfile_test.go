@@ -48,22 +48,32 @@ func TestRefusals(t *testing.T) {
 		keys += fmt.Sprintf("k%d: 1\n", i)
 	}
 	for source, want := range map[string]string{
-		"# nothing\n":                    "f: the file is empty",
-		"a: 1\nb: 2\nA: 3\n":             `f:3: the key "A" is also on line 1`,
-		"a: 1\n---\nb: 2\n":              "f:3: a second YAML document",
-		"a: [1\n":                        "f:1: not valid YAML",
-		"a:\n\t- 1\n":                    "not tabs",
-		"a: &x [*x]\n":                   "has no anchor",
-		"\x1f\x8b\x08\x01":               "binary",
-		aliases:                          "aliases stand for more",
-		keys:                             "f:1001: a map has more",
-		strings.Repeat("[", 50_000):      "nested deeper",
-		strings.Repeat("- ", 50_000):     "nested deeper",
-		strings.Repeat("#\n", MaxSize+1): "larger than the limit",
+		"# nothing\n":                        "f: the file is empty",
+		"a: 1\nb: 2\nA: 3\n":                 `f:3: the key "A" is also on line 1`,
+		"a: 1\n---\nb: 2\n":                  "f:3: a second YAML document",
+		"a: [1\n":                            "f:1: not valid YAML",
+		"a:\n\t- 1\n":                        "not tabs",
+		"a: &x [*x]\n":                       "has no anchor",
+		"\x1f\x8b\x08\x01":                   "binary",
+		aliases:                              "aliases stand for more",
+		keys:                                 "f:1001: a map has more",
+		strings.Repeat("-\n", 5000):          "left empty",
+		strings.Repeat("- a:\n", 5000):       "left empty",
+		strings.Repeat("- {a, b: }\n", 1500): "left empty",
+		strings.Repeat("[", 50_000):          "nested deeper",
+		strings.Repeat("- ", 50_000):         "nested deeper",
+		strings.Repeat("#\n", MaxSize+1):     "larger than the limit",
 	} {
 		if _, err := Parse("f", []byte(source)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.30q: got %v, want %q", source, err, want)
 		}
+	}
+}
+
+func TestLongOrdinaryFilesAreWithinTheLimits(t *testing.T) {
+	entry := "- a: &x {b: [1, 2], c: {d: 3}}\n  e:\n  - 4\n  f: # note\n    g: *x\n-\n  5\n"
+	if root, err := Parse("f", []byte(strings.Repeat(entry, MaxEmpty+1))); err != nil || len(root.Items) != 2*MaxEmpty+2 {
+		t.Error(err)
 	}
 }
 
