@@ -2,9 +2,14 @@ package bpf
 
 import (
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/buffer"
@@ -28,10 +33,28 @@ func verdictsAt(t *testing.T, d *Datapath, vc cell.VC, times ...datapath.Tick) (
 	return verdicts
 }
 
-func inParallel(workers int, work func(worker int)) {
-	var group sync.WaitGroup
-	for worker := range workers {
-		group.Go(func() { work(worker) })
+// inParallel deals workers to the CPUs in turn, and starts them together.
+func inParallel(t *testing.T, workers int, work func()) {
+	var allowed unix.CPUSet
+	check(t, unix.SchedGetaffinity(0, &allowed))
+	var ready, group sync.WaitGroup
+	ready.Add(workers)
+	for cpu := 0; workers > 0; cpu = (cpu + 1) % (8 * int(unsafe.Sizeof(allowed))) {
+		if !allowed.IsSet(cpu) {
+			continue
+		}
+		var one unix.CPUSet
+		one.Set(cpu)
+		workers--
+		group.Go(func() {
+			runtime.LockOSThread() // for good, so that no other goroutine inherits the affinity
+			if err := unix.SchedSetaffinity(0, &one); err != nil {
+				t.Error(err)
+			}
+			ready.Done()
+			ready.Wait()
+			work()
+		})
 	}
 	group.Wait()
 }
@@ -55,7 +78,7 @@ func TestSeveralCPUsShareOneBucket(t *testing.T) {
 	for _, burst := range []uint64{10, 500_000} {
 		eachWayToSet(t, func(t *testing.T, d *Datapath, set func(*police.Profile)) {
 			set(gcra(t, 10, 10*int64(burst-1)))
-			inParallel(workers, func(int) {
+			inParallel(t, workers, func() {
 				for range frames {
 					send(t, d, frame)
 				}
@@ -73,7 +96,7 @@ func TestSeveralCPUsLearnEachConnectionOnce(t *testing.T) {
 	const connections = 4096
 	d := load(t, Options{CarriedClock: true, Connections: connections})
 	check(t, d.SetDefault(Contract{Profile: gcra(t, 10, 0)}))
-	inParallel(4, func(int) {
+	inParallel(t, 4, func() {
 		for i := range uint16(connections) {
 			verdictsAt(t, d, cell.VC{VPI: i % 8, VCI: 32 + i/8}, 0)
 		}
@@ -91,10 +114,11 @@ func TestSeveralCPUsShareTheBufferAndTheLine(t *testing.T) {
 	queue := load(t, Options{Buffer: &buffer.Config{Discipline: buffer.Pushout, Capacity: 8}})
 	line := load(t, Options{Line: &mac.Config{Terminals: 9, BlockSize: 9, Lag: 3}})
 	cells := frameOf(wire.Pseudowire{}, slices.Repeat([]cell.Cell{testCell(someVC, 0, 1), testCell(someVC, 0, 0)}, 14)...)
-	inParallel(workers, func(int) {
-		for i := range frames {
+	var sent atomic.Int64
+	inParallel(t, workers, func() {
+		for range frames {
 			send(t, queue, cells)
-			send(t, line, slotFrame(kindUpstream, i*slotsPerFrame, make([]mac.Slot, slotsPerFrame)))
+			send(t, line, slotFrame(kindUpstream, int(sent.Add(1)-1)*slotsPerFrame, make([]mac.Slot, slotsPerFrame)))
 		}
 	})
 	b := stats(t, queue).Buffer
@@ -103,8 +127,8 @@ func TestSeveralCPUsShareTheBufferAndTheLine(t *testing.T) {
 			t.Errorf("CLP=%d does not add up in %+v", clp, b)
 		}
 	}
-	if l := stats(t, line).Line; l.Slots != frames*slotsPerFrame || l.OutOfStep != (workers-1)*frames {
-		t.Errorf("each frame should run once, for the first of its senders: %+v", l)
+	if l := stats(t, line).Line; l.Slots != workers*frames*slotsPerFrame || l.Missed != l.OutOfStep*slotsPerFrame {
+		t.Errorf("each slot should run once, as dark if its frame was overtaken: %+v", l)
 	}
 }
 
