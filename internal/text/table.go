@@ -12,9 +12,10 @@ import (
 
 // The limits on a table.
 const (
-	MaxLine   = 64 << 10 // bytes in a row
-	MaxTitle  = 200      // lines searched for the header
-	lookahead = 2 * MaxTitle
+	MaxLine    = 64 << 10 // bytes in a row
+	MaxTitle   = 200      // lines searched for the header
+	MaxColumns = 1024
+	lookahead  = 2 * MaxTitle
 )
 
 // delimiters are tried in this order; the space stands for any run of blanks.
@@ -91,11 +92,14 @@ func (t *Table) FindHeader(match func(names []string) bool) ([]string, bool) {
 	for i, line := range t.ahead[:min(len(t.ahead), MaxTitle)] {
 		for _, delimiter := range []byte(delimiters) {
 			fields, err := split(nil, strings.TrimPrefix(line, "#"), delimiter)
+			if err != nil || len(fields) > MaxColumns {
+				continue
+			}
 			names := make([]string, len(fields))
 			for j, field := range fields {
 				names[j] = ColumnName(field)
 			}
-			if err == nil && match(names) && (delimiter != ' ' || t.rowBelowHas(i, len(fields))) {
+			if match(names) && (delimiter != ' ' || t.rowBelowHas(i, len(fields))) {
 				t.delimiter, t.first, t.isHeader = delimiter, fields, true
 				t.ahead, t.line = t.ahead[i+1:], i+1
 				return names, true
@@ -136,9 +140,11 @@ func (t *Table) FindRow(match func(fields []string) bool) bool {
 	return false
 }
 
+var micro = strings.NewReplacer("µ", "u", "μ", "u")
+
 // ColumnName spells a heading in lower case with underscores, so that "Time (µs)" is time_us.
 func ColumnName(heading string) string {
-	heading = strings.NewReplacer("µ", "u", "μ", "u").Replace(strings.ToLower(heading))
+	heading = micro.Replace(strings.ToLower(heading))
 	return strings.Join(strings.FieldsFunc(heading, func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
 	}), "_")
