@@ -70,18 +70,22 @@ func (p Periodic) Solve(capacity int) (Queue, error) {
 	if err != nil {
 		return Queue{}, err
 	}
-	fits := float64(p.Sources) <= p.Period
-	if capacity == Unlimited || fits && periodicTail(p.Sources, p.Period, float64(capacity)) < 1e-100 {
+	n, size, overflow := float64(p.Sources), float64(capacity), 1.0
+	if n <= p.Period {
+		overflow = periodicTail(p.Sources, p.Period, size)
+	}
+	if capacity == Unlimited || overflow < 1e-100 {
 		return p.solveUnlimited()
 	}
-	n, size := float64(p.Sources), float64(capacity)
-	batch := Poisson(n / p.Period).capped(p.Sources + 1)
-	work := p.Period * n * float64(len(batch)) * (size + 30) / 2
-	if err := afford(2*n*size, work, "the sources, the period or the capacity"); err != nil {
+	rare := 1e-25 * overflow / (n * p.Period) // paths this unlikely cannot add up to a digit of the loss
+	batch := Poisson(n / p.Period)
+	batch = batch[:min(batch.Quantile(rare), p.Sources)+1]
+	work := p.Period * min(n, 2*math.Sqrt(-n*math.Log(rare))) * float64(len(batch)) * (size + 30) / 2
+	if err := afford(2*n*size, work+p.Period*n*size/2, "the sources, the period or the capacity"); err != nil {
 		return Queue{}, err
 	}
 	var content, ahead PMF
-	for others, backlog := range p.backlogs(capacity, batch) {
+	for others, backlog := range p.backlogs(capacity, batch, rare) {
 		here := p.Sources - others
 		share := binomialTerm(p.Sources, here, 1/p.Period)
 		if share > negligible {
@@ -95,7 +99,7 @@ func (p Periodic) Solve(capacity int) (Queue, error) {
 // backlogs returns weights of the cells held after all slots of a period but one, for each number of cells that arrived
 // in them. Poisson batches with a given total are spread as uniform phases are. Within any period the buffer is once
 // empty, or under overload once full, and so it may as well start that way.
-func (p Periodic) backlogs(capacity int, batch PMF) []PMF {
+func (p Periodic) backlogs(capacity int, batch PMF, rare float64) []PMF {
 	now, next := make([]PMF, p.Sources+1), make([]PMF, p.Sources+1)
 	for n := range now {
 		now[n], next[n] = make(PMF, capacity), make(PMF, capacity)
@@ -107,9 +111,12 @@ func (p Periodic) backlogs(capacity int, batch PMF) []PMF {
 	}
 	for range int(p.Period) - 1 {
 		for arrived, backlog := range now {
+			if floats.Sum(backlog) == 0 {
+				continue
+			}
 			tails := backlog.atLeast()
 			for m := 0; m < len(batch) && arrived+m <= p.Sources; m++ {
-				if tails[0]*batch[m] < negligible {
+				if tails[0]*batch[m] < rare {
 					continue
 				}
 				to := next[arrived+m]

@@ -144,7 +144,7 @@ func (s *sizer) losses() []string {
 		return []string{"loss_bound"}
 	case "ldoll", "shared-ldoll":
 		return []string{"ld_loss", "ll_loss"}
-	case "pushout":
+	case "pushout", "partial-sharing":
 		return slices.Concat(s.unlessIdle("load1", "loss1"), s.unlessIdle("load2", "loss2"))
 	case "new-call":
 		return append(s.unlessIdle("background", "background_loss"), "call_loss")

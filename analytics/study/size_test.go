@@ -45,6 +45,8 @@ func TestSizeIsTight(t *testing.T) {
 		{"load tandem vc=0.1 join=0.1 capacity=8 target=1e-4", "cross", 1e-4},
 		{"buffer request-polling terminals=32 minislots=8 poll_period=7 load=0.8", "capacity", -1},
 		{"buffer new-call on=5 off=50 background=0.5", "capacity", -1},
+		{"buffer spacer interval=3 load=0.2", "capacity", -1},
+		{"buffer partial-sharing threshold=8 load1=0.3 load2=0.4 loss1=1e-9", "capacity", -1},
 		{"load batch-fifo capacity=30", "load", 1e-4},
 		{"load batch-fifo mean_delay=3.1", "load", 1e-4},
 		{"load switch ports=4 burstiness=2 capacity=40 target=1e-6", "load", 1e-4},

@@ -44,10 +44,10 @@ type Result struct {
 // Models lists the models, family by family.
 func Models() []Model {
 	return []Model{
-		gcra(), policerResponse(), safetyMargin(),
+		gcra(), policerResponse(), safetyMargin(), spacer(),
 		periodic(), periodicMix(), worstCase(),
 		batchFIFO(), newCall(), finiteBuffer(),
-		pushout(), ldoll(), sharedLDOLL(),
+		pushout(), partialSharing(), ldoll(), sharedLDOLL(),
 		outputSwitch(), tandem(),
 		busyPeriod(), ponReaction(), requestPolling(),
 	}

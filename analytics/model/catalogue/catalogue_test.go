@@ -58,6 +58,8 @@ func TestRoutesAgree(t *testing.T) {
 		{modulated + "rates1=0.1,0,0.5 rates2=0.1,0.2,0.3,0.2,0.4,0.6", "loss2_1",
 			modulated + "rates1=0.1,0,0.5 rates2=0.3,0.6,0.9", "loss2"},
 		{"pushout capacity=9 load1=0.3 load2=0.5", "loss1_fifo", "batch-fifo capacity=9 load=0.8", "loss"},
+		{"partial-sharing capacity=9 threshold=9 load1=0.3 load2=0.5", "loss2", "batch-fifo capacity=9 load=0.8", "loss"},
+		{"spacer interval=1 capacity=9 load=0.8", "mean_delay", "batch-fifo capacity=9 load=0.8", "mean_delay"},
 		{"batch-fifo batch=0.5,0.2,0.2,0.1", "delay_variance", "batch-fifo batch=0.5,0.2,0.2,0.1", "delay_variance_formula"},
 		{"batch-fifo load=0.8 capacity=20", "loss_estimate1", "batch-fifo load=0.8 x=20", "tail"},
 		{"ldoll capacity=9 threshold=3 inputs=4 load=0.9 ld_share=0", "ll_delay_variance",
@@ -136,6 +138,7 @@ func TestOddValues(t *testing.T) {
 	quick := map[string]string{
 		"tandem": "vc=0.1 join=0.2 cross=0.2 capacity=3 x=2", "switch": "ports=2 load=0.4 burstiness=2 capacity=4",
 		"ldoll": "capacity=4 threshold=2 inputs=2 load=0.5 ld_share=0.5", "pushout": "capacity=4 load1=0.01 load2=0.01",
+		"partial-sharing": "capacity=4 threshold=2 load1=0.01 load2=0.01", "spacer": "interval=2 capacity=3 load=0.1",
 		"request-polling": "terminals=4 minislots=2 poll_period=3 load=0.2 capacity=9 eps=0.01",
 	}
 	for _, m := range Models() {

@@ -119,3 +119,38 @@ func safetyMargin() Model {
 		},
 	}
 }
+
+func spacer() Model {
+	return Model{
+		Name:    "spacer",
+		Summary: "a random source held back until it conforms to a GCRA",
+		Assumptions: "Each cell leaves in the first slot in which it conforms. The source is Poisson with load, or " +
+			"on/off with geometric periods.",
+		Parameters: []Parameter{
+			{"interval", "", "slots per cell at the contracted rate"},
+			{"limit", "0", "tolerance in slots"},
+			{"capacity", "", "cells held, the one about to be sent included"},
+			{"load", "", "cells per slot"},
+			{"on", "", "instead, the mean ON period in slots"},
+			{"off", "", "the mean OFF period in slots"},
+			{"peak", "1", "P(a cell in an ON slot)"},
+		},
+		Quantities: []Quantity{{"loss", "share of cells lost"}, {"mean_delay", "slots, the cell's own included"}},
+		Example:    "interval=5 capacity=40 on=4 off=40",
+		evaluate: func(c *call) {
+			s := model.Spacer{GCRA: model.GCRA{Interval: c.fraction("interval"), Limit: c.fraction("limit")},
+				Capacity: c.count("capacity")}
+			if c.has("on") || c.has("off") {
+				source, err := model.OnOff(1, c.number("on"), c.number("off"), c.number("peak"))
+				s.Source = source
+				c.ok(err)
+			} else {
+				s.Source = model.Batches(model.Poisson(c.numberIn("load", 0, maxLoad)))
+			}
+			if spacing, err := s.Solve(); c.ok(err) {
+				c.exact("loss", spacing.Loss)
+				c.exact("mean_delay", spacing.MeanDelay)
+			}
+		},
+	}
+}

@@ -116,11 +116,47 @@ func (c *call) putSteppedPushout(p model.MMPPPushout) {
 	if !c.ok(err) {
 		return
 	}
+	c.putClasses(q.Flows)
+	for class, name := range []string{"loss1_fifo", "loss2_fifo"} {
+		if q.Flows[class].Load > 0 {
+			c.exact(name, fifoLoss[class])
+		}
+	}
+}
+
+func partialSharing() Model {
+	return Model{
+		Name:        "partial-sharing",
+		Summary:     "two loss classes of Poisson traffic into a FIFO with a CLP threshold",
+		Assumptions: randomOrder + " A class 2 cell (CLP=1) that finds threshold cells or more is refused.",
+		Parameters: []Parameter{
+			{"capacity", "", "cells held, the one about to be sent included"},
+			{"threshold", "", "cells from which class 2 is refused"},
+			{"load1", "", "cells per slot of class 1"},
+			{"load2", "", "cells per slot of class 2"},
+			xParameter, epsParameter,
+		},
+		Quantities: slices.Concat([]Quantity{{"loss1", "share of class 1 lost"}, {"loss2", "share of class 2 lost"}},
+			delayQuantities("class1_"), delayQuantities("class2_")),
+		Example: "capacity=16 threshold=12 load1=0.3 load2=0.5",
+		evaluate: func(c *call) {
+			high := model.Batches(model.Poisson(c.numberIn("load1", 0, maxLoad)))
+			low := model.Batches(model.Poisson(c.numberIn("load2", 0, maxLoad)))
+			low.CLP = 1
+			q, _, err := model.PartialSharing{Capacity: c.count("capacity"), Threshold: c.count("threshold"),
+				Sources: []model.Source{high, low}}.SolveBySource()
+			if c.ok(err) {
+				c.putClasses(q.Flows)
+			}
+		},
+	}
+}
+
+func (c *call) putClasses(flows []model.Flow) {
 	for class, number := range []string{"1", "2"} {
-		if flow := q.Flows[class]; flow.Load > 0 {
-			c.exact("loss"+number, flow.Loss)
-			c.exact("loss"+number+"_fifo", fifoLoss[class])
-			c.putDelay("class"+number+"_", flow.Delay)
+		if flows[class].Load > 0 {
+			c.exact("loss"+number, flows[class].Loss)
+			c.putDelay("class"+number+"_", flows[class].Delay)
 		}
 	}
 }
