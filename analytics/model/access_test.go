@@ -26,7 +26,8 @@ func TestSlottedBusyAndIdlePeriodsEqualEnumeration(t *testing.T) {
 		p := Periodic{Sources: sources, Period: float64(period)}
 		sameLaw(t, fmt.Sprint(c), must(p.BusyPeriod()), runs[true].normalised())
 		for x := range period {
-			near(t, fmt.Sprint(c, " idle over ", x), must(p.IdleTail(float64(x))), runs[false].normalised().Tail(x), 1e-12)
+			want := runs[false].normalised().Tail(x)
+			near(t, fmt.Sprint(c, " idle over ", x), must(p.IdleTail(float64(x))), want, 1e-12)
 		}
 	}
 }

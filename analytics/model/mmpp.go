@@ -113,7 +113,8 @@ func (m modulated) solveQueue(rates []float64, places int, slotted bool) modulat
 			}
 			for first, share := range begin {
 				for n := 0; n < len(arrivals[first])/phases && share > 0; n++ {
-					chain.AddScaled(waiting*phases+phase, min(max(waiting-1, 0)+n, places)*phases, share, m.at(arrivals[first], n))
+					next := min(max(waiting-1, 0)+n, places)
+					chain.AddScaled(waiting*phases+phase, next*phases, share, m.at(arrivals[first], n))
 				}
 			}
 		}

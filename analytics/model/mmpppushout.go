@@ -1,6 +1,7 @@
 package model
 
 import (
+	"errors"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -213,8 +214,8 @@ func (p MMPPPushout) Estimate() (high, low float64, err error) {
 		return 0, 0, err
 	}
 	highLoad, lowLoad := floats.Dot(s.shares, s.high), floats.Dot(s.shares, s.low)
-	if err := require(highLoad > 0 && lowLoad < 0.999, "they need class 1 cells, and class 2 below load 1"); err != nil {
-		return 0, 0, err
+	if highLoad == 0 || lowLoad >= 0.999 {
+		return 0, 0, errors.New("the estimate needs class 1 cells, and a class 2 load below 1")
 	}
 	slowed := func(rates []float64) []float64 { return PMF(nil).accumulate(1/(1-lowLoad), rates) }
 	alone := MMPPPushout{Capacity: p.Capacity, Slotted: p.Slotted, High: [][]float64{slowed(s.high)}}

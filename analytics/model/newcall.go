@@ -92,7 +92,8 @@ func (n NewCall) solve(call renewal, capacity int) (Queue, error) {
 	horizon := markov.Settling(quiet, pause)
 	numbers, work = markov.PowersCost(float64(capacity), float64(horizon))
 	err := firstError(afford(numbers, work, reduce),
-		require(horizon < longest, "%w: the queue takes over %d slots to settle; reduce %s", ErrTooLarge, longest, reduce))
+		require(horizon < longest, "%w: the queue takes over %d slots to settle; reduce %s",
+			ErrTooLarge, longest, reduce))
 	if err != nil {
 		return Queue{}, err
 	}

@@ -25,7 +25,8 @@ func (p Periodic) validate() error {
 
 func (p Periodic) validateStable() error {
 	return firstError(p.validate(), require(float64(p.Sources) <= p.Period,
-		"%w: %d sources of period %v overload the link; use fewer, or a finite capacity", ErrUnstable, p.Sources, p.Period))
+		"%w: %d sources of period %v overload the link; use fewer, or a finite capacity",
+		ErrUnstable, p.Sources, p.Period))
 }
 
 // Tail returns the exact probability that an unlimited buffer holds more than x: cells after a slot's arrivals, or with

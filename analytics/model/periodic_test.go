@@ -15,7 +15,7 @@ func TestWorstCaseEqualsEnumeration(t *testing.T) {
 }
 
 func TestPeriodicMixAgainstEnumeration(t *testing.T) {
-	few, many := PeriodicMix{{Sources: 2, Period: 4}, {Sources: 2, Period: 6}}, PeriodicMix{{1, 2, false}, {3, 8, false}}
+	few, many := PeriodicMix{{2, 4, false}, {2, 6, false}}, PeriodicMix{{1, 2, false}, {3, 8, false}}
 	wantFew, wantMany := enumerate([]int{4, 4, 6, 6}, 1, 12, Unlimited), enumerate([]int{2, 8, 8, 8}, 1, 8, Unlimited)
 	for x := range 4 {
 		near(t, fmt.Sprint("tail at ", x), must(few.Tail(x)).Number, wantFew.Content.Tail(x), 1e-12)

@@ -85,8 +85,8 @@ func (p Policed) Solve() (Policing, error) {
 	var slots []policedSlot
 	for s.states.add(policedState{}, 0); len(slots) < len(s.states.states); {
 		if slots = append(slots, s.slot(s.states.states[len(slots)])); len(s.states.states) > maxStates {
-			return Policing{}, fmt.Errorf("%w: the policer has over %d states; shorten its limits, or use intervals of "+
-				"whole slots", ErrTooLarge, maxStates)
+			return Policing{}, fmt.Errorf("%w: the policer has over %d states; shorten its limits, or use "+
+				"intervals of whole slots", ErrTooLarge, maxStates)
 		}
 	}
 	out := s.output(slots)

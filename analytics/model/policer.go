@@ -50,7 +50,8 @@ func (p PolicerResponse) Solve() (r Response, err error) {
 		return r, err
 	}
 	if p.Phase != nil {
-		if err = firstError(notBelow("phase", p.Phase, 0), notBelow("on a slotted link, period", p.Period, 1)); err != nil {
+		err = firstError(notBelow("phase", p.Phase, 0), notBelow("on a slotted link, period", p.Period, 1))
+		if err != nil {
 			return r, err
 		}
 	}

@@ -236,8 +236,8 @@ func (t traffic) nextSlot(weights []PMF) []PMF {
 	return moved
 }
 
-// findHighHeld sees the high cells as a queue of their own that loses a slot whenever a low cell is sent. The extra cell
-// that this leaves is followed until the queue empties or overflows, which adds to the tail without any subtraction.
+// findHighHeld sees the high cells as a queue of their own that loses a slot whenever a low cell is sent. The extra
+// cell that this leaves is followed until the queue empties or overflows, which adds to the tail without subtracting.
 func (s *pushoutSolver) findHighHeld(low lowCells) error {
 	alone, phases := s.traffic, len(s.next)
 	alone.total = nil

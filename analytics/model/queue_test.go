@@ -153,7 +153,9 @@ func TestPushoutEqualsTheChainOfWholeContents(t *testing.T) {
 }
 
 func TestFIFOEqualsTheChainOfWholeContents(t *testing.T) {
-	want := bruteForce(3, smallSources(), func(s int) map[string]float64 { return map[string]float64{"ab"[s : s+1]: 1} })
+	want := bruteForce(3, smallSources(), func(s int) map[string]float64 {
+		return map[string]float64{"ab"[s : s+1]: 1}
+	})
 	got := must(FIFO{Capacity: 3, Sources: smallSources()}.Solve())
 	sameFlow(t, "first source", got.Flows[0], *want['a'])
 	sameFlow(t, "second source", got.Flows[1], *want['b'])

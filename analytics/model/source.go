@@ -28,7 +28,8 @@ const maxPhases = 1000
 // one slot, and sends a cell in an ON slot with probability peak.
 func OnOff(count int, on, off, peak float64) (Source, error) {
 	err := firstError(within("the number of on/off sources", count, 1, maxPhases-1),
-		within("the mean ON period", on, 1, 1e15), within("the mean OFF period", off, 1, 1e15), positive("peak", peak, 1))
+		within("the mean ON period", on, 1, 1e15), within("the mean OFF period", off, 1, 1e15),
+		positive("peak", peak, 1))
 	if err != nil {
 		return Source{}, err
 	}

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/cellrig/cellrig/analytics/internal/search"
@@ -44,8 +45,8 @@ func (s Switch) source() (source Source, err error) {
 	if s.ByCell {
 		return OnOff(n, max(s.Burstiness/(1-s.Load), 1), max(s.Burstiness/s.Load, 1), 1/float64(n))
 	}
-	if err := require(n <= mostPorts, "%w: the exact chain takes at most %d ports", ErrTooLarge, mostPorts); err != nil {
-		return source, err
+	if n > mostPorts {
+		return source, fmt.Errorf("%w: the exact chain has too many phases; reduce the ports", ErrTooLarge)
 	}
 	stayOn, stayOff := s.stays()
 	first := func(here int) int { return here*(n+1) - here*(here-1)/2 }

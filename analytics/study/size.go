@@ -44,7 +44,8 @@ func Questions() []Question {
 			"capacity=16 load1=0.2 loss1=1e-9 loss2=1e-4", (*sizer).pushoutGain},
 		{"smoothing-gain", "the load gained or the buffer saved by smoothing a call", []string{"new-call"},
 			"on=10 off=90 smoothing=5 background=0.5", (*sizer).smoothingGain},
-		{"bucket", "the policer's limit for a jitter", []string{"safety-margin"}, "period=5/2 jitter=13", (*sizer).report},
+		{"bucket", "the policer's limit for a jitter", []string{"safety-margin"},
+			"period=5/2 jitter=13", (*sizer).report},
 		{"poll-period", "the polling period with the least remote delay", []string{"request-polling"},
 			"terminals=32 minislots=8 load=0.8 target=1e-6", (*sizer).pollPeriod},
 		{"nt-buffer", "a PON terminal's buffer; very pessimistic", []string{"pon-reaction"},
@@ -89,7 +90,8 @@ func newSizer(q Question, words []string) (s *sizer, err error) {
 		return nil, fmt.Errorf("%s needs one of these models first: %s; for example: cellrig size %s %s",
 			q.Name, strings.Join(q.Models, ", "), q.Name, q.Example)
 	}
-	s = &sizer{Sizing: Sizing{Targets: map[string]float64{}, Result: catalogue.Result{Values: map[string]model.Value{}}}}
+	s = new(sizer)
+	s.Targets, s.Values = map[string]float64{}, map[string]model.Value{}
 	if s.model, err = catalogue.Lookup(name); err != nil {
 		return nil, err
 	}
@@ -121,7 +123,8 @@ func (s *sizer) readTargets() error {
 		}
 		s.Targets[name], _ = limit.Float64()
 		if s.Targets[name] < 1e-30 || isLoss(name) && s.Targets[name] >= 1 {
-			return fmt.Errorf("the target for %s is %s: it must be at least 1e-30, and for a loss below 1", name, limits[name])
+			return fmt.Errorf("the target for %s is %s: it must be at least 1e-30, and for a loss below 1",
+				name, limits[name])
 		}
 	}
 	return nil

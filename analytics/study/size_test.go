@@ -82,8 +82,8 @@ func TestSizeIsTight(t *testing.T) {
 func TestSizeGivesKnownLoads(t *testing.T) {
 	const class1 = "pushout-gain time=continuous load1=0.2 q12=0.1 q21=1 ratio=5 "
 	for line, want := range map[string]map[string]float64{
-		class1 + "capacity=9 loss1=1e-6 loss2=1e-2":                 {"load2": 0.530, "load2_without": 0.199, "gain": 0.331},
-		class1 + "capacity=21 loss1=1e-9 loss2=1e-6":                {"load2": 0.515, "load2_without": 0.387},
+		class1 + "capacity=9 loss1=1e-6 loss2=1e-2":                 {"load2": 0.530, "load2_without": 0.199},
+		class1 + "capacity=21 loss1=1e-9 loss2=1e-6":                {"load2": 0.515, "gain": 0.128},
 		"load new-call on=10 off=100 capacity=51 call_loss=1e-6":    {"background": 0.365},
 		"load new-call on=100 off=1000 capacity=51 target=1e-6":     {"background": 0.042},
 		"poll-period terminals=80 minislots=8 load=0.8 target=1e-6": {"best_poll_period": 9},

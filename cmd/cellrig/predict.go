@@ -82,7 +82,7 @@ func listModels(w io.Writer, asJSON bool) error {
 	for _, m := range catalogue.Models() {
 		fmt.Fprintf(table, "%s\t%s\n", m.Name, m.Summary)
 	}
-	fmt.Fprintln(table, "\n'cellrig predict MODEL' explains one, and 'cellrig predict MODEL name=value...' computes it.")
+	fmt.Fprintln(table, "\n'cellrig predict MODEL' explains one; add name=value... to compute it.")
 	return table.Flush()
 }
 

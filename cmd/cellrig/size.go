@@ -24,7 +24,8 @@ the questions.
 Give the model's parameters as for predict, without the one to be found. Give a quantity, such as
 loss=1e-9 or mean_delay=5, to set its upper limit. target= limits every loss, and is 1e-9 if
 nothing else is limited.`,
-		Example:           "  cellrig size buffer batch-fifo load=0.8 loss=1e-9\n  cellrig size bucket period=5/2 jitter=13",
+		Example: "  cellrig size buffer batch-fifo load=0.8 loss=1e-9\n" +
+			"  cellrig size bucket period=5/2 jitter=13",
 		ValidArgsFunction: completeQuestion,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {

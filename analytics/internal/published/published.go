@@ -76,7 +76,8 @@ func parse(text string) (paper Paper, err error) {
 		case len(words) < 2 || len(paper.Cases) == 0:
 			return paper, fmt.Errorf("%q is not a figure of a case", line)
 		default:
-			f := Figure{Quantity: words[0], Printed: strings.Join(words[2:], " "), Misprint: strings.TrimSpace(misprint)}
+			f := Figure{Quantity: words[0], Printed: strings.Join(words[2:], " "),
+				Misprint: strings.TrimSpace(misprint)}
 			if f.Correct, err = strconv.ParseFloat(words[1], 64); err != nil {
 				return paper, err
 			}

@@ -55,9 +55,9 @@ func busyPeriod() Model {
 func ponReaction() Model {
 	return Model{
 		Name:    "pon-reaction",
-		Summary: "how long a newly active PON terminal goes unheard, and its buffer; very pessimistic",
-		Assumptions: "Each other request block waits out a busy period at its eps quantile. The background is periodic " +
-			"with continuous phases, and fills the link to load. Give period and load, or busy. " +
+		Summary: "how long a new PON terminal goes unheard, and its buffer; very pessimistic",
+		Assumptions: "Each other request block waits out a busy period at its eps quantile. The background is " +
+			"periodic with continuous phases, and fills the link to load. Give period and load, or busy. " +
 			"Cells are rounded as the paper rounds them.",
 		Parameters: []Parameter{
 			{"mbps", "", "the terminal's rate in Mbit/s"},
@@ -127,8 +127,8 @@ func requestPolling() Model {
 	return Model{
 		Name:    "request-polling",
 		Summary: "the access time of a PON that polls its terminals for requests",
-		Assumptions: "Every poll_period-th slot carries no cell and polls the next minislots terminals. Times leave out " +
-			"propagation. The figures are exact for Poisson traffic and pessimistic for periodic sources. " +
+		Assumptions: "Every poll_period-th slot carries no cell and polls the next minislots terminals. Times " +
+			"leave out propagation. The figures are exact for Poisson traffic and pessimistic for periodic sources. " +
 			"Without poll_period, the best one for eps is used.",
 		Parameters: []Parameter{
 			{"terminals", "", "a multiple of minislots"},

@@ -75,8 +75,8 @@ func newCall() Model {
 	return Model{
 		Name:    "new-call",
 		Summary: "a bursty call that joins Poisson traffic in a FIFO",
-		Assumptions: randomOrder + " The call is on/off with geometric periods (stay_on and stay_off, or on and off), " +
-			"or has independent gaps between its cells. Give background, target or both.",
+		Assumptions: randomOrder + " The call is on/off with geometric periods (stay_on and stay_off, or on and " +
+			"off), or has independent gaps between its cells. Give background, target or both.",
 		Parameters: []Parameter{
 			{"stay_on", "", "P(an ON slot follows an ON slot)"},
 			{"stay_off", "", "P(an OFF slot follows an OFF slot)"},
@@ -92,8 +92,8 @@ func newCall() Model {
 			{"target", "", "the call's loss at max_background"},
 		},
 		Quantities: slices.Concat([]Quantity{{"call_load", "cells per slot"}},
-			flowQuantities("call_", "the call's cells"), flowQuantities("background_", "other cells"), contentQuantities,
-			[]Quantity{{"max_background", "most background at which call_loss meets the target"}}),
+			flowQuantities("call_", "the call's cells"), flowQuantities("background_", "other cells"),
+			contentQuantities, []Quantity{{"max_background", "most background at which call_loss meets the target"}}),
 		Example:  "on=10 off=100 background=0.4 capacity=51",
 		evaluate: evaluateNewCall,
 	}

@@ -23,11 +23,11 @@ func outputSwitch() Model {
 		Quantities: slices.Concat(flowQuantities("", "cells"), contentQuantities, []Quantity{
 			{"loss_estimate1", "from tail_coefficient_bound1"},
 			{"loss_estimate2", "from tail_coefficient_bound2"},
-			{"pole", "unlimited buffer: P(n cells) tends to coefficient/pole^n"},
+			{"pole", "P(n cells) tends to coefficient/pole^n"},
 			{"tail_coefficient", "that coefficient"},
 			{"tail_coefficient_bound1", "the tighter bound on it"},
 			{"tail_coefficient_bound2", "the simpler bound"},
-			{"mean_content_bound1", "the tighter bound on the unlimited mean content"},
+			{"mean_content_bound1", "the tighter bound, for an unlimited buffer"},
 			{"mean_content_bound2", "the simpler bound"},
 		}),
 		Example:  "ports=4 load=0.4 burstiness=2 capacity=40",
@@ -48,9 +48,12 @@ func evaluateSwitch(c *call) {
 			c.putNumbered("loss_estimate", estimates[:], model.Approximation)
 		}
 	}
-	closedForm := func(name string) bool { _, ok := c.result.Values[name]; return ok || name == "tail_coefficient" }
+	needsChain := func(name string) bool {
+		_, known := c.result.Values[name]
+		return !known && name != "tail_coefficient"
+	}
 	asked := c.has("x") || c.has("eps")
-	if asked || len(c.wanted) == 0 || slices.ContainsFunc(c.wanted, func(name string) bool { return !closedForm(name) }) {
+	if asked || len(c.wanted) == 0 || slices.ContainsFunc(c.wanted, needsChain) {
 		q, err := s.Solve(capacity)
 		if boundsErr != nil || asked || capacity == 0 {
 			c.ok(err)
@@ -84,7 +87,7 @@ func tandem() Model {
 			xParameter,
 		},
 		Quantities: []Quantity{
-			{"loss", "share of the connection's cells lost at the second queue"},
+			{"loss", "share of the connection's cells lost"},
 			{"wait_at_least", "P(x or more cells ahead there), lost cells included"},
 			{"mean_first_wait", "slots"},
 			{"mean_second_wait", "slots, of delivered cells"},

@@ -27,7 +27,7 @@ func periodic() Model {
 		},
 		Quantities: slices.Concat(contentQuantities, []Quantity{{"wait_tail", "P(wait > x), where wait is delay - 1"}},
 			flowQuantities("", "cells"), lossFromTailQuantities,
-			[]Quantity{{"loss_bound_tight", "a little below loss_bound, from the chance of a full buffer"}}),
+			[]Quantity{{"loss_bound_tight", "barely tighter than loss_bound"}}),
 		Example:  "sources=48 period=60 capacity=15 x=5",
 		evaluate: evaluatePeriodic,
 	}
@@ -92,7 +92,8 @@ func periodicMix() Model {
 		evaluate: func(c *call) {
 			sources, periods, x := c.list("sources"), c.list("periods"), c.count("x")
 			if len(sources) != len(periods) {
-				c.fail("sources has %d entries and periods has %d: give one of each for a group", len(sources), len(periods))
+				c.fail("sources has %d entries and periods has %d: give one of each for a group",
+					len(sources), len(periods))
 				return
 			}
 			var mix model.PeriodicMix

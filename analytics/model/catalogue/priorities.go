@@ -13,8 +13,8 @@ func pushout() Model {
 		Summary: "two loss classes of Markov-modulated Poisson traffic into a pushout buffer",
 		Assumptions: "At a full buffer a class 1 cell (CLP=0) removes the youngest class 2 cell. Both classes are " +
 			"Poisson, unless q12, q21 and ratio modulate class 1, or generator, rates1 and rates2 modulate both. " +
-			"With time=slotted the phase changes at any instant; with stepped only between slots, as in the emulator. " +
-			"Delays need time=stepped, or slotted with one phase.",
+			"With time=slotted the phase changes at any instant; with stepped only between slots, as in the " +
+			"emulator. Delays need time=stepped, or slotted with one phase.",
 		Parameters: []Parameter{
 			{"capacity", "", "cells held, the one in service or about to be sent included"},
 			{"load1", "", "cells per slot of class 1"},
@@ -30,7 +30,7 @@ func pushout() Model {
 		},
 		Quantities: slices.Concat([]Quantity{
 			{"loss1", "share of class 1 lost; subclass N is loss1_N"},
-			{"loss2", "share of class 2 refused or pushed out; subclass N is loss2_N"},
+			{"loss2", "share of class 2 lost; subclass N is loss2_N"},
 			{"loss1_fifo", "class 1 without pushout"},
 			{"loss2_fifo", "class 2 without pushout"},
 			{"loss1_estimate", "class 1 alone on a slowed link; no bound"},
@@ -165,8 +165,8 @@ func ldoll() Model {
 	return Model{
 		Name:    "ldoll",
 		Summary: "low-delay and low-loss cells in one buffer",
-		Assumptions: "Each input brings at most one cell a slot. Low-delay (LD) cells are sent first while fewer than " +
-			"threshold low-loss (LL) cells wait. LL cells push out the newest LD cells.",
+		Assumptions: "Each input brings at most one cell a slot. Low-delay (LD) cells are sent first while fewer " +
+			"than threshold low-loss (LL) cells wait. LL cells push out the newest LD cells.",
 		Parameters: []Parameter{
 			{"capacity", "", "cells held, the one about to be sent included"},
 			{"threshold", "", "LL cells from which that class goes first"},
@@ -200,8 +200,8 @@ func sharedLDOLL() Model {
 	return Model{
 		Name:    "shared-ldoll",
 		Summary: "an LDOLL buffer shared by several outlets, with a threshold or the optimal policy",
-		Assumptions: "Each cell goes to a uniformly chosen outlet. A full buffer drops an LD cell if it has one, at the " +
-			"fullest outlet. Give threshold for the myopic policy, or weight alone for the one of least cost.",
+		Assumptions: "Each cell goes to a uniformly chosen outlet. A full buffer drops an LD cell if it has one, " +
+			"at the fullest outlet. Give threshold for the myopic policy, or weight alone for the one of least cost.",
 		Parameters: []Parameter{
 			{"capacity", "", "cells held for all outlets"},
 			{"outlets", "", "number of outlets"},
@@ -219,8 +219,8 @@ func sharedLDOLL() Model {
 		},
 		Example: "capacity=4 outlets=2 inputs=4 input_load=0.4 ld_share=0.5 weight=100",
 		evaluate: func(c *call) {
-			s := model.SharedLDOLL{Capacity: c.count("capacity"), Outlets: c.count("outlets"), Inputs: c.count("inputs"),
-				InputLoad: c.number("input_load"), LDShare: c.number("ld_share")}
+			s := model.SharedLDOLL{Capacity: c.count("capacity"), Outlets: c.count("outlets"),
+				Inputs: c.count("inputs"), InputLoad: c.number("input_load"), LDShare: c.number("ld_share")}
 			var p model.Policy
 			var err error
 			if c.has("weight") && !c.has("threshold") {

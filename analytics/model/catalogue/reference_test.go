@@ -3,7 +3,6 @@ package catalogue
 import (
 	"math"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/cellrig/cellrig/analytics/internal/published"
@@ -74,7 +73,7 @@ func checkCase(t *testing.T, c published.Case) {
 			tolerance = 1e-3
 		}
 		if got := result.Values[f.Quantity].Number; !(math.Abs(got-f.Correct) <= tolerance*f.Correct) {
-			t.Errorf("%s %s: %s is %.10g, want %.10g", c.Model, strings.Join(c.Arguments, " "), f.Quantity, got, f.Correct)
+			t.Errorf("%s %v: %s is %.10g, want %.10g", c.Model, c.Arguments, f.Quantity, got, f.Correct)
 		}
 	}
 }
