@@ -41,7 +41,8 @@ func TestOurPolicerRespondsAsPredicted(t *testing.T) {
 		for _, got := range result.Throughput {
 			want := got.Predicted
 			if want == nil || math.Abs(got.Throughput/want.Throughput-1) > 0.005 ||
-				(got.Reaction == nil) != (want.Reaction == nil) || got.Reaction != nil && *got.Reaction != *want.Reaction {
+				(got.Reaction == nil) != (want.Reaction == nil) ||
+				got.Reaction != nil && *got.Reaction != *want.Reaction {
 				t.Errorf("%s: measured %+v, predicted %+v", contract, got, want)
 			}
 		}

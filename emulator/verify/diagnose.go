@@ -48,7 +48,7 @@ var suspects = []suspect{
 		variants(chargeCLP1(accepted, true), chargeCLP1(ifConforming, false), chargeCLP1(always, false))},
 	{Finding{"clp1-exempt", "CLP=1 cells escape the sustained bucket, which under vbr.1 sees every cell"}, true,
 		variants(chargeCLP1(never, false))},
-	{Finding{"dropped-cells-charged", "dropped cells are charged to a bucket, so an overload shuts out conforming cells"},
+	{Finding{"dropped-cells-charged", "dropped cells are charged, so an overload shuts out conforming cells"},
 		false, variants(onDrop(always, always), onDrop(always, never), onDrop(never, always),
 			func(p *policer) { onDrop(always, always)(p); chargeTagged(p) })},
 	{Finding{"separate-update", "the buckets are updated separately: one is charged for a cell that the other refuses"},
@@ -217,8 +217,8 @@ func (t *trial) circumstances(found *enforced) Finding {
 	case found != nil && !found.partial:
 		return Finding{"boundary", "it errs only at the very limit: a cell that meets it exactly must conform"}
 	case id == testIdle || t.events[first].outcome != police.Pass && t.followsWrap(first):
-		return Finding{"clock-wraps", "it first errs after a long idle gap, or as the time passes a multiple of 2^31 ns: " +
-			"its clock or bucket arithmetic wraps, as 32 bits do"}
+		return Finding{"clock-wraps", "it first errs after a long idle gap, or as the time passes a multiple of " +
+			"2^31 ns: its clock or bucket arithmetic wraps, as 32 bits do"}
 	case id == testSecond:
 		return Finding{"second-connection", "it first errs when a second connection is used: " +
 			"they affect each other, or the device does not carry " + t.Second.String()}
@@ -233,7 +233,7 @@ func (t *trial) circumstances(found *enforced) Finding {
 		tests[t.events[first].test].name + ". If the device's clock is coarse, allow for it with a tolerance"}
 }
 
-// followsWrap reports whether a cell is the first, or in the first burst, after a 32-bit count of nanoseconds overflows.
+// followsWrap reports whether a cell is in the first burst after a 32-bit count of nanoseconds overflows.
 func (t *trial) followsWrap(i int) bool {
 	for k := i; k > 0 && float64(t.events[i].early-t.events[k].early) <= t.drain(); k-- {
 		if t.offered[t.skipped+k].Time>>31 != t.offered[t.skipped+k-1].Time>>31 {

@@ -51,7 +51,7 @@ func (r *rig) estimateFrom(events []event, rules policer) *enforced {
 		e.order[i] = int32(i)
 		e.slack = max(e.slack, 1e-4+1e-15*float64(events[i].late))
 	}
-	slices.SortStableFunc(e.order, func(a, b int32) int { return cmp.Compare(events[a].connection, events[b].connection) })
+	slices.SortStableFunc(e.order, func(a, b int32) int { return int(events[a].connection - events[b].connection) })
 	if !r.hasSustained || r.Contract.SCR.Cmp(r.Contract.PCR) == 0 { // equal buckets act as one
 		if found := e.fitOne(); found != nil || !r.hasSustained {
 			return found
@@ -168,7 +168,7 @@ func (r *rig) estimates(found *enforced) Estimates {
 		return e
 	}
 	peak, sustained := found.peak, found.sustained
-	if peak.acted {
+	if peak.acted && peak.least.interval > 0 {
 		e.PCR = newEstimate(r.Contract.PCR.Float(), 1e9/peak.most.interval, 1e9/peak.least.interval)
 		e.CDVT = newEstimate(toFloat(r.peak.Limit), peak.least.limit, peak.most.limit)
 		e.Clump = newEstimate(1+toFloat(r.peak.Limit)/toFloat(r.peak.Interval),
@@ -179,8 +179,8 @@ func (r *rig) estimates(found *enforced) Estimates {
 	if r.hasSustained && sustained.acted {
 		e.SCR = newEstimate(r.Contract.SCR.Float(), 1e9/sustained.most.interval, 1e9/sustained.least.interval)
 		if found.dual && sustained.least.interval > peak.most.interval {
-			low := burstSize(gcra{peak.least.interval, peak.most.limit}, gcra{sustained.most.interval, sustained.least.limit})
-			high := burstSize(gcra{peak.most.interval, peak.least.limit}, gcra{sustained.least.interval, sustained.most.limit})
+			low := burstSize(peak.loosest(), sustained.strictest())
+			high := burstSize(peak.strictest(), sustained.loosest())
 			e.MBS = newEstimate(float64(r.Contract.MBS), max(1, low), max(1, high))
 		}
 	}

@@ -24,6 +24,9 @@ type fit struct {
 	nearest     gcra // one that makes them, and is as like the contract as it can be
 }
 
+func (f fit) loosest() gcra   { return gcra{f.least.interval, f.most.limit} }
+func (f fit) strictest() gcra { return gcra{f.most.interval, f.least.limit} }
+
 // fitter finds the buckets that make a series of decisions.
 //
 // Take any cell, and an accepted one n accepted cells before it and d earlier. The cell is accepted if and only if
@@ -46,8 +49,16 @@ func (f *fitter) fit(interval float64, preferred func(interval float64) []float6
 	for _, s := range f.samples {
 		result.acted = result.acted || s.refused
 	}
-	if result.acted && !f.closeIn(&result) {
+	if result.acted && !f.closeIn(&result, gcra{}) {
 		return result, false
+	}
+	if result.acted && result.least.interval == 0 {
+		// Cells that left together may have arrived at one instant, so an endless rate with no limit excuses every
+		// refusal among them. Look past that for the bucket that the mean rate points to.
+		half, retry := result.most.interval/2, result
+		if f.closeIn(&retry, gcra{half, f.limitBound(half, false)}) && retry.least.interval > half {
+			result = retry
+		}
 	}
 	candidates := []float64{interval}
 	if result.acted {
@@ -80,9 +91,9 @@ func (f *fitter) fit(interval float64, preferred func(interval float64) []float6
 	return result, false
 }
 
-func (f *fitter) closeIn(result *fit) bool {
+func (f *fitter) closeIn(result *fit, from gcra) bool {
 	least, most := &result.least, &result.most
-	most.limit = horizon
+	*least, most.limit = from, horizon
 	for range 100 {
 		before := [2]gcra{*least, *most}
 		least.interval, most.interval = f.intervalBound(least.limit, true), f.intervalBound(most.limit, false)

@@ -26,7 +26,8 @@ func (h host) test(t fataler, s verify.Setup, d *device) *verify.Result {
 		return datapath.Tick(float64(random.IntN(200)/199) * h.stall * random.ExpFloat64())
 	}
 	cost := func() datapath.Tick { return datapath.Tick(h.cost / 2 * random.ExpFloat64()) }
-	r, err := verify.Simulate(s, h.lost, func(sent []verify.Cell) (_ []verify.Cell, latest []datapath.Tick, _ []verify.Cell) {
+	r, err := verify.Simulate(s, h.lost, func(sent []verify.Cell) ([]verify.Cell, []datapath.Tick, []verify.Cell) {
+		var latest []datapath.Tick
 		var now, queue datapath.Tick
 		met := slices.Clone(sent)
 		for i := range sent {
@@ -62,9 +63,11 @@ func TestOurJitterNeverConvictsADevice(t *testing.T) {
 // Where the host is too coarse to see a fault, the verdict must be inconclusive.
 func TestOurJitterNeverAcquitsADevice(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		s, f := setupOf(t, rapid.SampledFrom(typicalContracts).Draw(t, "contract")), rapid.SampledFrom(faults).Draw(t, "fault")
+		s := setupOf(t, rapid.SampledFrom(typicalContracts).Draw(t, "contract"))
+		f := rapid.SampledFrom(faults).Draw(t, "fault")
 		d, before := newDevice(s.Contract, f.change), stimulus(t, s)
-		if f.code == "boundary" || d.cdvtOnlyInPeak || slices.Equal(d.police(before), newDevice(s.Contract).police(before)) {
+		if f.code == "boundary" || d.cdvtOnlyInPeak ||
+			slices.Equal(d.police(before), newDevice(s.Contract).police(before)) {
 			return // less than a cell, or no fault at all under this contract
 		}
 		if r := anyHost(t).test(t, s, d); r.Verdict == verify.Pass {
@@ -82,8 +85,8 @@ func TestAJitteryHostStillDecides(t *testing.T) {
 	right := newDevice(s.Contract).police(stimulus(t, s))
 	for _, f := range faults {
 		d := newDevice(s.Contract, f.change)
-		if f.code == "boundary" || slices.Equal(d.police(stimulus(t, s)), right) { // too fine for a real clock, or no fault
-			continue
+		if f.code == "boundary" || slices.Equal(d.police(stimulus(t, s)), right) {
+			continue // too fine for a real clock, or no fault
 		}
 		r := h.test(t, s, d)
 		if !slices.ContainsFunc(r.Diagnosis, func(x verify.Finding) bool { return strings.HasSuffix(x.Code, f.code) }) {
@@ -98,7 +101,8 @@ func TestAHostThatCannotTellSaysSo(t *testing.T) {
 		"a device that does not police would pass": host{cost: 2e4}.test(t, fast,
 			newDevice(fast.Contract, func(d *device) { d.noPolicing = true })),
 		"to show a clock that wraps": host{cost: 2e4}.test(t, fast, newDevice(fast.Contract)),
-		"this host lost 3 frames":    host{cost: 3e3, lost: 3}.test(t, slow, newDevice(slow.Contract, faults[1].change)),
+		"this host lost 3 frames": host{cost: 3e3, lost: 3}.test(t, slow,
+			newDevice(slow.Contract, faults[1].change)),
 	} {
 		if r.Verdict != verify.Inconclusive || !strings.Contains(table(r), reason) {
 			t.Errorf("want inconclusive, because %s:\n%s", reason, table(r))

@@ -160,7 +160,8 @@ func (t *trial) observe(after []Cell) {
 			t.doubt = "the cells could not be matched for certain: " + remedy
 		}
 	}
-	if t.errored > 0 && lacksPayload(after) && !slices.ContainsFunc(after, func(c Cell) bool { return c.Header.CLP() == 1 }) {
+	hasCLP1 := func(c Cell) bool { return c.Header.CLP() == 1 }
+	if t.errored > 0 && lacksPayload(after) && !slices.ContainsFunc(after, hasCLP1) {
 		t.doubt = "no cell came out with CLP=1: either the device clears it, or the file needs a clp column"
 	}
 	t.countStrays()
@@ -298,7 +299,8 @@ func (t *trial) integrity() Test {
 	switch {
 	case test.Offences > 0:
 		test.Verdict = Fail
-		test.Reason = fmt.Sprintf("%d errored, %d misinserted and %d reordered cells", x.Errored, x.Misinserted, x.Reordered)
+		test.Reason = fmt.Sprintf("%d errored, %d misinserted and %d reordered cells",
+			x.Errored, x.Misinserted, x.Reordered)
 		if t.live && test.Offences == x.Reordered {
 			test.Verdict, test.Reason = Inconclusive, test.Reason+"; this host's own queues can reorder cells too"
 		}

@@ -40,7 +40,8 @@ func (r *Result) WriteJUnit(w io.Writer) error {
 	for _, finding := range r.Diagnosis {
 		fmt.Fprintf(&diagnosis, "%s: %s\n", finding.Code, finding.Message)
 	}
-	suite := junitSuite{Name: "cellrig verify: " + r.Contract, Tests: len(r.Tests), Output: junitText{Text: table.String()}}
+	suite := junitSuite{Name: "cellrig verify: " + r.Contract, Tests: len(r.Tests),
+		Output: junitText{Text: table.String()}}
 	for _, test := range r.Tests {
 		c := junitCase{Name: test.Name, Class: "cellrig.verify"}
 		switch test.Verdict {

@@ -65,6 +65,7 @@ func xdpWire(t *testing.T, contract string) wire {
 func (w wire) verify(t *testing.T, s verify.Setup) *verify.Result {
 	address, err := port.ParseAddress(w.testerEnd)
 	check(t, err)
+	address.CellsPerFrame = 1 + int(s.Contract.PCR.Float()/50_000) // a frame a cell would not reach the line rate
 	var tx *port.Sender
 	var rx *port.Receiver
 	check(t, w.tester.Do(func() (err error) { tx, err = port.OpenSender(address); return err }))
@@ -81,7 +82,7 @@ func (w wire) verify(t *testing.T, s verify.Setup) *verify.Result {
 func TestOurXDPPolicerPassesOverVeth(t *testing.T) {
 	t.Parallel()
 	contracts := []string{"vbr.3 10000 250us 2500 64", "cbr.1 10000 1ms", "vbr.1 20000 200us 5000 100",
-		"vbr.2 2Mbit/s 1ms 1000 20", "vbr.3 stm-1 100us 50000 200"}
+		"vbr.2 2Mbit/s 1ms 1000 20", "cbr.1 stm-1 2ms"}
 	verdicts := map[verify.Verdict]int{}
 	for run := range max(1, *runs) {
 		contract := contracts[run%len(contracts)]

@@ -26,18 +26,19 @@ func TestDamageIsCountedByKind(t *testing.T) {
 			return slices.Insert(c, 9, verify.Cell{Time: c[9].Time, Cell: cell.Cell{Header: header}})
 		}
 	}
+	type cells = []verify.Cell
 	type counts struct{ lost, errored, misinserted, reordered int }
 	for name, c := range map[string]struct {
 		spoil func([]verify.Cell) []verify.Cell
 		want  counts
 	}{
-		"a payload bit":  {func(c []verify.Cell) []verify.Cell { c[9].Payload[30] ^= 1; return c }, counts{errored: 1}},
-		"a sequence bit": {func(c []verify.Cell) []verify.Cell { c[9].Payload[15] ^= 1; return c }, counts{errored: 1}},
-		"the magic":      {func(c []verify.Cell) []verify.Cell { c[9].Payload[0] = 0; return c }, counts{errored: 1}},
-		"CLP cleared":    {func(c []verify.Cell) []verify.Cell { c[clp1].Header &^= 1; return c }, counts{errored: 1}},
-		"a duplicate":    {func(c []verify.Cell) []verify.Cell { return slices.Insert(c, 9, c[9]) }, counts{misinserted: 1}},
-		"a swap":         {func(c []verify.Cell) []verify.Cell { c[9], c[10] = c[10], c[9]; return c }, counts{reordered: 1}},
-		"a wrong VCI":    {func(c []verify.Cell) []verify.Cell { c[9].Header += 7 << 4; return c }, counts{1, 0, 1, 0}},
+		"a payload bit":  {func(c cells) cells { c[9].Payload[30] ^= 1; return c }, counts{errored: 1}},
+		"a sequence bit": {func(c cells) cells { c[9].Payload[15] ^= 1; return c }, counts{errored: 1}},
+		"the magic":      {func(c cells) cells { c[9].Payload[0] = 0; return c }, counts{errored: 1}},
+		"CLP cleared":    {func(c cells) cells { c[clp1].Header &^= 1; return c }, counts{errored: 1}},
+		"a duplicate":    {func(c cells) cells { return slices.Insert(c, 9, c[9]) }, counts{misinserted: 1}},
+		"a swap":         {func(c cells) cells { c[9], c[10] = c[10], c[9]; return c }, counts{reordered: 1}},
+		"a wrong VCI":    {func(c cells) cells { c[9].Header += 7 << 4; return c }, counts{1, 0, 1, 0}},
 		"a stranger":     {stranger(right[0].Header), counts{misinserted: 1}},
 		"an idle cell":   {stranger(cell.Idle), counts{}},
 		"signalling":     {stranger(5 << 4), counts{}},
@@ -124,7 +125,8 @@ func TestTwoTapsOnRealTraffic(t *testing.T) {
 		t.Errorf("%s", table(r))
 	}
 	judge(t, s, traffic[:3000], right[90:], verify.Pass)
-	r := judge(t, s, traffic, newDevice(s.Contract, func(d *device) { d.chargesDropped = true }).police(traffic), verify.Fail)
+	wrong := newDevice(s.Contract, func(d *device) { d.chargesDropped = true }).police(traffic)
+	r := judge(t, s, traffic, wrong, verify.Fail)
 	if r.Diagnosis[0].Code != "dropped-cells-charged" {
 		t.Errorf("%s", table(r))
 	}

@@ -155,7 +155,9 @@ func (m *matching) matchTwins(candidates func(j int) []int32, departure func(j i
 	for j := range m.after {
 		twins := candidates(j)
 		if len(twins) > 0 && !sorted[&twins[0]] { // a capture's times may step back
-			slices.SortStableFunc(twins, func(a, b int32) int { return cmp.Compare(m.before[a].Time, m.before[b].Time) })
+			slices.SortStableFunc(twins, func(a, b int32) int {
+				return cmp.Compare(m.before[a].Time, m.before[b].Time)
+			})
 			sorted[&twins[0]] = true
 		}
 		if at := departure(j); m.origin[j] == unmatched && start <= at && at <= end {

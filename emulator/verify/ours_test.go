@@ -13,7 +13,8 @@ import (
 )
 
 // requirePass runs the stimulus of each contract through one of our own policers.
-func requirePass(t *testing.T, contracts []string, run func(*police.Profile, []police.Arrival) ([]police.Verdict, error)) {
+func requirePass(t *testing.T, contracts []string,
+	run func(*police.Profile, []police.Arrival) ([]police.Verdict, error)) {
 	for _, contract := range contracts {
 		s := setupOf(t, contract)
 		profile, err := s.Contract.Profile(datapath.Nanoseconds(datapath.STM1))

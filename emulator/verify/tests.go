@@ -88,10 +88,18 @@ func (b *builder) conforming() {
 	b.greedy(b.affordable(100, b.interval), b.peakCLP)
 }
 
+// catchUp holds the peak bucket full while a real host, which cannot send a clump at once, gets back on time.
+func (b *builder) catchUp() {
+	if b.live && b.Contract.Conformance != police.VBR1 {
+		b.greedy(2*b.clump, b.peakCLP)
+	}
+}
+
 func (b *builder) pcrSlight() {
 	for _, excess := range slightExcesses {
 		b.rest()
 		b.fillPeak(b.peakCLP)
+		b.catchUp()
 		b.stream(b.earliestPeak(), b.affordable(250, b.peakInterval), b.peakCLP, every(b.peakInterval/(1+excess)),
 			b.sustainedAllows)
 	}
@@ -107,6 +115,8 @@ func (b *builder) pcrGross() {
 }
 
 func (b *builder) cdvtSlight() {
+	b.fillPeak(b.peakCLP)
+	b.catchUp()
 	for _, margin := range margins(b.peakInterval) {
 		if !b.sustainedAllows(b.earliestPeak()) {
 			b.rest()

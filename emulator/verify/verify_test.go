@@ -85,15 +85,15 @@ func delayed(cells []verify.Cell, by datapath.Tick) []verify.Cell {
 	return changed(cells, func(_ int, c *verify.Cell) { c.Time += by })
 }
 
-// anyContract draws rates from 0.2 to 18 million cells a second, mostly with fractional intervals, and leans to the edges.
+// anyContract draws rates from 0.2 to 18 million cells a second, mostly with fractional intervals.
 func anyContract(t *rapid.T) verify.Setup {
 	pcr := big.NewRat(rapid.SampledFrom([]int64{10, 1000, 10_000, 353_207, 18_720_000, 6_000_000}).Draw(t, "pcr")+
 		rapid.Int64Range(0, 9).Draw(t, "more"), rapid.Int64Range(1, 53).Draw(t, "seconds"))
 	cdvt := big.NewRat(rapid.SampledFrom([]int64{0, 0, 1, 30, 100, 250, 1000, 4321}).Draw(t, "cdvt in % of 1/pcr"), 100)
-	c := police.Contract{Conformance: police.Conformance(rapid.SampledFrom([]int{0, 1, 1, 2, 2, 3, 3, 4, 5}).Draw(t, "kind")),
+	c := police.Contract{Conformance: rapid.SampledFrom([]police.Conformance{1, 3, 2, 0, 4, 5}).Draw(t, "conformance"),
 		PCR: datapath.RateOf(pcr), CDVT: datapath.DurationOfSeconds(cdvt.Quo(cdvt, pcr))}
 	if c.Conformance.HasSustained() {
-		share := big.NewRat(rapid.SampledFrom([]int64{1000, 999, 900, 500, 250, 71, 3}).Draw(t, "scr per 1000 of pcr"), 1000)
+		share := big.NewRat(rapid.SampledFrom([]int64{1000, 999, 900, 500, 250, 71, 3}).Draw(t, "scr/pcr"), 1000)
 		c.SCR = datapath.RateOf(share.Mul(share, pcr))
 		c.MBS = rapid.SampledFrom([]uint64{1, 2, 3, 10, 64, 210}).Draw(t, "mbs")
 	}
@@ -229,8 +229,8 @@ func TestFirstOffenceAndLevels(t *testing.T) {
 	if got := r.Tests[0].FirstOffence.String(); got != want || !r.Levels[3].Offends || r.Levels[2].Peak.Low != 199998 {
 		t.Errorf("got %s\nwant %s\n%+v", got, want, r.Levels[:4])
 	}
-	if failed := slices.DeleteFunc(r.Tests, func(t verify.Test) bool { return t.Verdict == verify.Pass }); len(failed) != 1 ||
-		failed[0].Offences != 1 || r.Transfer.Lost != 1 {
+	failed := slices.DeleteFunc(r.Tests, func(t verify.Test) bool { return t.Verdict == verify.Pass })
+	if len(failed) != 1 || failed[0].Offences != 1 || r.Transfer.Lost != 1 {
 		t.Errorf("one lost cell must spoil nothing else: %+v", failed)
 	}
 }
