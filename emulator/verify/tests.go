@@ -248,6 +248,9 @@ func (b *builder) coordinated() {
 		}
 		b.stream(b.earliest(0)-margin-datapath.Tick(cells-1)*b.gap, cells, 0, every(0), nil)
 		b.greedy(2, 0)
+		if round == 0 { // lets the peak bucket empty, or its limit may keep in step with the other's
+			b.greedy(b.clump, 0)
+		}
 	}
 	for _, clp := range []cell.CLP{0, 1} { // cells that fail only the peak bucket
 		b.rest()

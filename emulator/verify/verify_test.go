@@ -219,6 +219,13 @@ func TestEachFaultIsNamed(t *testing.T) {
 	}
 }
 
+// With 1/SCR a multiple of 1/PCR, buckets that stay busy reach their limits at the same instants.
+func TestBucketsInSeriesAndInStep(t *testing.T) {
+	s := setupOf(t, "vbr.1 10 4.321s 2.5 1")
+	before := stimulus(t, s)
+	judge(t, s, before, newDevice(s.Contract, func(d *device) { d.inSeries = true }).police(before), verify.Fail)
+}
+
 func TestFirstOffenceAndLevels(t *testing.T) {
 	// 1/PCR = 100 us and CDVT = 250 us: cells at 0, 1 and 2 ns conform, and the next at 50 us exactly.
 	s := setupOf(t, "cbr.1 10000 250us")
