@@ -2,6 +2,7 @@ package hdl_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/big"
 	"math/bits"
@@ -48,7 +49,8 @@ func randomAXISScript(t *testing.T, seed uint64) *axisScript {
 	s, rng := &axisScript{}, rand.New(rand.NewPCG(seed, 0))
 	for i := range cells {
 		add := func(write bool, address int, data uint32) {
-			s.accesses = append(s.accesses, hdlsim.Access{AfterCells: i + 1, Write: write, Address: uint8(address), Data: data})
+			s.accesses = append(s.accesses, hdlsim.Access{AfterCells: i + 1, Write: write, Address: uint8(address),
+				Data: data})
 		}
 		selectVC := func(vc cell.VC) { add(true, regVC, uint32(vc.VPI)<<16|uint32(vc.VCI)) }
 		switch {
@@ -77,7 +79,8 @@ func randomAXISScript(t *testing.T, seed uint64) *axisScript {
 func randomRegisters(t *testing.T, rng *rand.Rand) []vectors.Register {
 	bucket := func(ticks int64) police.GCRA {
 		scale := 1 + rng.Int64N(255)
-		return police.GCRA{Interval: big.NewRat(1+rng.Int64N(ticks*scale), scale), Limit: big.NewRat(rng.Int64N(200*scale), scale)}
+		return police.GCRA{Interval: big.NewRat(1+rng.Int64N(ticks*scale), scale),
+			Limit: big.NewRat(rng.Int64N(200*scale), scale)}
 	}
 	conformance := []police.Conformance{0, 1, 2, 3, 3, 3, 4, 5}[rng.IntN(8)]
 	p := must(police.NewProfile(conformance, bucket(300), bucket(1500)))(t)
@@ -238,9 +241,11 @@ func (s *axisScript) judge(dir string) error {
 	return nil
 }
 
+var paces = [][]string{{}, {"+idle=50"}, {"+stall=60"}, {"+idle=30", "+stall=30"}}
+
 func TestAXIS(t *testing.T) {
 	testenv.Tool(t, "iverilog", "iverilog")
-	for seed, pace := range [][]string{{}, {"+idle=50"}, {"+stall=60"}, {"+idle=30", "+stall=30"}} {
+	for seed, pace := range paces {
 		t.Run(fmt.Sprint(pace), func(t *testing.T) {
 			script := randomAXISScript(t, uint64(seed))
 			dir := script.written(t)
@@ -250,20 +255,23 @@ func TestAXIS(t *testing.T) {
 	}
 }
 
+// The script and the pace are those that the last run of TestAXIS passes.
 func TestAXISCatchesPlantedFaults(t *testing.T) {
 	testenv.Tool(t, "iverilog", "iverilog")
-	const top = "cellrig_police_axis.v"
+	const top, table = "cellrig_police_axis.v", "cellrig_gcra_table.v"
 	for name, fault := range map[string][3]string{
 		"a stalled beat is overwritten":  {top, "!m_axis_tvalid_o || m_axis_tready_i;", "1'b1;"},
 		"the wrong bit is tagged":        {top, "header_q[24] <=", "header_q[0] <="},
 		"a high VCI aliases a low one":   {top, " && vci >> VCI_BITS == 0", ""},
 		"unknown cells count as dropped": {top, "verdict_valid && !unknown && verdict", "verdict_valid && verdict"},
-		"loading refills the buckets":    {"cellrig_police.v", ".charge_i(charge_peak), .expire_i(expire), .clear_i(clearing_q", ".charge_i(charge_peak), .expire_i(expire), .clear_i(clearing_q || load_ready_o"},
+		"loading refills the buckets":    {table, "{1'b1, tat, scale_i}", "{1'b0, tat, scale_i}"},
 	} {
-		script := randomAXISScript(t, 1)
+		last := len(paces) - 1
+		script := randomAXISScript(t, uint64(last))
 		dir := script.written(t)
 		breakFile(t, filepath.Join(dir, "rtl", fault[0]), fault[1], fault[2])
-		if out, err := hdlsim.Icarus(dir, "police_axis", "+stall=30"); err == nil && script.judge(dir) == nil || out == "" {
+		_, err := hdlsim.Icarus(dir, "police_axis", paces[last]...)
+		if err == nil && script.judge(dir) == nil || err != nil && !errors.Is(err, hdlsim.ErrFailed) {
 			t.Errorf("not caught: %s (%v)", name, err)
 		}
 	}

@@ -87,7 +87,8 @@ func TestCoresUnderVerilator(t *testing.T) {
 		must(hdlsim.Verilator(dir, "police", false, "+response=response.csv"))(t)
 		// The count is that of a separate implementation, for the capture's main connection; the others lose none.
 		response := string(must(os.ReadFile(filepath.Join(dir, "response.csv")))(t))
-		if cells, dropped := strings.Count(response, "traffic"), strings.Count(response, ",2\n"); cells != 31249 || dropped != 1817 {
+		if cells, dropped := strings.Count(response, "traffic"), strings.Count(response, ",2\n"); cells != 31249 ||
+			dropped != 1817 {
 			t.Errorf("the core dropped %d of %d cells, want 1817 of 31249", dropped, cells)
 		}
 	})
@@ -112,8 +113,10 @@ func TestBenchesNameTheFailure(t *testing.T) {
 		tool, file, right, strict, response string
 		run                                 func(dir, name string, args ...string) (string, error)
 	}{
-		{"iverilog", "rtl/cellrig_gcra.v", "> limit_fraction_i", ">= limit_fraction_i", "+response=response.csv", hdlsim.Icarus},
-		{"ghdl", "police_dut.vhd", "peak(connection) > arrival", "peak(connection) >= arrival", "-gRESPONSE=response.csv", hdlsim.GHDL},
+		{"iverilog", "rtl/cellrig_gcra.v", "> limit_fraction_i", ">= limit_fraction_i", "+response=response.csv",
+			hdlsim.Icarus},
+		{"ghdl", "police_dut.vhd", "peak(connection) > arrival", "peak(connection) >= arrival",
+			"-gRESPONSE=response.csv", hdlsim.GHDL},
 	} {
 		t.Run(c.tool, func(t *testing.T) {
 			testenv.Tool(t, c.tool, c.tool)
@@ -123,7 +126,8 @@ func TestBenchesNameTheFailure(t *testing.T) {
 				t.Error("the bench passed, and its response did not")
 			}
 			breakFile(t, filepath.Join(dir, c.file), c.right, c.strict)
-			if out, err := c.run(dir, "police", c.response); !errors.Is(err, hdlsim.ErrFailed) || !strings.Contains(out, want) {
+			if out, err := c.run(dir, "police", c.response); !errors.Is(err, hdlsim.ErrFailed) ||
+				!strings.Contains(out, want) {
 				t.Errorf("got %v, want a failure with:\n%s", err, want)
 			}
 			failures := checked(t, dir, vectors.Police).Failures
@@ -143,7 +147,8 @@ func TestBenchFailsASilentOrUndrivenDesign(t *testing.T) {
 	} {
 		dir := written(t, must(vectors.Directed(vectors.Config{Block: vectors.Bucket}))(t))
 		breakFile(t, filepath.Join(dir, "rtl/cellrig_bucket.v"), fault[0], fault[1])
-		if out, err := hdlsim.Icarus(dir, "bucket", "+patience=2000"); !errors.Is(err, hdlsim.ErrFailed) || !strings.Contains(out, want) {
+		if out, err := hdlsim.Icarus(dir, "bucket", "+patience=2000"); !errors.Is(err, hdlsim.ErrFailed) ||
+			!strings.Contains(out, want) {
 			t.Errorf("got %v, want a failure with %q", err, want)
 		}
 	}

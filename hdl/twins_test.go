@@ -93,7 +93,8 @@ func judgeExactly(c police.Conformance, buckets [2]rationalGCRA, now *big.Rat, c
 }
 
 func (c jsonCase) emptyBuckets() [2]rationalGCRA {
-	return [2]rationalGCRA{{c.Peak.Interval, c.Peak.Limit, new(big.Rat)}, {c.Sustained.Interval, c.Sustained.Limit, new(big.Rat)}}
+	return [2]rationalGCRA{{c.Peak.Interval, c.Peak.Limit, new(big.Rat)},
+		{c.Sustained.Interval, c.Sustained.Limit, new(big.Rat)}}
 }
 
 func TestVerdictsAgainstRationals(t *testing.T) {
@@ -105,7 +106,8 @@ func TestVerdictsAgainstRationals(t *testing.T) {
 				if _, ok := connections[x.Connection]; !ok {
 					connections[x.Connection] = c.emptyBuckets()
 				}
-				if got := judgeExactly(conformance, connections[x.Connection], big.NewRat(int64(x.Time), 1), x.CLP); got.String() != x.Verdict {
+				got := judgeExactly(conformance, connections[x.Connection], big.NewRat(int64(x.Time), 1), x.CLP)
+				if got.String() != x.Verdict {
 					t.Errorf("cell %d: the vectors say %s, the twin %s", i, x.Verdict, got)
 					return
 				}
@@ -166,7 +168,8 @@ func TestVerdictsInGoAndXDP(t *testing.T) {
 }
 
 func TestPushoutInGoAndXDP(t *testing.T) {
-	outcomes := map[string]buffer.Outcome{"sent": buffer.Stored, "refused": buffer.Refused, "pushed-out": buffer.PushedOut}
+	outcomes := map[string]buffer.Outcome{"sent": buffer.Stored, "refused": buffer.Refused,
+		"pushed-out": buffer.PushedOut}
 	inGoAndXDP(t, func(t *testing.T, inKernel bool) {
 		eachCase(t, vectors.Pushout, func(t *testing.T, c jsonCase) {
 			config := buffer.Config{Discipline: buffer.Pushout, Capacity: c.Settings["capacity"]}

@@ -34,8 +34,8 @@ func newVectorsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "vectors BLOCK --out DIR",
 		Short: "Write reference vectors, test benches and Verilog cores",
-		Long: "Write a block's reference vectors as JSON, $readmemh hex, CSV and VCD, with self-checking Verilog and VHDL\n" +
-			"benches and a Verilog core that passes them. 'cellrig vectors BLOCK --help' lists the block's flags.",
+		Long: "Write a block's reference vectors as JSON, $readmemh hex, CSV and VCD, with self-checking Verilog and\n" +
+			"VHDL benches and a Verilog core that passes them. 'cellrig vectors BLOCK --help' lists the block's flags.",
 		Example: "  cellrig vectors police --out vectors\n" +
 			"  cellrig vectors police --trace link.erf --pcr 10000 --cdvt 250us --tick 125MHz --out vectors\n" +
 			"  cellrig vectors check vectors/police.json response.csv",
@@ -234,7 +234,8 @@ func (v *vectorsCommand) run(cmd *cobra.Command) error {
 	for _, name := range v.formats {
 		formats = append(formats, vectors.Format(strings.ToLower(strings.TrimSpace(name))))
 	}
-	report := vectorsReport{Format: 1, Block: v.config.Block, Connections: recording.Connections, Omitted: suite.Omitted()}
+	report := vectorsReport{Format: 1, Block: v.config.Block, Connections: recording.Connections,
+		Omitted: suite.Omitted()}
 	report.Cases, report.Cells = suite.Size()
 	if report.Written, err = suite.Write(v.out, formats, v.stimulus.inputs()...); err != nil {
 		return err

@@ -17,10 +17,11 @@ func newVectorsCheckCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "check VECTORS.json RESPONSE",
 		Short: "Judge the answers of any simulator or board",
-		Long: "Judge a design's answers against a JSON file of vectors. The response has one line for each cell, in order:\n" +
-			"either just the outputs, or CSV with a header that names them. The exit status is 1 if any is wrong or missing.",
+		Long: "Judge a design's answers against a JSON file of vectors. The response has one line for each cell:\n" +
+			"either just the outputs, or CSV with a header that names them. It exits with 1 if any is wrong or missing.",
 		Example: "  vvp sim +response=response.csv\n  cellrig vectors check police.json response.csv",
-		Args:    needArguments("the vectors, such as police.json", "a file of the design's answers, or - for standard input"),
+		Args: needArguments("the vectors, such as police.json",
+			"a file of the design's answers, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return checkResponse(cmd.OutOrStdout(), args[0], args[1], asJSON)
 		},

@@ -1,5 +1,5 @@
-// One GCRA bucket for each connection, with parameters and state in block RAM. Three clock edges
-// after read_i, conforms_o is right and one of the commands may write the entry back.
+// One GCRA bucket for each connection, with its state in block RAM. Three clock edges after
+// read_i, conforms_o is right and one of the commands may write the entry back.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -13,19 +13,17 @@ module cellrig_gcra_table #(
 
   input  wire                       read_i,
   input  wire [CONNECTION_BITS-1:0] read_connection_i,
-  input  wire [TIME_BITS-1:0]       now_i,  // steady from the clock after read_i
+
+  // The time and the connection's parameters, steady from the clock after read_i.
+  input  wire [TIME_BITS-1:0]       now_i,
+  input  wire [2*(TIME_BITS-1)+3*FRACTION_BITS-1:0] parameters_i,
   output wire                       conforms_o,
 
   input  wire [CONNECTION_BITS-1:0] write_connection_i,
   input  wire                       charge_i,  // add an interval
   input  wire                       expire_i,  // forget the TAT if it has passed
   input  wire                       clear_i,   // forget it in any case; needs no read
-  input  wire                       load_i,    // take the parameters below, and keep the TAT
-
-  input  wire [TIME_BITS-2:0]       interval_i,
-  input  wire [FRACTION_BITS-1:0]   interval_fraction_i,
-  input  wire [TIME_BITS-2:0]       limit_i,
-  input  wire [FRACTION_BITS-1:0]   limit_fraction_i,
+  input  wire                       load_i,    // keep it for a new contract, with this scale
   input  wire [FRACTION_BITS-1:0]   scale_i
 );
 
@@ -34,19 +32,11 @@ module cellrig_gcra_table #(
   wire [FRACTION_BITS-1:0] interval_fraction, limit_fraction, scale, tat_fraction, next_fraction;
   wire                     active, empty;
 
+  assign {interval, interval_fraction, limit, limit_fraction, scale} = parameters_i;
+
   // A fraction means nothing on another scale, so it becomes scale/scale: the TAT is rounded up.
   reg rescale_q;
   always @(posedge clk_i) rescale_q <= active && scale != scale_i && |tat_fraction;
-
-  cellrig_ram #(
-    .WIDTH(2 * (TIME_BITS - 1) + 3 * FRACTION_BITS), .ADDRESS_BITS(CONNECTION_BITS)
-  ) parameters (
-    .clk_i(clk_i),
-    .write_i(load_i), .write_address_i(write_connection_i),
-    .write_data_i({interval_i, interval_fraction_i, limit_i, limit_fraction_i, scale_i}),
-    .read_i(read_i), .read_address_i(read_connection_i),
-    .read_data_o({interval, interval_fraction, limit, limit_fraction, scale})
-  );
 
   cellrig_ram #(.WIDTH(1 + TIME_BITS + FRACTION_BITS), .ADDRESS_BITS(CONNECTION_BITS)) states (
     .clk_i(clk_i),

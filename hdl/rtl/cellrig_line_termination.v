@@ -86,16 +86,17 @@ module cellrig_line_termination #(
   wire [SPACING_BITS-1:0]  whole;
   wire [TERMINAL_BITS-1:0] bucket_first, bucket_last, follower, sent_address, fifo_head;
 
-  wire [6:0] queue    = word_i[14:8];
+  wire [6:0] queue        = word_i[14:8];
   wire [3:0] unused_spare = word_i[3:0];
-  wire       intact   = word_i[31:15] == PREAMBLE && (for_cell_q || word_i[7:4] == crc4(queue));
-  wire [7:0] uncovered = {1'b0, queue_q} - {1'b0, outstanding} + {7'd0, for_cell_q};
-  wire       wakes    = state_q == REPORT && !awake && requests_q != 0;
-  wire       splices  = state_q == TURN && bucket_any;
-  wire       parks    = state_q == PARK && parks_q;
-  wire       enqueues = state_q == PARK && permits_q;
-  wire       blocks   = forced_q || waiting_o == 0;
-  wire       wraps    = {1'b0, oldest_q} + 1'b1 == lag_i;
+  wire [7:0] uncovered    = {1'b0, queue_q} - {1'b0, outstanding} + {7'd0, for_cell_q};
+
+  wire intact   = word_i[31:15] == PREAMBLE && (for_cell_q || word_i[7:4] == crc4(queue));
+  wire wakes    = state_q == REPORT && !awake && requests_q != 0;
+  wire splices  = state_q == TURN && bucket_any;
+  wire parks    = state_q == PARK && parks_q;
+  wire enqueues = state_q == PARK && permits_q;
+  wire blocks   = forced_q || waiting_o == 0;
+  wire wraps    = {1'b0, oldest_q} + 1'b1 == lag_i;
 
   wire [SPACING_BITS-1:0] wait_less_one = borrow_q ? whole : whole - 1'b1;
   wire [WHEEL_BITS-1:0]   unused_wait   = wait_less_one[WHEEL_BITS-1:0];

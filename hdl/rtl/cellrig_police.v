@@ -109,11 +109,20 @@ module cellrig_police #(
   wire       open, meets_sustained, tags_excess, tags_always, peak_conforms, sustained_conforms;
   reg        open_q, meets_sustained_q, tags_excess_q, tags_always_q;
 
-  cellrig_ram #(.WIDTH(3), .ADDRESS_BITS(CONNECTION_BITS)) conformances (
-    .clk_i(clk_i),
-    .write_i(load_ready_o || clearing_q), .write_address_i(connection_q),
-    .write_data_i(clearing_q ? CLOSED : conformance_i),
-    .read_i(read), .read_address_i(connection), .read_data_o(conformance)
+  // One RAM for the whole contract wastes the fewest bits of the blocks that it is made from.
+  localparam integer BUCKET_BITS = 2 * (TIME_BITS - 1) + 3 * FRACTION_BITS;
+  wire [BUCKET_BITS-1:0] peak_parameters, sustained_parameters;
+
+  cellrig_ram #(.WIDTH(3 + 2 * BUCKET_BITS), .ADDRESS_BITS(CONNECTION_BITS)) contracts (
+    .clk_i(clk_i), .write_i(load_ready_o || clearing_q), .write_address_i(connection_q),
+    .write_data_i({
+      clearing_q ? CLOSED : conformance_i,
+      peak_interval_i, peak_interval_fraction_i, peak_limit_i, peak_limit_fraction_i, peak_scale_i,
+      sustained_interval_i, sustained_interval_fraction_i,
+      sustained_limit_i, sustained_limit_fraction_i, sustained_scale_i
+    }),
+    .read_i(read), .read_address_i(connection),
+    .read_data_o({conformance, peak_parameters, sustained_parameters})
   );
 
   cellrig_conformance rule (
@@ -142,8 +151,7 @@ module cellrig_police #(
     .clk_i(clk_i), .read_i(read), .read_connection_i(connection), .now_i(now_q),
     .conforms_o(peak_conforms), .write_connection_i(connection_q),
     .charge_i(charge_peak), .expire_i(expire), .clear_i(clearing_q), .load_i(load_ready_o),
-    .interval_i(peak_interval_i), .interval_fraction_i(peak_interval_fraction_i),
-    .limit_i(peak_limit_i), .limit_fraction_i(peak_limit_fraction_i), .scale_i(peak_scale_i)
+    .parameters_i(peak_parameters), .scale_i(peak_scale_i)
   );
 
   cellrig_gcra_table #(
@@ -152,9 +160,7 @@ module cellrig_police #(
     .clk_i(clk_i), .read_i(read), .read_connection_i(connection), .now_i(now_q),
     .conforms_o(sustained_conforms), .write_connection_i(connection_q),
     .charge_i(charge_sustained), .expire_i(expire), .clear_i(clearing_q), .load_i(load_ready_o),
-    .interval_i(sustained_interval_i), .interval_fraction_i(sustained_interval_fraction_i),
-    .limit_i(sustained_limit_i), .limit_fraction_i(sustained_limit_fraction_i),
-    .scale_i(sustained_scale_i)
+    .parameters_i(sustained_parameters), .scale_i(sustained_scale_i)
   );
 
 endmodule

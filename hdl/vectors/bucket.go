@@ -117,11 +117,12 @@ func (bucketGenerator) directed(s *Suite) error {
 		}
 		cases = nil
 	}
-	cases = append(cases, bucketCase{"on-the-limit", "a verdict that changes a tick early or late", b, func(r *bucketRun) {
-		r.probe(100)
-		r.at(r.now + datapath.Tick((b.Limit+b.Splash)/b.Leak) + 2)
-		r.probe(20)
-	}})
+	cases = append(cases, bucketCase{"on-the-limit", "a verdict that changes a tick early or late", b,
+		func(r *bucketRun) {
+			r.probe(100)
+			r.at(r.now + datapath.Tick((b.Limit+b.Splash)/b.Leak) + 2)
+			r.probe(20)
+		}})
 	for _, d := range cases {
 		c := &testCase{id: d.id, catches: d.catches}
 		if err := s.keep(c, runBucket(c, d.bucket, s.config.Widths, d.script)); err != nil {

@@ -105,7 +105,8 @@ func (e *Expected) checkCell(r *response, c *testCase, index int, values []uint6
 			return nil, r.errorf("%s is %q: write %s", column.Name, actual, column.forms())
 		}
 		if failure == nil {
-			failure = &Failure{Line: r.line, Field: column.Name, Expected: string(column.appendText(nil, values)), Actual: actual}
+			failure = &Failure{Line: r.line, Field: column.Name, Expected: string(column.appendText(nil, values)),
+				Actual: actual}
 		}
 	}
 	return failure, nil

@@ -20,7 +20,8 @@ func judged(vectors, response string) string {
 	if err != nil {
 		return err.Error()
 	}
-	return fmt.Sprintf("passed %v, wrong %d, missing %d, extra %d %v", r.Passed(), r.Wrong, r.Missing, r.Extra, r.Failures)
+	return fmt.Sprintf("passed %v, wrong %d, missing %d, extra %d %v", r.Passed(), r.Wrong, r.Missing, r.Extra,
+		r.Failures)
 }
 
 func TestCheck(t *testing.T) {
@@ -31,7 +32,7 @@ func TestCheck(t *testing.T) {
 		"case,cell,verdict\na,0,0\na,1,2\nb,0,1\n,,\n": "passed true",
 		"time verdict\n0 pass\n5   drop\n7 tag\n":      "passed true",
 		"drop\npass\ntag\n":                            "wrong 2, missing 0, extra 0 [FAIL case a, cell 0 (",
-		"pass\ndrop\n3\n":                              "b, cell 0 (time 7, connection 3, clp 0): expected verdict tag, got 3",
+		"pass\ndrop\n3\n":                              "(time 7, connection 3, clp 0): expected verdict tag, got 3",
 		"pass\nX\ntag\n":                               "expected verdict drop, got X",
 		"pass\n":                                       "missing 2, extra 0 [FAIL case a, cell 1 (",
 		"":                                             "passed false, wrong 0, missing 3",

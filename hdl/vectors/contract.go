@@ -1,6 +1,7 @@
 package vectors
 
 import (
+	"errors"
 	"fmt"
 	"math/big"
 	"math/bits"
@@ -26,7 +27,7 @@ func Registers(config Config) ([]Register, error) {
 		case block != Police && block != Spacer && block != Bucket:
 			return fmt.Errorf("%s has no contract registers: police, spacer and bucket do", block)
 		case s.config.Profile == nil:
-			return fmt.Errorf("there is no contract to print: give at least pcr")
+			return errors.New("there is no contract to print: give at least pcr")
 		case block == Bucket:
 			var bucket police.Bucket
 			if bucket, err = bucketOf(s.config.Profile); err == nil {

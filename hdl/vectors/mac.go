@@ -2,6 +2,7 @@ package vectors
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/bits"
 	"math/rand/v2"
@@ -76,8 +77,9 @@ func runMAC(c *testCase, config mac.Config, w Widths, script func(*macRun)) erro
 			config.Terminals, config.FIFO, w.Terminals, w.Capacity)
 	}
 	config.Visits = min(config.Visits, config.Terminals)
-	for _, setting := range []int{config.Terminals, config.BlockSize, config.Lag, config.BlockPeriod, config.FIFO, config.Visits} {
-		c.settings = append(c.settings, uint64(setting))
+	c.settings = []uint64{
+		uint64(config.Terminals), uint64(config.BlockSize), uint64(config.Lag),
+		uint64(config.BlockPeriod), uint64(config.FIFO), uint64(config.Visits),
 	}
 	for kind := range spacingKinds {
 		s := kinds[kind%len(kinds)]
@@ -94,7 +96,8 @@ func runMAC(c *testCase, config mac.Config, w Widths, script func(*macRun)) erro
 	config.Spacings = nil
 	for a := range config.Terminals {
 		config.Spacings = append(config.Spacings, kinds[a%spacingKinds%len(kinds)])
-		terminal, err := mac.NewTerminal[struct{}](mac.Address(a), config.BlockSize, buffer.Config{Capacity: terminalCapacity})
+		terminal, err := mac.NewTerminal[struct{}](mac.Address(a), config.BlockSize,
+			buffer.Config{Capacity: terminalCapacity})
 		if err != nil {
 			return err
 		}
@@ -162,7 +165,7 @@ func (s *Suite) usualMAC() (mac.Config, error) {
 	var err error
 	if p := s.config.Profile; p != nil {
 		if p.Conformance().HasSustained() || p.Peak().Limit.Sign() != 0 {
-			return config, fmt.Errorf("mac takes only pcr from a contract, as each terminal's rate")
+			return config, errors.New("mac takes only pcr from a contract, as each terminal's rate")
 		}
 		spacing, err = mac.NewSpacing(p.Peak().Interval)
 	}

@@ -20,7 +20,8 @@ func (policeGenerator) layout(w Widths) layout {
 		Settings: append(contractColumns(w), column{Name: "last_connection", Bits: connectionBits, digits: 4}),
 		Inputs:   []column{timeColumn, {Name: "connection", Bits: connectionBits, digits: 4}, clpColumn},
 		Outputs:  []column{verdictColumn},
-		modules: []string{"tb/time_walker.v", "rtl/cellrig_police.v", "rtl/cellrig_conformance.v", "rtl/cellrig_gcra_table.v",
+		modules: []string{"tb/time_walker.v", "rtl/cellrig_police.v", "rtl/cellrig_conformance.v",
+			"rtl/cellrig_gcra_table.v",
 			"rtl/cellrig_gcra.v", "rtl/cellrig_ram.v", "rtl/cellrig_police_axis.v"},
 	}.placed()
 }

@@ -112,7 +112,8 @@ func (pushoutGenerator) directed(s *Suite) error {
 			fill("1", 1) + strings.Repeat("1.0.100.1.0.", capacity+2)},
 	} {
 		c := &testCase{id: d.id, catches: d.catches}
-		if err := s.keep(c, runPushout(c, capacity, s.config.Widths, func(r *pushoutRun) { r.play(d.script) })); err != nil {
+		if err := s.keep(c, runPushout(c, capacity, s.config.Widths,
+			func(r *pushoutRun) { r.play(d.script) })); err != nil {
 			return err
 		}
 	}

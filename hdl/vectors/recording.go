@@ -61,7 +61,8 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 	for records, err := range reader.Batches() {
 		for _, record := range records {
 			connection := record.Connection(reader.Layout())
-			if len(r.Cells) == most || connection.VC == (cell.VC{}) || len(only) > 0 && !slices.Contains(only, connection.VC) {
+			if len(r.Cells) == most || connection.VC == (cell.VC{}) || len(only) > 0 &&
+				!slices.Contains(only, connection.VC) {
 				continue
 			}
 			at := reader.Tick(record.Time)
@@ -91,7 +92,8 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 	r.Warnings = reader.Warnings()
 	if held > 0 {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%s: a hardware counter cannot step back, so the cells that do (%d) "+
-			"take the latest time before them; their verdicts may differ from those of 'cellrig police'", reader.Name(), held))
+			"take the latest time before them; their verdicts may differ from those of 'cellrig police'", reader.Name(),
+			held))
 	}
 	return r.Recording, nil
 }

@@ -46,7 +46,8 @@ func files(t testing.TB, s *Suite) func(suffix string) []byte {
 func lastOutputs(s *Suite, id string) string {
 	var values []string
 	column := s.layout.Outputs[len(s.layout.Outputs)-1]
-	for _, cell := range s.layout.cells(s.cases[slices.IndexFunc(s.cases, func(c *testCase) bool { return c.id == id })]) {
+	for _, cell := range s.layout.cells(s.cases[slices.IndexFunc(s.cases,
+		func(c *testCase) bool { return c.id == id })]) {
 		values = append(values, string(column.appendText(nil, cell)))
 	}
 	return strings.Join(values, " ")
@@ -76,7 +77,8 @@ func TestCasesWorkedByHand(t *testing.T) {
 			t.Errorf("%s %s: got %s, want %s", c.block, c.id, got, c.want)
 		}
 	}
-	if idle := "idle-and-unassigned,1,0x00000001,0x52,0x52,"; !bytes.Contains(files(t, directed(t, HEC))(".csv"), []byte(idle)) {
+	if idle := "idle-and-unassigned,1,0x00000001,0x52,0x52,"; !bytes.Contains(files(t, directed(t, HEC))(".csv"),
+		[]byte(idle)) {
 		t.Errorf("the idle cell's HEC is not 0x52")
 	}
 }
@@ -198,7 +200,8 @@ func TestFormatsAgree(t *testing.T) {
 		}
 		expected, err := ReadExpected(bytes.NewReader(file(".json")))
 		check(t, err)
-		if !slices.EqualFunc(expected.cases, s.cases, func(a, b *testCase) bool { return slices.Equal(a.values, b.values) }) {
+		if !slices.EqualFunc(expected.cases, s.cases,
+			func(a, b *testCase) bool { return slices.Equal(a.values, b.values) }) {
 			t.Errorf("%s: the JSON file does not read back", block)
 		}
 	}
@@ -245,7 +248,8 @@ func TestWriteKeepsTheUsersDesign(t *testing.T) {
 	}
 	written, err := s.Write(dir, []Format{Hex, CSV, VCD})
 	check(t, err)
-	if got := fmt.Sprint(written.Kept, written.Stale); got != "[bucket_dut.v rtl/cellrig_bucket.v] [bucket.json bucket.schema.json]" {
+	got := fmt.Sprint(written.Kept, written.Stale)
+	if got != "[bucket_dut.v rtl/cellrig_bucket.v] [bucket.json bucket.schema.json]" {
 		t.Errorf("kept and stale: %s", got)
 	}
 	for name, mine := range map[string]bool{"bucket_dut.v": true, "rtl/cellrig_bucket.v": true, "bucket_tb.v": false} {

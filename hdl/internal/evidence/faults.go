@@ -69,7 +69,7 @@ var faults = map[vectors.Block][]fault{
 		{"tagging a peak failure", "peak-failure-drops", "police",
 			"|| !peak_conforms ||", "|| !peak_conforms && !tags_excess_q ||"},
 		{"one denominator for both buckets", "two-denominators", "police",
-			".scale_i(sustained_scale_i)", ".scale_i(peak_scale_i)"},
+			"_fraction_i, sustained_scale_i", "_fraction_i, peak_scale_i"},
 		{"CLP=1 skips sustained in VBR.1", "vbr1-sees-clp1", "conformance",
 			"conformance_i == VBR1 ||", "conformance_i == VBR1 && !clp_i ||"},
 		{"CLP=1 meets sustained in VBR.2 and VBR.3", "vbr3-skips-clp1", "conformance",

@@ -85,7 +85,8 @@ func placeAndRoute(scratch, module string) (f fit, err error) {
 	}
 	var core netlist
 	if _, err := hdlsim.Command(dir, "yosys", "-q", "-p", fmt.Sprintf("read_verilog rtl/%[1]s.v; "+
-		"hierarchy -libdir rtl -top %[1]s; synth_ice40 -top %[1]s -json core.json; write_rtlil core.il", module)); err != nil {
+		"hierarchy -libdir rtl -top %[1]s; synth_ice40 -top %[1]s -json core.json; write_rtlil core.il",
+		module)); err != nil {
 		return f, err
 	}
 	if err := readJSON(dir, "core.json", &core); err != nil {
