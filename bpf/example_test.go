@@ -8,7 +8,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// Judge three cells in the kernel. As root this prints [pass drop pass].
+// Judge three cells in the kernel. As root this prints "pass drop pass".
 func Example() {
 	profile, err := police.Bucket{Splash: 1000, Leak: 1}.Profile() // one cell a microsecond
 	if err != nil {
@@ -26,7 +26,7 @@ func Example() {
 	if err := policer.Judge([]police.Arrival{{Time: 0}, {Time: 999}, {Time: 1000}}, verdicts); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(verdicts)
+	fmt.Println(verdicts[0], verdicts[1], verdicts[2])
 }
 
 // Options are checked before any privilege is needed.

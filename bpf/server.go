@@ -21,7 +21,7 @@ type (
 	progress struct {
 		slot, until                  datapath.Tick
 		arrivals, stored, departures uint32
-		queue                        [5]uint32
+		_                            [5]uint32 // the queue, which is empty when zero
 	}
 )
 

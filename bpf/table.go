@@ -29,7 +29,7 @@ type (
 	profile struct {
 		window            uint64
 		peak, sustained   police.Scaled
-		generation        uint32
+		_                 uint32 // the generation, which the kernel sets
 		onExcess          police.Verdict
 		sustainedSeesCLP1 bool
 		_                 [2]byte

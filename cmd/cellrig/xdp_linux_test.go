@@ -74,8 +74,8 @@ func (l *xdpLab) send(vci cell.Header, times ...datapath.Tick) {
 	l.Helper()
 	cells := make([]port.Timed, len(times))
 	for i, at := range times {
-		cells[i].Cell.Header = vci << 4
-		cells[i].Cell.SetStamp(cell.Stamp{Sent: at})
+		cells[i].Header = vci << 4
+		cells[i].SetStamp(cell.Stamp{Sent: at})
 	}
 	want := l.stats().Cells + uint64(len(cells))
 	l.must(l.ns.Do(func() error {
