@@ -150,7 +150,10 @@ func (g *gauge) finish() (Connection, error) {
 		Kinds: map[string]uint64{}, CRC10Errors: c.crcErrors,
 		DurationSeconds: g.nanoseconds(float64(c.span())) / 1e9,
 		Gaps:            Range{Min: g.nanoseconds(float64(c.leastGap)), Max: g.nanoseconds(float64(c.greatestGap))},
-		Bursts:          Bursts{g.nanoseconds(float64(g.burstGap)), g.bursts, cells / float64(g.bursts), g.longestBurst},
+		Bursts: Bursts{
+			Gap: g.nanoseconds(float64(g.burstGap)), Count: g.bursts, MeanCells: cells / float64(g.bursts),
+			MaxCells: g.longestBurst,
+		},
 		CDV: CDV{g.variationRate, Range{
 			Min: g.nanoseconds(g.mostLate), Max: g.nanoseconds(g.variation.float(g.variation.mostEarly)),
 		}},

@@ -119,7 +119,8 @@ func TestFiguresWorkedOutByHand(t *testing.T) {
 		profile.Options{PCR: datapath.NewRate(40_000, 1), Histograms: true}))(t)
 	c := p.Connections[0]
 	got := fmt.Sprintf("%d %d %d %d %.4f %.0f %.0f %v %v %d %v %.0f %.0f %d", p.Cells, p.IdleCells, c.Cells, c.Frames,
-		c.CLPShare, *c.MeanRate, *c.PeakRate, c.Kinds, c.OAMFunctions, c.CRC10Errors, c.Bursts, c.CDV.Min, c.CDV.Max, c.LeastCDVT)
+		c.CLPShare, *c.MeanRate, *c.PeakRate, c.Kinds, c.OAMFunctions, c.CRC10Errors, c.Bursts,
+		c.CDV.Min, c.CDV.Max, c.LeastCDVT)
 	const want = "7 1 6 1 0.1667 25000 100000 map[f5_end_to_end:1 f5_segment:1 rm:1 user:3] map[loopback:1] 1 " +
 		"{40000 3 2 3} -50000 30000 30000"
 	if got != want {

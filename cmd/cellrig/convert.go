@@ -57,8 +57,9 @@ func newConvertCommand() *cobra.Command {
 		Short: "Convert a capture to ERF, pcap, pcapng or CSV",
 		Long: "Convert a capture of any kind to cells in ERF, pcap, pcapng or CSV, as OUT's name ends.\n" +
 			"A further .gz or .zst compresses it. - is standard input or output.",
-		Example: "  cellrig convert link.erf link.csv\n  cellrig convert voice.pcap voice.erf --segment 2Mbit/s --per-flow",
-		Args:    needArguments("the capture to read", "the file to write"),
+		Example: "  cellrig convert link.erf link.csv\n" +
+			"  cellrig convert voice.pcap voice.erf --segment 2Mbit/s --per-flow",
+		Args: needArguments("the capture to read", "the file to write"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if asJSON && args[1] == "-" {
 				return errors.New("--json and the capture cannot both go to standard output: name a file")

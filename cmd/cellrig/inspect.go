@@ -36,13 +36,16 @@ func newInspectCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&c.given.PCR, "pcr", "", "find the least CDVT at this peak `RATE` (default each connection's own peak)")
+	flags.StringVar(&c.given.PCR, "pcr", "",
+		"find the least CDVT at this peak `RATE` (default each connection's own peak)")
 	flags.StringVar(&c.given.SCR, "scr", "", "find the least MBS at this sustainable `RATE`")
 	flags.StringVar(&c.given.CDVT, "cdvt", "", "grant this `TIME` as CDVT even where less would do")
-	flags.StringVar(&c.given.Conformance, "conformance", "", "the contracts' `NAME` (default cbr.1, or vbr.1 with --scr)")
+	flags.StringVar(&c.given.Conformance, "conformance", "",
+		"the contracts' `NAME` (default cbr.1, or vbr.1 with --scr)")
 	flags.StringVar(&c.contractsPath, "write-contracts", "", "write the contracts to `FILE`, as YAML or .csv")
 	flags.StringVar(&c.fit, "fit", "", "fit a source for scenarios to each connection, `onoff|mmpp`")
-	flags.StringVar(&c.burstGap, "burst-gap", "", "the longest `TIME` between cells of one burst (default the mean gap)")
+	flags.StringVar(&c.burstGap, "burst-gap", "",
+		"the longest `TIME` between cells of one burst (default the mean gap)")
 	flags.BoolVar(&c.asJSON, "json", false, "print the result as JSON")
 	flags.BoolVar(&c.histograms, "histograms", false, "add histograms of gaps and CDV to the JSON")
 	addLinkFlag(cmd)

@@ -29,8 +29,8 @@ func newPoliceCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "police TRACE",
 		Short: "Judge a capture against a contract",
-		Long: "Judge every cell of a capture, each connection with buckets of its own. Give one contract for all with\n" +
-			"--pcr, or one for each with --contracts; with both, the flags cover connections that the file lacks.",
+		Long: "Judge every cell of a capture, each connection with buckets of its own. Give one contract for all\n" +
+			"with --pcr, or one for each with --contracts; with both, the flags cover those that the file lacks.",
 		Example: "  cellrig police link.erf --pcr 10000 --cdvt 250us\n" +
 			"  cellrig police link.erf --contracts contracts.yaml -w passed.pcap --check",
 		Args: needArguments("a capture, or - for standard input"),
@@ -40,12 +40,13 @@ func newPoliceCommand() *cobra.Command {
 	flags.SortFlags = false
 	p.contract.add(cmd)
 	flags.StringVar(&p.contractsPath, "contracts", "", "a YAML or CSV `FILE` with a contract for each connection")
-	flags.StringVar(&p.unknown, "unknown", "drop", "what to do with cells of a connection that has no contract, `drop|pass`")
+	flags.StringVar(&p.unknown, "unknown", "drop", "the verdict on connections with no contract, `drop|pass`")
 	p.engine.add(cmd)
 	flags.BoolVar(&p.check, "check", false, "exit with 1 if any cell breaks its contract")
 	flags.BoolVar(&p.asJSON, "json", false, "print the result as JSON")
 	flags.StringVar(&p.verdictLogPath, "verdicts", "", "write each cell's verdict to a CSV `FILE`")
-	flags.StringVarP(&p.survivorsPath, "write", "w", "", "write the surviving cells to `FILE`: .erf, .pcap, .pcapng or .csv")
+	flags.StringVarP(&p.survivorsPath, "write", "w", "",
+		"write the surviving cells to `FILE`: .erf, .pcap, .pcapng or .csv")
 	p.output.add(cmd)
 	p.input.add(cmd)
 	return cmd
@@ -65,7 +66,7 @@ func (p *policeCommand) policy(path string) (policy contracts.Policy, err error)
 	case p.contractsPath != "":
 		policy.File, err = contracts.Load(p.contractsPath)
 	case policy.Default == nil:
-		err = errors.New("there is no contract: give --pcr RATE or --contracts FILE; 'cellrig inspect' finds one that fits")
+		err = errors.New("there is no contract: give --pcr RATE or --contracts FILE; 'cellrig inspect' finds one")
 	}
 	return policy, err
 }

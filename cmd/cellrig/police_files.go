@@ -48,7 +48,8 @@ func (f *policeFiles) write(number uint64, record *trace.Record, verdict police.
 	header := record.Cell.Header
 	if f.log != nil {
 		row, vc := f.log.AvailableBuffer(), header.VC(f.layout)
-		for _, n := range []int64{int64(number), int64(record.Time), int64(vc.VPI), int64(vc.VCI), int64(header.CLP())} {
+		fields := []int64{int64(number), int64(record.Time), int64(vc.VPI), int64(vc.VCI), int64(header.CLP())}
+		for _, n := range fields {
 			row = append(strconv.AppendInt(row, n, 10), ',')
 		}
 		if _, err := f.log.Write(append(append(row, verdict.String()...), '\n')); err != nil {

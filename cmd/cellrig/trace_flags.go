@@ -34,7 +34,7 @@ func (t *traceFlags) add(cmd *cobra.Command) {
 		{name: "segment", usage: "cut packets and frames into AAL5 cells, sent at `RATE`"},
 		{name: "segment-vc", usage: "the `VPI/VCI` of segmented packets (default 0/32)"},
 		{name: "per-flow", usage: "segment each IP flow on a connection of its own", isSwitch: true},
-		{name: "rebuild-frames", usage: "restore the frames of a capture that has only their first cells", isSwitch: true},
+		{name: "rebuild-frames", usage: "restore frames of which only first cells were kept", isSwitch: true},
 		{name: "control-word", usage: "whether pseudowire frames have a control word, `yes|no`"},
 		{name: "pw-label", usage: "read only the pseudowire with this MPLS `LABEL`"},
 		{name: "udp-port", usage: "take datagrams of 53 bytes on this `PORT` as cells"},

@@ -163,7 +163,8 @@ func (b *builder) parseEntry(values map[string]string) (e Entry, err error) {
 		}
 	}
 	typed := police.ContractText{
-		Conformance: values["conformance"], PCR: values["pcr"], CDVT: values["cdvt"], SCR: values["scr"], MBS: values["mbs"],
+		Conformance: values["conformance"], PCR: values["pcr"], CDVT: values["cdvt"], SCR: values["scr"],
+		MBS: values["mbs"],
 	}
 	if _, ok := b.parsed[typed]; !ok {
 		b.parsed[typed], err = typed.Parse()

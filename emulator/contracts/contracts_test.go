@@ -14,11 +14,13 @@ import (
 
 func Example() {
 	file, _ := contracts.Parse("example", []byte("connections: [{vpi: 1, vci: 32, pcr: 1000}]"))
-	capture, _ := trace.NewReader(strings.NewReader("time_us,vpi,vci\n0,1,32\n999,1,32\n1000,1,32\n"), "example", trace.Options{})
+	const cells = "time_us,vpi,vci\n0,1,32\n999,1,32\n1000,1,32\n"
+	capture, _ := trace.NewReader(strings.NewReader(cells), "example", trace.Options{})
 	policer, _ := police.NewTable(trace.MaxConnections, police.Drop)
 	result, _ := contracts.Policy{File: file}.Police(capture, policer, nil)
 	outcome := result.Connections[0]
-	fmt.Println(outcome.Connection.VC, outcome.Verdicts[police.Pass], outcome.Verdicts[police.Drop], outcome.FirstViolation)
+	fmt.Println(outcome.Connection.VC, outcome.Verdicts[police.Pass], outcome.Verdicts[police.Drop],
+		outcome.FirstViolation)
 	// Output: 1/32 2 1 2
 }
 
@@ -30,10 +32,10 @@ connections:
 
 var savedForms = []string{
 	canonical,
-	"Connections:\r\n- VC: 10/103\r\n  PCR: 1000.5 cps\r\n  CDVT: 250 \xb5s\r\n- {name: b, interface: 1, vc: 300/102, " +
-		"conformance: VBR.3, pcr: 2Mbps, scr: 1e3, mbs: 64}\r\n",
-	`{"format": 1, "connections": [{"vpi": 10, "vci": 103, "pcr": 1000.5, "cdvt": "250us"}, {"interface": 1, "vpi": 300,
-	  "vci": 102, "conformance": "vbr.3", "pcr": "2Mbit/s", "scr": 1000, "mbs": 64}]}`,
+	"Connections:\r\n- VC: 10/103\r\n  PCR: 1000.5 cps\r\n  CDVT: 250 \xb5s\r\n" +
+		"- {name: b, interface: 1, vc: 300/102, conformance: VBR.3, pcr: 2Mbps, scr: 1e3, mbs: 64}\r\n",
+	`{"format": 1, "connections": [{"vpi": 10, "vci": 103, "pcr": 1000.5, "cdvt": "250us"},
+	  {"interface": 1, "vpi": 300, "vci": 102, "conformance": "vbr.3", "pcr": "2Mbit/s", "scr": 1000, "mbs": 64}]}`,
 	"vpi,vci,pcr,cdvt,scr,mbs,conformance,interface\n10,103,1000.5,250us\n300,102,2Mbit/s,,1000,64,vbr.3,1\n",
 	"Rack 4;;\nOwner;VPI/VCI;PCR (cells/s);CDVT (ms);SCR;MBS;Conformance;Interface\n" +
 		"a;10/103;1.000,5;0,25;;;;\n\nb;300/102;2 Mbit/s;0;1.000;64;vbr.3;1\n",
@@ -102,7 +104,8 @@ func FuzzParse(f *testing.F) {
 		}
 		want := asYAML(t, file)
 		for _, entry := range file.Entries {
-			if _, err := entry.Contract.Profile(datapath.Nanoseconds(datapath.STM1)); err != nil || len(entry.Contract.String()) > 100 {
+			if _, err := entry.Contract.Profile(datapath.Nanoseconds(datapath.STM1)); err != nil ||
+				len(entry.Contract.String()) > 100 {
 				return // numbers of more digits than can be typed are not read back
 			}
 		}

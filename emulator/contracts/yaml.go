@@ -67,9 +67,11 @@ func (b *builder) fields(node *yamlfile.Node, known []string, form string) (map[
 		case slices.Contains(known, name):
 			fields[name] = node.Items[i]
 		case name != "" && name[0] >= '0' && name[0] <= '9':
-			return nil, b.errorAt(key.Line, "a comma before %.40q ends the value: write numbers like 1.5 or 1500", key.Text)
+			return nil, b.errorAt(key.Line, "a comma before %.40q ends the value: write numbers like 1.5 or 1500",
+				key.Text)
 		default:
-			return nil, b.errorAt(key.Line, "unknown key %.40q: did you mean %q?", key.Text, suggest.Nearest(name, known))
+			return nil, b.errorAt(key.Line, "unknown key %.40q: did you mean %q?", key.Text,
+				suggest.Nearest(name, known))
 		}
 	}
 	return fields, nil

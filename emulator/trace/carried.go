@@ -198,7 +198,7 @@ func (r *Reader) udpCell(p packet, f flow) (taken bool, err error) {
 	return true, r.putCell(record)
 }
 
-// udpIsDoubtful reports whether the cells found in UDP could be chance: one datagram of 53 bytes in 256 has a right HEC.
+// udpIsDoubtful reports whether the cells found in UDP could be chance: one such datagram in 256 has a right HEC.
 func (s *packetState) udpIsDoubtful(ordinaryPackets uint64) bool {
 	const convincing = 4
 	others := s.udpInvalid + ordinaryPackets

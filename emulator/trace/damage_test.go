@@ -109,7 +109,8 @@ func TestRandomBytesAreNoCapture(t *testing.T) {
 }
 
 func TestKeepGoingSkipsBadRows(t *testing.T) {
-	got, warnings := mustRead(t, []byte("time_ns,vpi,vci\n1,10,103\nx,10,103\n3,10,103,7\n4,10,103\n"), "keep_going=yes")
+	got, warnings := mustRead(t, []byte("time_ns,vpi,vci\n1,10,103\nx,10,103\n3,10,103,7\n4,10,103\n"),
+		"keep_going=yes")
 	expect(t, got, []trace.Record{record(1, 0, userHeader, 0), record(4, 0, userHeader, 0)})
 	expectText(t, warnings, "line 3", "skipped 2 bad records")
 }

@@ -41,7 +41,8 @@ func newContainer(to *bufio.Writer, format Format, link int) (put putPacket, flu
 	}
 	return func(at datapath.Tick, data []byte) error {
 		if at < 0 || at >= second<<32 {
-			return unwritable(fmt.Sprintf("the time %d ns is outside 1970 to 2106, which %s holds: write .csv", at, format))
+			return unwritable(fmt.Sprintf("the time %d ns is outside 1970 to 2106, which %s holds: write .csv", at,
+				format))
 		}
 		info := gopacket.CaptureInfo{Timestamp: time.Unix(0, int64(at)), CaptureLength: len(data), Length: len(data)}
 		return write(info, data)
@@ -108,14 +109,16 @@ func (a *reassembler) put(r *Record) error {
 		f = &openFrame{first: *r}
 		a.open[connection] = f
 	}
-	if f.cells++; f.cells > mostCells {
+	switch f.cells++; {
+	case a.held+uint64(len(a.open)) > MaxBacklog:
+		return unwritable("too many cells wait for their frames to end: write cells instead")
+	case f.cells > mostCells:
 		a.held -= uint64(f.frame.Len())
 		a.leftOut += uint64(f.frame.Len()) + 1
 		f.frame = nil
-	} else if f.frame = append(f.frame, r.Cell.Payload[:]...); a.held == MaxBacklog {
-		return unwritable(fmt.Sprintf("more than %d cells wait for their frames to end: write cells instead", MaxBacklog))
-	} else {
+	default:
 		a.held++
+		f.frame = append(f.frame, r.Cell.Payload[:]...)
 	}
 	if !r.Cell.Header.EndsFrame() {
 		return nil
@@ -131,14 +134,16 @@ func pseudowireEncoder(container putPacket, options WriteOptions) (func(*Record)
 	if options.Label == 0 {
 		options.Label = wire.DefaultLabel
 	}
-	first, err := wire.NewEncoder(wire.Pseudowire{Label: options.Label, ControlWord: options.ControlWord})
+	newEncoder := func(on uint32) (*wire.Encoder, error) {
+		return wire.NewEncoder(wire.Pseudowire{Label: options.Label + on, ControlWord: options.ControlWord})
+	}
+	first, err := newEncoder(0)
 	encoders := map[uint32]*wire.Encoder{0: first}
 	var frame []byte
 	return func(r *Record) (err error) {
 		encoder := encoders[r.Interface]
 		if encoder == nil {
-			encoder, err = wire.NewEncoder(wire.Pseudowire{Label: options.Label + r.Interface, ControlWord: options.ControlWord})
-			if err != nil {
+			if encoder, err = newEncoder(r.Interface); err != nil {
 				return unwritable(err.Error())
 			}
 			encoders[r.Interface] = encoder

@@ -87,13 +87,15 @@ func TestDAGFormatsAreKnownByContentHoweverTheyArrive(t *testing.T) {
 		var want []trace.Record
 		for i := range 40 {
 			want = append(want, record(stampTime(i), 0, userHeader, byte(i)))
-			if format == trace.ERF {
+			switch format {
+			case trace.ERF:
 				want[i].Interface = 1
-			} else if format == trace.ATMHeader {
+			case trace.ATMHeader:
 				want[i].Cell.Payload = [48]byte{}
 			}
 		}
-		for _, file := range [][]byte{plain, gzipped(plain), zstdPacked(plain), append(gzipped(plain[:7]), gzipped(plain[7:])...)} {
+		joined := append(gzipped(plain[:7]), gzipped(plain[7:])...)
+		for _, file := range [][]byte{plain, gzipped(plain), zstdPacked(plain), joined} {
 			r, err := trace.NewReader(iotest.OneByteReader(bytes.NewReader(file)), "f", trace.Options{})
 			if err != nil || r.Format() != format {
 				t.Fatalf("%s: %v", format, err)
@@ -186,16 +188,18 @@ func TestLinkTypesThatHoldFrames(t *testing.T) {
 			plainPcap(123, pack(big, uint32(0x820a0067), routed)), routed,
 			trace.Connection{Interface: 1, VC: cell.VC{VPI: 10, VCI: 103}},
 		},
-		"RFC 1483":          {plainPcap(100, routed), routed, unnamed},
-		"Classical IP":      {plainPcap(106, routed), routed, unnamed},
-		"old, without LLC":  {plainPcap(18, packet), routed, unnamed},
-		"padded and tagged": {plainPcap(1, ethernet(0x8100, []byte{0, 7, 8, 0}, packet, filled(3, 9))), routed, unnamed},
-		"under a label":     {plainPcap(1, ethernet(0x8847, label(50), packet)), routed, unnamed},
-		"Linux any":         {plainPcap(113, pack(big, filled(0, 14), uint16(0x800), packet)), routed, unnamed},
-		"Linux any 2":       {plainPcap(276, pack(big, uint16(0x800), filled(0, 18), packet)), routed, unnamed},
-		"loopback":          {plainPcap(0, pack(little, uint32(2), packet)), routed, unnamed},
-		"raw IPv6":          {plainPcap(101, ipv6), slices.Concat(llcIPv4[:6], []byte{0x86, 0xdd}, ipv6), unnamed},
-		"Ethernet in ERF":   {erf(0, 2, 0, 0, 146, filled(0, 2), ethernet(0x800, packet), filled(1, 4)), routed, unnamed},
+		"RFC 1483":         {plainPcap(100, routed), routed, unnamed},
+		"Classical IP":     {plainPcap(106, routed), routed, unnamed},
+		"old, without LLC": {plainPcap(18, packet), routed, unnamed},
+		"padded and tagged": {plainPcap(1, ethernet(0x8100, []byte{0, 7, 8, 0}, packet, filled(3, 9))), routed,
+			unnamed},
+		"under a label": {plainPcap(1, ethernet(0x8847, label(50), packet)), routed, unnamed},
+		"Linux any":     {plainPcap(113, pack(big, filled(0, 14), uint16(0x800), packet)), routed, unnamed},
+		"Linux any 2":   {plainPcap(276, pack(big, uint16(0x800), filled(0, 18), packet)), routed, unnamed},
+		"loopback":      {plainPcap(0, pack(little, uint32(2), packet)), routed, unnamed},
+		"raw IPv6":      {plainPcap(101, ipv6), slices.Concat(llcIPv4[:6], []byte{0x86, 0xdd}, ipv6), unnamed},
+		"Ethernet in ERF": {erf(0, 2, 0, 0, 146, filled(0, 2), ethernet(0x800, packet), filled(1, 4)), routed,
+			unnamed},
 	} {
 		records, _ := mustRead(t, c.file, "segment=1000")
 		data, on := frames(t, records)

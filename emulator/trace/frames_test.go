@@ -45,7 +45,8 @@ func TestFlowsAreSpacedAndMergedInOrderOfTime(t *testing.T) {
 		got = append(got, sent{r.Time, r.Cell.Header.VC(cell.UNI).VCI})
 	}
 	if data, _ := frames(t, records); !slices.Equal(got, want) || len(data) != 600 || warnings != "" {
-		t.Errorf("%d cells in %d frames, want %d in 600 at the twin's times; %s", len(got), len(data), len(want), warnings)
+		t.Errorf("%d cells in %d frames, want %d in 600 at the twin's times; %s", len(got), len(data), len(want),
+			warnings)
 	}
 }
 
@@ -85,7 +86,8 @@ func TestIndexAgreesWithAMap(t *testing.T) {
 	numbers := map[trace.Connection]int{}
 	random := rand.New(rand.NewPCG(5, 6))
 	for len(numbers) < trace.MaxConnections {
-		c := trace.Connection{Interface: random.Uint32N(4), VC: cell.VC{VPI: uint16(random.IntN(4)), VCI: uint16(random.Uint32())}}
+		c := trace.Connection{Interface: random.Uint32N(4),
+			VC: cell.VC{VPI: uint16(random.IntN(4)), VCI: uint16(random.Uint32())}}
 		want, known := numbers[c]
 		if got, found := index.Find(c); found != known || found && got != want {
 			t.Fatalf("%v is %d, %v; want %d, %v", c, got, found, want, known)

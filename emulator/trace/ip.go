@@ -131,7 +131,8 @@ func (r *Reader) flowConnection(f flow) (Connection, error) {
 			return known, nil
 		}
 		if len(r.packets.flowOf) == MaxConnections {
-			return connection, fmt.Errorf("it has more than the limit of %d flows: leave out --per-flow", MaxConnections)
+			return connection, fmt.Errorf("it has more than the limit of %d flows: leave out --per-flow",
+				MaxConnections)
 		}
 		if r.packets.flowOf == nil {
 			r.packets.connectionOf, r.packets.flowOf = map[flow]Connection{}, map[Connection]flow{}

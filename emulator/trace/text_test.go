@@ -13,23 +13,29 @@ import (
 )
 
 var savedTables = map[string]string{
-	"plain":        "time_ns,vpi,vci,clp\n1700000000000000001,10,103,0\n1700000000500000000,10,1024,1\n",
-	"seconds":      "time_s,vpi,vci,clp\n1700000000.000000001,10,103,\n1700000000.5,10,1024,1",
-	"German":       "\xef\xbb\xbfsep=;\r\nZeit;Messung 3\r\n;;;\r\nVCI;CLP;Time (\xb5s);VPI\r\n103;0;1700000000000000,001;10\r\n1.024;1;1.700.000.000.500.000;10\r\n",
-	"tabs":         "Time [ms]\tVPI\tVCI\tCLP\n1700000000000,000001\t10\t103\t0\n\n1700000000500\t10\t1 024\t1\n",
-	"quoted":       `"note", "time_ns", "vpi", "vci", "clp"` + "\n\"a, \"\"b\"\"\nc\",=\"1700000000000000001\",10,103,0\n,'1700000000500000000,10,\"1024\",1\n",
-	"pandas":       ",time_ns,vpi,vci,clp\n0,1700000000000000001,10.0,103.0,0.0\n1,1.700000000500000000e+18,10.0,1024.0,1.0\n",
-	"blanks":       "# time_s vpi vci clp\n  1700000000.000000001  10 103 0\n# pause\n1700000000.5\t10 1024 1\n",
-	"joined files": "time_ns,vpi,vci,clp\n1700000000000000001,10,103,0\ntime_ns,vpi,vci,clp\n1700000000500000000,10,1024,1,,\n",
-	"numbered":     "#,time_ns,vpi,vci,clp\n#1,1700000000000000001,10,103,0\n#pause\n#2,1700000000500000000,10,1024,1\n",
-	"own units":    "time,vpi,vci,clp\n1700000000000000001ns,10,103,0\n1700000000500 ms,10,1024,1\n",
+	"plain":   "time_ns,vpi,vci,clp\n1700000000000000001,10,103,0\n1700000000500000000,10,1024,1\n",
+	"seconds": "time_s,vpi,vci,clp\n1700000000.000000001,10,103,\n1700000000.5,10,1024,1",
+	"German": "\xef\xbb\xbfsep=;\r\nZeit;Messung 3\r\n;;;\r\nVCI;CLP;Time (\xb5s);VPI\r\n" +
+		"103;0;1700000000000000,001;10\r\n1.024;1;1.700.000.000.500.000;10\r\n",
+	"tabs": "Time [ms]\tVPI\tVCI\tCLP\n1700000000000,000001\t10\t103\t0\n\n1700000000500\t10\t1 024\t1\n",
+	"quoted": `"note", "time_ns", "vpi", "vci", "clp"` +
+		"\n\"a, \"\"b\"\"\nc\",=\"1700000000000000001\",10,103,0\n,'1700000000500000000,10,\"1024\",1\n",
+	"pandas": ",time_ns,vpi,vci,clp\n0,1700000000000000001,10.0,103.0,0.0\n" +
+		"1,1.700000000500000000e+18,10.0,1024.0,1.0\n",
+	"blanks": "# time_s vpi vci clp\n  1700000000.000000001  10 103 0\n# pause\n1700000000.5\t10 1024 1\n",
+	"joined files": "time_ns,vpi,vci,clp\n1700000000000000001,10,103,0\n" +
+		"time_ns,vpi,vci,clp\n1700000000500000000,10,1024,1,,\n",
+	"numbered": "#,time_ns,vpi,vci,clp\n#1,1700000000000000001,10,103,0\n#pause\n" +
+		"#2,1700000000500000000,10,1024,1\n",
+	"own units": "time,vpi,vci,clp\n1700000000000000001ns,10,103,0\n1700000000500 ms,10,1024,1\n",
 }
 
 func TestEverySavedTableGivesTheSameCells(t *testing.T) {
 	for name, table := range savedTables {
 		t.Run(name, func(t *testing.T) {
 			got, _ := mustRead(t, []byte(table), "")
-			expect(t, got, []trace.Record{record(epochNanos+1, 0, userHeader, 0), record(epochNanos+5e8, 0, 0x00a04001, 0)})
+			expect(t, got, []trace.Record{record(epochNanos+1, 0, userHeader, 0),
+				record(epochNanos+5e8, 0, 0x00a04001, 0)})
 		})
 	}
 }
@@ -73,7 +79,8 @@ func TestTimesAndSizes(t *testing.T) {
 		"time size\n1.34e-3 1090\n.501508 32\n", "Bytes,Time (ms)\n1090,1.340\n32,501.508\n",
 	} {
 		got, _ := mustRead(t, []byte(table), "segment=1000")
-		if data, _ := frames(t, got); len(got) != 25 || len(data) != 2 || got[0].Time != 1_340_000 || got[24].Time != 501_508_000 {
+		if data, _ := frames(t, got); len(got) != 25 || len(data) != 2 || got[0].Time != 1_340_000 ||
+			got[24].Time != 501_508_000 {
 			t.Errorf("%q gives %d cells from %d", table, len(got), got[0].Time)
 		}
 	}

@@ -67,13 +67,27 @@ func TestTimesThatAFormatCannotHoldAreRefused(t *testing.T) {
 	expectText(t, fmt.Sprint(w.Write([]trace.Record{{Time: -1}})), "f: the time -1 ns is outside")
 }
 
+func TestCellsOfNoWholeFrameAreCounted(t *testing.T) {
+	user, last, oam := record(1, 0, userHeader, 1), record(1, 0, userHeader+2, 2), record(1, 0, userHeader+10, 3)
+	var file bytes.Buffer
+	w, _ := trace.NewWriter(&file, "f", trace.WriteOptions{Format: trace.ERF, Encapsulation: trace.Frames})
+	tooLong := append(slices.Repeat([]trace.Record{user}, 1400), last)
+	if err := errors.Join(w.Write(tooLong), w.Write([]trace.Record{oam, last, user}), w.Commit()); err != nil {
+		t.Fatal(err)
+	}
+	expectText(t, fmt.Sprint(w.Warnings()), "left out 1402 cells")
+	got, _ := mustRead(t, file.Bytes(), "")
+	expect(t, got, []trace.Record{oam, last})
+}
+
 func tshark(t *testing.T, file []byte, args ...string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "capture")
 	if err := os.WriteFile(path, file, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	out, err := exec.Command(testenv.Tool(t, "tshark", "tshark"), append([]string{"-n", "-r", path}, args...)...).Output()
+	out, err := exec.Command(testenv.Tool(t, "tshark", "tshark"),
+		append([]string{"-n", "-r", path}, args...)...).Output()
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -55,7 +55,8 @@ func (b *bench) policeCapture(path string, stdin io.Reader, cells int) (usage, e
 	if err := json.Unmarshal(u.output, &counts); err != nil {
 		return u, err
 	}
-	if counts.Passed+counts.Tagged+counts.Dropped != cells || min(counts.Passed, counts.Tagged, counts.Dropped) < cells/100 {
+	if counts.Passed+counts.Tagged+counts.Dropped != cells ||
+		min(counts.Passed, counts.Tagged, counts.Dropped) < cells/100 {
 		return u, fmt.Errorf("the verdicts on %d cells were %+v", cells, counts)
 	}
 	return u, nil

@@ -44,11 +44,13 @@ func (t *Table) Number(field string) (string, error) {
 	switch {
 	case certain && mark == 0:
 	case certain && t.relied && mark != t.decimal:
-		return "", fmt.Errorf("%.40q takes %q as the decimal mark, but earlier numbers took %q: use one", field, mark, t.decimal)
+		return "", fmt.Errorf("%.40q takes %q as the decimal mark, but earlier numbers took %q: use one", field, mark,
+			t.decimal)
 	case certain:
 		t.note(mark)
 	case t.bothMarks || t.decimal == 0 && !t.isCustomary(mark):
-		return "", fmt.Errorf("in %.40q the %q could mark decimals or thousands: leave it out, or add a 0 to a fraction",
+		return "", fmt.Errorf("in %.40q the %q could mark decimals or thousands: "+
+			"leave it out, or add a 0 to a fraction",
 			field, mark)
 	default:
 		t.decimal, t.relied = cmp.Or(t.decimal, mark), true

@@ -72,7 +72,8 @@ func TestRefusals(t *testing.T) {
 
 func TestLongOrdinaryFilesAreWithinTheLimits(t *testing.T) {
 	entry := "- a: &x {b: [1, 2], c: {d: 3}}\n  e:\n  - 4\n  f: # note\n    g: *x\n-\n  5\n"
-	if root, err := Parse("f", []byte(strings.Repeat(entry, MaxEmpty+1))); err != nil || len(root.Items) != 2*MaxEmpty+2 {
+	if root, err := Parse("f", []byte(strings.Repeat(entry, MaxEmpty+1))); err != nil ||
+		len(root.Items) != 2*MaxEmpty+2 {
 		t.Error(err)
 	}
 }
