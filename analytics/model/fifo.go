@@ -1,6 +1,10 @@
 package model
 
-import "gonum.org/v1/gonum/floats"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // Flow is what a stream of cells meets in a queue.
 type Flow struct {
@@ -121,10 +125,19 @@ func grow(capacity int, load float64, solve func(capacity int) (loss float64, er
 		}
 		never = 1e-40
 	}
-	for size := 64; size < capacity/4 && load < 1; size *= 2 {
-		if loss, err := solve(size); err != nil || loss < never {
+	lastSize, lastLoss := 0, 0.0
+	for size := 64; size < capacity/4 && load < 1; {
+		loss, err := solve(size)
+		if err != nil || loss < never {
 			return true, err
 		}
+		// Going straight to where the loss should vanish saves solves, and refuses a hopeless size early.
+		next := 2 * size
+		if loss < lastLoss {
+			more := float64(size-lastSize) * math.Log(never/loss) / math.Log(loss/lastLoss)
+			next = size + int(min(1.05*more+float64(size/8), float64(63*size)))
+		}
+		lastSize, lastLoss, size = size, loss, next
 	}
 	_, err = solve(capacity)
 	return false, err

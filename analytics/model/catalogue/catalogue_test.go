@@ -113,6 +113,7 @@ func TestRefusals(t *testing.T) {
 		"tandem vc=0.1 join=0.5 cross=0.4 capacity=40":                                      model.ErrUnstable,
 		"request-polling terminals=32 minislots=8 poll_period=5 load=0.8":                   model.ErrUnstable,
 		"safety-margin period=4 jitter=3 leak=1/5":                                          model.ErrUnstable,
+		"batch-fifo load=0.999999":                                                          model.ErrTooLarge,
 		"tandem vc=0.1 join=0.499 cross=0.4 capacity=40":                                    model.ErrTooLarge,
 		"ldoll capacity=1000 threshold=9 inputs=4 load=0.8 ld_share=0.5":                    model.ErrTooLarge,
 		"pushout capacity=100000 load1=0.6 load2=0.6":                                       model.ErrTooLarge,
