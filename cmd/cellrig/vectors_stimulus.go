@@ -58,6 +58,8 @@ func (s *stimulusFlags) check(cmd *cobra.Command) error {
 	switch {
 	case s.random && s.recorded() || s.scenarioName != "" && s.tracePath != "":
 		return errors.New("give only one of --random, --scenario and --trace")
+	case s.scenarioName != "" && cmd.Flags().Changed("link"):
+		return errors.New("the scenario names its own link: leave out --link")
 	case s.seed != "" && !s.random && s.scenarioName == "":
 		return errors.New("--seed decides the traffic of --random or --scenario: give one of them too")
 	case s.cellsText == "":

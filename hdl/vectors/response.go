@@ -101,12 +101,24 @@ func splitFields(line string) []string {
 	}
 	fields := strings.Fields(line)
 	if i := strings.IndexAny(line, ",;\t"); i >= 0 {
-		fields = strings.Split(line, line[i:i+1])
+		fields = splitCSV(line, line[i])
 	}
 	for i, field := range fields {
-		fields[i] = strings.TrimSpace(strings.Trim(strings.TrimSpace(field), `"`))
+		fields[i] = strings.Trim(field, "\" \t\u00a0")
 	}
 	return fields
+}
+
+// splitCSV leaves a separator between quotes in its field.
+func splitCSV(line string, separator byte) (fields []string) {
+	start, quoted := 0, false
+	for i := range len(line) {
+		quoted = quoted != (line[i] == '"')
+		if line[i] == separator && !quoted {
+			fields, start = append(fields, line[start:i]), i+1
+		}
+	}
+	return append(fields, line[start:])
 }
 
 func (r *response) field(name string) (string, bool) {
