@@ -58,12 +58,13 @@ func TestERFRecordsOfEveryType(t *testing.T) {
 
 // The fast path starts after the first thousand cells, and pcap never takes it.
 func TestERFFastPathEqualsTheGeneralOne(t *testing.T) {
-	file := slices.Concat(erfCells(1500), mixedERF, erfCells(3000), mixedERF)
+	afterLoss, flagged := erf(0, 3, 0, 7, 52, bareCell(userHeader, 1)), erf(0, 3, 0x20, 0, 52, bareCell(userHeader, 2))
+	file := slices.Concat(erfCells(1500), afterLoss, flagged, mixedERF, erfCells(3000), mixedERF)
 	var packets [][]byte
 	for rest := file; len(rest) > 0; rest = rest[big.Uint16(rest[10:]):] {
 		packets = append(packets, rest[:big.Uint16(rest[10:])])
 	}
-	wrapped := pack(little, plainPcap(197))
+	wrapped := plainPcap(197)
 	for _, p := range packets {
 		wrapped = append(wrapped, plainPcap(197, p)[24:]...)
 	}
@@ -73,7 +74,7 @@ func TestERFFastPathEqualsTheGeneralOne(t *testing.T) {
 	if fastWarnings != generalWarnings {
 		t.Errorf("warnings differ:\n%s\n%s", fastWarnings, generalWarnings)
 	}
-	expectText(t, fastWarnings, "10 records lost", "time steps back")
+	expectText(t, fastWarnings, "17 records lost", "3 records marked", "time steps back")
 }
 
 func TestDAGFormatsAreKnownByContentHoweverTheyArrive(t *testing.T) {
