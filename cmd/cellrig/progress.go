@@ -13,7 +13,6 @@ type progress struct {
 	description string
 	showAt      time.Time
 	bar         *progressbar.ProgressBar
-	inBytes     bool
 }
 
 func newProgress(description string) *progress {
@@ -28,8 +27,7 @@ func (p *progress) show(done, total int64) {
 		}
 		p.bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(os.Stderr),
 			progressbar.OptionSetDescription(p.description), progressbar.OptionSetWidth(30),
-			progressbar.OptionThrottle(time.Second/10), progressbar.OptionShowBytes(p.inBytes),
-			progressbar.OptionSetSpinnerChangeInterval(0))
+			progressbar.OptionThrottle(time.Second/10), progressbar.OptionSetSpinnerChangeInterval(0))
 	}
 	if total < 0 {
 		_ = p.bar.Set64(done)

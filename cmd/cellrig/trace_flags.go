@@ -80,7 +80,6 @@ func (t *traceFlags) open(path string) (*trace.Reader, error) {
 		return nil, errors.New("standard input is a terminal: pipe a capture in, or give its name")
 	}
 	t.progress = newProgress("reading")
-	t.progress.inBytes = true
 	options.Progress = func(read, size int64) { t.progress.show(read, cmp.Or(size, -1)) }
 	reader, err := trace.Open(path, options)
 	if err != nil {
