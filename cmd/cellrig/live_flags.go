@@ -126,9 +126,12 @@ func (l *liveCommand) limited(job liveJob) (liveJob, error) {
 	}, nil
 }
 
+// relayScenario passes cells from --in to --out, when no scenario is given.
+const relayScenario = "{link: stm-4, sources: [{type: port, connections: 262144}]}"
+
 func (l *liveCommand) loadScenario(args []string) (s *scenario.Scenario, err error) {
 	if l.in != "" && len(args) == 0 {
-		s, err = scenario.Parse("relay", []byte("sources: [{type: port, connections: 262144}]\nlink: stm-4"))
+		s, err = scenario.Parse("relay", []byte(relayScenario))
 	} else {
 		s, err = l.scenario.load(args)
 	}

@@ -25,7 +25,8 @@ func Sink(ctx context.Context, options Options) (*Result, error) {
 			wall.Nap(100 * time.Microsecond)
 		}
 	}
-	return s.finish(&Result{Interrupted: errors.Is(ctx.Err(), context.Canceled), Received: in.received()})
+	interrupted := s.failure != nil || errors.Is(ctx.Err(), context.Canceled) // a deadline is the planned end
+	return s.finish(&Result{Interrupted: interrupted, Received: in.received()})
 }
 
 // intake reads the port and measures what comes.

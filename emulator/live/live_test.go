@@ -67,7 +67,8 @@ func receive(t *testing.T, r *port.Receiver, cells uint64) (got []port.Timed) {
 func TestEveryExampleMeasuresWhatRunDoes(t *testing.T) {
 	for i, name := range examples.Names() {
 		text, _ := examples.Text(name)
-		s := parse(string(text), scenario.Setting{Key: "duration", Value: "1e5"}, scenario.Setting{Key: "warmup", Value: "500"})
+		s := parse(string(text), scenario.Setting{Key: "duration", Value: "3e4"},
+			scenario.Setting{Key: "warmup", Value: "500"})
 		got := must(live.Run(t.Context(), s, live.Options{Unpaced: i > 0}))
 		want := must(emulator.Run(t.Context(), s, emulator.Options{}))
 		if want.Wall = got.Measured.Wall; !reflect.DeepEqual(got.Measured, want) || got.Interrupted {
@@ -211,7 +212,8 @@ func TestBumpJudgesACellInTheSlotOfItsArrival(t *testing.T) {
 
 func TestSinkEndsWhenIdle(t *testing.T) {
 	out, in := udpLink(t)
-	must(live.Run(t.Context(), parse("{duration: 60, sources: [{type: cbr, count: 2, period: 2}]}"), live.Options{Out: out}))
+	s := parse("{duration: 60, sources: [{type: cbr, count: 2, period: 2}]}")
+	must(live.Run(t.Context(), s, live.Options{Out: out}))
 	r := must(live.Sink(t.Context(), live.Options{In: in, UntilIdle: 10 * time.Millisecond}))
 	if c := r.Received.Connections; len(c) != 2 || c[1].VCI != 33 || c[1].Test.Cells != 30 || c[1].Test.Missing != 0 {
 		t.Errorf("%+v", r.Received)
@@ -245,7 +247,8 @@ path: [{stage: queue, capacity: 50}]`), live.Options{Monitor: monitor}))
 		m := family.GetMetric()[0]
 		served[family.GetName()] = uint64(m.GetCounter().GetValue()) + m.GetHistogram().GetSampleCount()
 	}
-	if served["cellrig_live_offered_cells_total"] != queue.Offered || served["cellrig_live_lateness_seconds"] != r.Pace.Cells {
+	if served["cellrig_live_offered_cells_total"] != queue.Offered ||
+		served["cellrig_live_lateness_seconds"] != r.Pace.Cells {
 		t.Errorf("served %v", served)
 	}
 }

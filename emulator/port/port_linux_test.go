@@ -58,7 +58,9 @@ func TestLinuxPortsDeliverAndAreNeverEarly(t *testing.T) {
 }
 
 func TestWhatTheHostLosesIsCounted(t *testing.T) {
-	for _, pair := range [][2]string{{"udp:9000", "udp:9000"}, {"packet:NEAR", "packet:FAR"}, {"afxdp:NEAR", "afxdp:FAR"}} {
+	for _, pair := range [][2]string{
+		{"udp:9000", "udp:9000"}, {"packet:NEAR", "packet:FAR"}, {"afxdp:NEAR", "afxdp:FAR"},
+	} {
 		t.Run(pair[0], func(t *testing.T) {
 			c := newCable(t)
 			r, s := must(open(t, c, port.OpenReceiver, pair[1])), must(open(t, c, port.OpenSender, pair[0]))

@@ -11,7 +11,8 @@ import (
 
 func TestBarePortServesOnLoopback(t *testing.T) {
 	for _, address := range []string{"0", ":0"} {
-		s, err := Serve(address, prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "cells"}, func() float64 { return 7 }))
+		cells := prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "cells"}, func() float64 { return 7 })
+		s, err := Serve(address, cells)
 		if err != nil || !strings.HasPrefix(s.URL(), "http://127.0.0.1:") {
 			t.Fatalf("%q: %+v, %v", address, s, err)
 		}

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"text/tabwriter"
 
 	"github.com/cellrig/cellrig/bpf"
@@ -26,9 +25,10 @@ type Outcome struct {
 }
 
 func (o *Outcome) arrived(vc cell.VC) uint64 {
-	connections := o.Sink.Received.Connections
-	if at := slices.IndexFunc(connections, func(c live.Connection) bool { return c.VPI == vc.VPI && c.VCI == vc.VCI }); at >= 0 {
-		return connections[at].Cells
+	for _, c := range o.Sink.Received.Connections {
+		if c.VPI == vc.VPI && c.VCI == vc.VCI {
+			return c.Cells
+		}
 	}
 	return 0
 }
@@ -88,7 +88,8 @@ func (o *Outcome) Print(w io.Writer) error {
 	sent, received, pace := o.Generator.Sent, o.Sink.Received, o.Generator.Pace
 	fmt.Fprintf(table, "\n\nSent %d cells in %d frames; XDP dropped %d; the sink received %d.\n",
 		sent.Cells, sent.Frames, o.dropped(), received.Cells)
-	fmt.Fprintf(table, "Lost by the host: %d cells in sending, %d frames at the sink.\n", sent.LostCells, received.LostFrames)
+	fmt.Fprintf(table, "Lost by the host: %d cells in sending, %d frames at the sink.\n",
+		sent.LostCells, received.LostFrames)
 	fmt.Fprintf(table, "It took %.4f s of a planned %.4f s. Cells left %.1f us late on average, and %.0f us at most.\n",
 		pace.Seconds, pace.PlannedSeconds, o.Generator.Lateness.Mean/1e3, float64(o.Generator.Lateness.Max)/1e3)
 	return table.Flush()

@@ -122,7 +122,9 @@ func TestParseTellsForeignFromMalformed(t *testing.T) {
 }
 
 func TestBadPseudowiresAreRefused(t *testing.T) {
-	for _, p := range []wire.Pseudowire{{Label: 15}, {Label: 1 << 20}, {VLANs: []uint16{4095}}, {VLANs: []uint16{1, 2, 3}}} {
+	for _, p := range []wire.Pseudowire{
+		{Label: 15}, {Label: 1 << 20}, {VLANs: []uint16{4095}}, {VLANs: []uint16{1, 2, 3}},
+	} {
 		if _, err := wire.NewEncoder(p); err == nil {
 			t.Errorf("%+v was accepted", p)
 		}
