@@ -103,13 +103,39 @@ func predictPolling(p *pairing) {
 	p.predict(scenario.All, "mean_queueing", by.of(access.Queueing.Mean()))
 	// Refused requests are repeated, so the model's loss is not one of cells.
 	flow := model.Flow{Loss: math.NaN(), Delay: slices.Concat(make(model.PMF, pon.Propagation()), access.Total)}
+	spare := 1 - 1/float64(polling.PollPeriod) - traffic.load
+	predict := func(f *meter.Flow) {
+		p.predictFlow(f.Source, flow, by)
+		p.excuseLightTail(f.Source, float64(p.comparison.Slots)*spare*spare)
+	}
 	if len(inputs) > 1 {
-		p.predictFlow(scenario.All, flow, by)
+		predict(p.stage.All)
 	}
 	if traffic.eachEven || len(inputs) == 1 {
 		for _, in := range inputs {
-			p.predictFlow(in.Name, flow, by)
+			predict(in.flow)
 		}
+	}
+}
+
+// excuseLightTail allows for the long delays coming in a few backlogs, each as long as the queue's relaxation time.
+// A run that happens to miss the greatest has both too light a tail and too narrow an interval for it. So unless the
+// model expects many such backlogs, a tail below the prediction is too few events, and no difference.
+func (p *pairing) excuseLightTail(source string, relaxations float64) {
+	const enoughBacklogs = 100
+	excuse := func(metric string, above float64) {
+		row := p.named[[2]string{source, metric}]
+		if row == nil || row.predicted == nil || row.measured.interval == nil || above*relaxations >= enoughBacklogs {
+			return
+		}
+		if _, high := row.measured.interval(1 - falseAlarm); high < row.predicted.value {
+			row.measured.reliable, row.measured.cells = false, 0
+		}
+	}
+	excuse("delay_variance", 1e-2) // much of it comes from the last hundredth of the cells
+	excuse("cdv", p.scenario.CDVAlpha)
+	for _, q := range delayQuantiles {
+		excuse(q.metric, q.above)
 	}
 }
 

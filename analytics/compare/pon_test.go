@@ -53,6 +53,14 @@ func TestPollingAgreesWithTheExactLaw(t *testing.T) {
 	}
 }
 
+// This seed's run happens to hold no long backlog, so its tail is light and looks precise.
+func TestALightTailInAShortRunIsNoDifference(t *testing.T) {
+	got := compareWith(emulator.Engine{}, 7, ponText(2e6, pollingStations, pollingKeys+", round_trip: 0", ""))
+	if row := ponRow(t, got, "s", "delay_p999"); row.Verdict == compare.Differs {
+		t.Errorf("%+v", row)
+	}
+}
+
 func TestALineTerminationThatPollsLateDiffers(t *testing.T) {
 	late := emulator.Engine{NewScheduler: func(c mac.Config) (mac.Scheduler, error) {
 		c.BlockPeriod++
