@@ -20,6 +20,10 @@ import (
 type Options struct {
 	Engine  Engine
 	Threads int // zero means one for each core
+	// Precision, if above zero, repeats the scenario's duration with new random numbers until every loss and mean delay
+	// has a 95% interval within this share of it, or until the Budget of measured slots is spent.
+	Precision float64
+	Budget    datapath.Tick // zero means 100 times the duration
 	// Progress, if set, is called a few times a second, from the goroutine that called Run.
 	Progress func(done, total datapath.Tick)
 }
@@ -50,10 +54,14 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 		crew.rigs = append(crew.rigs, rig)
 	}
 	gatherer := crew.rigs[0].NewGatherer()
-	if err := crew.run(ctx, gatherer, 0, plan.Batches, true); err != nil {
-		return nil, err
+	for round := 0; ; round++ {
+		if err := crew.run(ctx, gatherer, round*plan.Batches, (round+1)*plan.Batches); err != nil {
+			return nil, err
+		}
+		if result, err := gatherer.Result(); err != nil || options.enough(result, plan.Duration) {
+			return result, err
+		}
 	}
-	return gatherer.Result()
 }
 
 // crew is one rig for each thread.
@@ -64,7 +72,7 @@ type crew struct {
 }
 
 // run runs the batches from first up to end, and gathers them in order.
-func (c *crew) run(ctx context.Context, gatherer *loop.Gatherer, first, end int, final bool) error {
+func (c *crew) run(ctx context.Context, gatherer *loop.Gatherer, first, end int) error {
 	done := make([]chan *loop.Batch, end-first)
 	for i := range done {
 		done[i] = make(chan *loop.Batch, 1)
@@ -74,7 +82,7 @@ func (c *crew) run(ctx context.Context, gatherer *loop.Gatherer, first, end int,
 	for _, rig := range c.rigs {
 		workers.Go(func() error {
 			for i := int(taken.Add(1)) - 1; i < len(done); i = int(taken.Add(1)) - 1 {
-				batch, err := rig.Run(first+i, final && i == len(done)-1)
+				batch, err := rig.Run(first+i, i == len(done)-1)
 				if err != nil || batch.Stopped {
 					return err
 				}

@@ -28,8 +28,10 @@ type Comparison struct {
 	Replications int64    `json:"replications"`
 	WarmupSlots  int64    `json:"warmup_slots"`
 	WallSeconds  float64  `json:"wall_seconds"`
-	Rows         []Row    `json:"rows"`
-	Warnings     []string `json:"warnings,omitempty"`
+	// Splitting has an entry for each stage whose loss was measured by splitting.
+	Splitting map[string]*meter.Splitting `json:"splitting,omitempty"`
+	Rows      []Row                       `json:"rows"`
+	Warnings  []string                    `json:"warnings,omitempty"`
 
 	Scenario *scenario.Scenario `json:"-"`
 	Result   *meter.Result      `json:"-"`
@@ -91,13 +93,16 @@ func New(s *scenario.Scenario, result *meter.Result) *Comparison {
 		Format: Format, Version: version.String(), File: s.File, Link: s.Link.LinkName(), Seed: s.Seed,
 		Slots: int64(result.Slots), Replications: result.Replications, WarmupSlots: int64(result.Warmup),
 		WallSeconds: result.Wall.Seconds(), Warnings: result.Warnings, Scenario: s, Result: result,
-		chains: map[string]*model.Policing{},
+		Splitting: map[string]*meter.Splitting{}, chains: map[string]*model.Policing{},
 	}
 	for _, setting := range s.Settings {
 		c.Settings = append(c.Settings, setting.String())
 	}
 	var pairs []*pair
 	for i := range result.Stages {
+		if stage := &result.Stages[i]; stage.Splitting != nil {
+			c.Splitting[stage.Name] = stage.Splitting
+		}
 		p := newPairing(c, i)
 		for _, predict := range predictors[p.spec.Kind] {
 			predict(p)

@@ -107,7 +107,9 @@ func (p *pairing) tailModel() (m tailModel, ok bool) {
 			return m, false
 		}
 	}
-	exact := func(tail float64, err error) (model.Value, error) { return model.Value{Number: tail, Kind: model.Exact}, err }
+	exact := func(tail float64, err error) (model.Value, error) {
+		return model.Value{Number: tail, Kind: model.Exact}, err
+	}
 	_, isCBR := p.scenario.Sources[p.spec.Sources[0]].Traffic.(scenario.CBR)
 	switch {
 	case len(mix) == 1 && burst == 1 && isCBR:

@@ -78,6 +78,10 @@ func describeStage(s *scenario.Scenario, name string) string {
 func (t *table) stage(rows []compare.Row) {
 	t.page.text(0, "")
 	t.page.text(0, describeStage(t.comparison.Scenario, rows[0].Stage))
+	if effort := t.comparison.Splitting[rows[0].Stage]; effort != nil {
+		t.page.text(2, fmt.Sprintf("Loss ratios come from %.2g slots of splitting; a plain run would need over %.1g.",
+			float64(effort.Slots), effort.PlainSlots))
+	}
 	t.page.row("", "measured", "95% interval", "predicted", "verdict", "model")
 	subjects := groupBy(rows, func(r compare.Row) string { return r.Source })
 	listed, left := 0, 0

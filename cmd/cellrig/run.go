@@ -15,6 +15,7 @@ func init() { commands = append(commands, newRunCommand) }
 type runCommand struct {
 	scenario scenarioFlags
 	engine   engineFlag
+	effort   effortFlags
 	results  resultFlags
 	threads  int
 }
@@ -36,6 +37,7 @@ The same scenario and seed give the same figures on any engine and any number of
 	}
 	cmd.Flags().IntVar(&r.threads, "threads", 0, "use at most `N` threads (default one for each core)")
 	r.engine.add(cmd)
+	r.effort.add(cmd)
 	r.results.add(cmd)
 	r.scenario.add(cmd)
 	return cmd
@@ -54,7 +56,7 @@ func (r *runCommand) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	bar := newProgress("emulating")
-	result, err := emulator.Run(cmd.Context(), s, emulator.Options{Engine: engine, Threads: r.threads,
+	result, err := r.effort.measure(cmd.Context(), s, emulator.Options{Engine: engine, Threads: r.threads,
 		Progress: func(done, total datapath.Tick) { bar.show(int64(done), int64(total)) }})
 	bar.clear()
 	if err != nil {

@@ -7,18 +7,20 @@ import (
 
 // Distribution is a histogram that remembers its batches, so that its figures have intervals. The zero value is empty.
 type Distribution struct {
-	total   Histogram
-	batches []moments
-	shapes  []Histogram
+	total Histogram
+	batchSums
+	shapes []Histogram
 }
 
 // AddBatch adds a batch, which should be independent of the others. Tails and quantiles have intervals only if every
-// batch's shape is kept, which costs memory; a kept histogram must not change afterwards.
+// batch's shape is kept, which costs memory.
 func (d *Distribution) AddBatch(h *Histogram, keepShape bool) {
 	d.total.Merge(h)
-	d.batches = append(d.batches, h.sums)
-	if keepShape {
-		d.shapes = append(d.shapes, *h)
+	if place := d.add(h.sums); keepShape && place <= len(d.shapes) {
+		if place == len(d.shapes) {
+			d.shapes = append(d.shapes, Histogram{})
+		}
+		d.shapes[place].Merge(h)
 	}
 }
 
@@ -39,11 +41,11 @@ func (d *Distribution) Variance() Estimate {
 func (d *Distribution) Tail(x int64) Estimate {
 	var r Ratio
 	if len(d.shapes) < len(d.batches) {
-		r.AddBatch(d.total.Above(x), d.total.Count())
+		r.AddBatch(float64(d.total.Above(x)), d.total.sums.n)
 		return r.Estimate()
 	}
 	for i := range d.shapes {
-		r.AddBatch(d.shapes[i].Above(x), uint64(d.batches[i].n))
+		r.AddBatch(float64(d.shapes[i].Above(x)), d.batches[i].n)
 	}
 	return r.Estimate()
 }

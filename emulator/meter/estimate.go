@@ -66,6 +66,15 @@ func (e Estimate) Interval(confidence float64) (low, high float64) {
 	return max(low, 0), high
 }
 
+// Precision returns the longer arm of the 95% interval, as a share of the value. It is infinite if that is unknown.
+func (e Estimate) Precision() float64 {
+	low, high := e.Interval(0.95)
+	if precision := max(high-e.Value, e.Value-low) / e.Value; !math.IsNaN(precision) {
+		return precision
+	}
+	return math.Inf(1)
+}
+
 // Events returns how many independent events would give the estimate its relative error.
 func (e Estimate) Events() float64 {
 	if e.Value == 0 {
@@ -88,15 +97,30 @@ func (e Estimate) Reliable() bool {
 	return e.stdErr == 0 || e.Events() >= fewestEvents
 }
 
-// Ratio is events over trials, such as cells lost over cells offered, kept batch by batch. The zero value is empty.
-type Ratio struct {
-	batches []moments // n is the trials, sum the events
+// batchSums keeps the sums of each batch. Past mostBatches they are added to earlier ones in turn, which are then
+// still independent of each other, so that memory does not grow with the run.
+type batchSums struct {
+	batches []moments
+	added   int
 }
 
-// AddBatch adds a batch, which should be independent of the others.
-func (r *Ratio) AddBatch(events, trials uint64) {
-	r.batches = append(r.batches, moments{n: float64(trials), sum: float64(events)})
+const mostBatches = 128
+
+func (b *batchSums) add(batch moments) (place int) {
+	if place = b.added % mostBatches; b.added < mostBatches {
+		b.batches = append(b.batches, moments{})
+	}
+	b.batches[place], b.added = b.batches[place].plus(batch, 1), b.added+1
+	return place
 }
+
+// Ratio is events over trials, such as cells lost over cells offered, kept batch by batch. The zero value is empty.
+type Ratio struct {
+	batchSums // n is the trials, sum the events
+}
+
+// AddBatch adds a batch, which should be independent of the others. Its events may be weighted.
+func (r *Ratio) AddBatch(events, trials float64) { r.add(moments{n: trials, sum: events}) }
 
 // Estimate returns all the events over all the trials.
 func (r *Ratio) Estimate() Estimate {

@@ -56,7 +56,7 @@ func TestIntervalCoversClusteredEvents(t *testing.T) {
 				for range int(distuv.Poisson{Lambda: clusters, Src: random}.Rand()) {
 					events += 1 + uint64(random.ExpFloat64()/-math.Log1p(-1.0/clusterSize))
 				}
-				r.AddBatch(events, trials)
+				r.AddBatch(float64(events), trials)
 			}
 			if low, high := r.Estimate().Interval(0.95); low <= clusters*clusterSize/trials && clusters*clusterSize/trials <= high {
 				covered++

@@ -37,6 +37,15 @@ type Stage struct {
 	Series []*Series
 	// Sample is a stretch of the run in full detail, for plots. Its type depends on the kind of stage; most have none.
 	Sample any
+	// Splitting is set if the flows' Loss comes from package rare, and not from their counts.
+	Splitting *Splitting
+}
+
+// Splitting is the effort that a rare loss took.
+type Splitting struct {
+	Slots datapath.Tick `json:"slots"` // emulated, in all copies and pilot runs
+	// PlainSlots is the least that a plain run would need for intervals as narrow.
+	PlainSlots float64 `json:"plain_slots"`
 }
 
 // Flow is the fate of one source's cells at one stage. Offered = Delivered + Dropped + Held.

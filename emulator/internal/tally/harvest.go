@@ -159,8 +159,8 @@ func addBatch(flow *meter.Flow, c *counted, keepShape bool) {
 			flow.Causes[causes[fate]] += c.fates[fate]
 		}
 	}
-	flow.Loss.AddBatch(c.dropped(), c.offered)
-	flow.Tagging.AddBatch(c.fates[Tagged], c.offered)
+	flow.Loss.AddBatch(float64(c.dropped()), float64(c.offered))
+	flow.Tagging.AddBatch(float64(c.fates[Tagged]), float64(c.offered))
 	flow.Delay.AddBatch(&c.delay, keepShape)
 }
 

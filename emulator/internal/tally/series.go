@@ -83,7 +83,7 @@ func (s *series) addTo(result *meter.Series, keepShape bool) {
 	case least:
 		*result.Count = min(*result.Count-1, s.count-1) + 1 // zero wraps round to the greatest
 	case ratio:
-		result.Ratio.AddBatch(s.share.Events, s.share.Trials)
+		result.Ratio.AddBatch(float64(s.share.Events), float64(s.share.Trials))
 	case distribution:
 		result.Distribution.AddBatch(&s.histogram, keepShape)
 	}

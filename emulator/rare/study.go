@@ -1,0 +1,127 @@
+package rare
+
+import (
+	"context"
+	"errors"
+	"math"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/internal/random"
+	"github.com/cellrig/cellrig/emulator/meter"
+)
+
+// lanes is the number of independent runs, whose spread gives the intervals.
+const lanes = 32
+
+// allOfThem stands for every source, or for both classes.
+const allOfThem = -1
+
+var errRunaway = errors.New("an excursion did not end")
+
+// study measures one queue.
+type study struct {
+	*system
+	options Options
+	warmup  datapath.Tick
+	lanes   []*lane
+	windows windows
+}
+
+func newStudy(sys *system, stream random.Stream, warmup datapath.Tick, options Options) *study {
+	st := &study{system: sys, options: options, warmup: warmup}
+	for i := range uint64(lanes) {
+		l := &lane{stepper: stepper{system: sys, stream: stream.Branch(i)}}
+		l.root, l.scores = sys.newState(&l.stream), make([]float64, len(sys.loads))
+		st.lanes = append(st.lanes, l)
+	}
+	return st
+}
+
+func (st *study) spent() (slots datapath.Tick) {
+	for _, l := range st.lanes {
+		slots += l.spent
+	}
+	return slots
+}
+
+// each calls a function for every lane, on all threads.
+func (st *study) each(ctx context.Context, do func(*lane)) error {
+	var workers errgroup.Group
+	workers.SetLimit(st.options.Threads)
+	for _, l := range st.lanes {
+		workers.Go(func() error {
+			if ctx.Err() == nil {
+				do(l)
+			}
+			return ctx.Err()
+		})
+	}
+	return workers.Wait()
+}
+
+// run tunes the windows, and then measures with them fixed. Nothing seen while tuning enters the estimate.
+func (st *study) run(ctx context.Context) error {
+	slots, reached, err := st.tune(ctx)
+	if err != nil {
+		return err
+	}
+	for _, l := range st.lanes {
+		l.tallies = tallies{scores: make([]float64, len(st.loads))}
+	}
+	for measured := datapath.Tick(0); reached; {
+		var runaway atomic.Bool
+		if err := st.each(ctx, func(l *lane) {
+			if !l.run(&st.windows, slots/lanes, slots+st.options.Budget/4) {
+				runaway.Store(true)
+			}
+		}); err != nil {
+			return err
+		}
+		if runaway.Load() {
+			return errRunaway
+		}
+		measured += slots
+		shortfall, left := math.Pow(st.widest()/st.options.Precision, 2)-1, st.options.Budget-st.spent()
+		if shortfall <= 0 || left <= 0 {
+			break
+		}
+		// Few large rounds give few chances to stop on an interval that is narrow by luck.
+		needed := datapath.Tick(min(float64(measured)*(shortfall+0.3), float64(left)))
+		if slots = max(lanes, min(needed, 3*measured)); st.options.Progress != nil {
+			st.options.Progress(st.spent(), st.spent()+needed)
+		}
+	}
+	return nil
+}
+
+// loss returns the loss ratio of a source and class, and its cells a slot. The offered cells are known exactly from the
+// scenario, so only the lost ones are measured.
+func (st *study) loss(source, class int) (ratio meter.Ratio, load float64) {
+	var flows []int
+	for f, flowLoad := range st.loads {
+		if (source == allOfThem || source == f/2) && (class == allOfThem || class == f%2) {
+			flows, load = append(flows, f), load+flowLoad
+		}
+	}
+	for _, l := range st.lanes {
+		lost := 0.0
+		for _, f := range flows {
+			lost += l.scores[f]
+		}
+		ratio.AddBatch(lost, l.rootSlots*load)
+	}
+	return ratio, load
+}
+
+// widest returns the worst precision among the flows that have lost a cell.
+func (st *study) widest() (widest float64) {
+	for f := range st.loads {
+		if ratio, _ := st.loss(f/2, f%2); ratio.Estimate().Value > 0 {
+			widest = max(widest, ratio.Estimate().Precision())
+		}
+	}
+	return widest
+}
