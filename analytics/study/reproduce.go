@@ -188,7 +188,7 @@ func (r *reproducer) recompute(ctx context.Context, c published.Case) (figures [
 	return figures, nil
 }
 
-// statusOf allows a unit of the last printed digit. Two papers print exact values, and one those of a truncated chain.
+// statusOf allows a unit of the last printed digit. Two papers print exact values, and one is good to about 1%.
 func statusOf(paper string, f published.Figure, value float64) Status {
 	printed, err := strconv.ParseFloat(f.Printed, 64)
 	if err != nil {

@@ -1,0 +1,86 @@
+package examples_test
+
+import (
+	"flag"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/examples"
+)
+
+var seeds = flag.Int("seeds", 0, "run each example with so many seeds, and a tenth of its duration")
+
+// judgedBy names the model that an example is there to show, where that is not its own name.
+var judgedBy = map[string]string{
+	"frame-discard": "capacity", "pushout-mmpp": "pushout", "renewal": "new-call", "series": "batch-fifo", "smoothing": "spacer",
+}
+
+func runExample(t *testing.T, name string, seed int) *compare.Comparison {
+	text, _ := examples.Text(name)
+	s, err := scenario.Parse(name, text)
+	if err == nil && seed > 0 {
+		s, err = scenario.Parse(name, text, scenario.Setting{Key: "seed", Value: fmt.Sprint(seed)},
+			scenario.Setting{Key: "duration", Value: fmt.Sprint(s.Duration / 10)})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	result, err := emulator.Run(t.Context(), s, emulator.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return compare.New(s, result)
+}
+
+func TestNoExampleDiffers(t *testing.T) {
+	for _, name := range examples.Names() {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			c := runExample(t, name, 0)
+			var agreeing []string
+			for _, row := range c.Rows {
+				switch row.Verdict {
+				case compare.Differs:
+					t.Errorf("%+v", row)
+				case compare.Agrees:
+					agreeing = append(agreeing, row.Model)
+				}
+			}
+			want, renamed := judgedBy[name]
+			if !renamed && slices.ContainsFunc(c.Rows, func(row compare.Row) bool { return row.Model == name }) {
+				want = name
+			}
+			if len(agreeing) == 0 || want != "" && !slices.Contains(agreeing, want) {
+				t.Errorf("rows agree with %q, want some with %q", slices.Compact(agreeing), want)
+			}
+			if len(c.Warnings) > 0 || c.Scenario.Title == "" {
+				t.Errorf("title %q, warnings %q", c.Scenario.Title, c.Warnings)
+			}
+		})
+	}
+}
+
+func TestFalseAlarmsAreRare(t *testing.T) {
+	if *seeds == 0 {
+		t.Skip("this takes minutes: run go test ./examples -run FalseAlarms -seeds 30")
+	}
+	runs, alarms := 0, 0
+	for seed := 1; seed <= *seeds; seed++ {
+		for _, name := range examples.Names() {
+			rows := runExample(t, name, seed).Rows
+			if at := slices.IndexFunc(rows, func(row compare.Row) bool { return row.Verdict == compare.Differs }); at >= 0 {
+				t.Logf("%s, seed %d: %+v", name, seed, rows[at])
+				alarms++
+			}
+			runs++
+		}
+		t.Logf("%d of %d runs differ", alarms, runs)
+	}
+	if alarms > max(1, runs/100) {
+		t.Fail()
+	}
+}
