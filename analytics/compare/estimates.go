@@ -34,7 +34,8 @@ func (m prediction) within(value, slack float64) prediction {
 // predictEstimates sets the published shortcuts beside a queue's exact figures.
 func predictEstimates(p *pairing) {
 	config := p.spec.Mechanism.(scenario.Queue).Buffer
-	if config.Discipline == buffer.PartialSharing { // the others lose as many cells as a FIFO
+	const mostSources = 64
+	if config.Discipline == buffer.PartialSharing || len(p.spec.Sources) > mostSources { // the others lose as many as a FIFO
 		return
 	}
 	laws, ok := p.freshLaws()

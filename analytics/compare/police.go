@@ -17,6 +17,7 @@ func init() { predictors["police"] = append(predictors["police"], predictPolicer
 func predictPolicer(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Police)
 	oneBucket := !spec.Contract.Conformance.HasSustained()
+	waits := p.longestWaits()
 	margin := new(big.Rat) // the limit, in slots, that is safe for every source; nil if there is none
 	for i, index := range p.spec.Sources {
 		source, earlier := p.scenario.Sources[index], p.earlier(index)
@@ -29,7 +30,7 @@ func predictPolicer(p *pairing) {
 			if len(earlier) == 0 && oneBucket {
 				predictResponse(p, source.Name, t, spec.Profile)
 			}
-			if jitter, ok := p.jitter(earlier); ok && oneBucket {
+			if jitter, ok := jitterOf(earlier, waits); ok && oneBucket {
 				safe = safeLimit(t, jitter, spec.Profile)
 			}
 			if safe != nil && safe.Cmp(spec.Profile.Peak().Limit) <= 0 {
@@ -86,6 +87,10 @@ func predictResponse(p *pairing, name string, t scenario.CBR, profile *police.Pr
 	loss := float(passed.Sub(big.NewRat(1, 1), passed))
 	// Each window cuts the cycle of passes and drops at both ends.
 	cut := 2 * float64(p.comparison.Replications) / (float64(p.comparison.Slots) * t.MeanLoad())
+	if first := responses[0].FirstReaction; first != nil && float(first) > float64(p.comparison.WarmupSlots) {
+		bucket := profile.Peak()
+		cut *= 1 + float(bucket.Limit)/float(bucket.Interval)/2 // and the bucket is still filling when it starts
+	}
 	by := prediction{model: "policer-response", kind: model.Exact}
 	p.predict(name, "loss", by.within(loss, cut))
 	p.predict(name, "throughput", by.within(float(throughput), cut*t.MeanLoad()))
@@ -115,15 +120,14 @@ func predictResponse(p *pairing, name string, t scenario.CBR, profile *police.Pr
 
 // responsesOf returns the response at each phase that the source can draw, and whether that is all of them.
 func responsesOf(t scenario.CBR, profile *police.Profile) (responses []model.Response, complete bool) {
-	const mostPhases = 256
+	const mostPhases, mostCells = 256, 1e7
 	steps := t.Period.Denom() // phases differ only in whole units of 1/steps slot
 	first, count := new(big.Int), steps.Int64()
 	if t.Phase != nil {
 		first, count = first.Quo(first.Mul(t.Phase.Num(), steps), t.Phase.Denom()), 1
 	}
-	if complete = count <= mostPhases; !complete {
-		count = 1
-	}
+	interval := profile.Peak().Interval
+	cycle := float64(interval.Num().Int64()) * float64(steps.Int64()) // about the most cells before the pattern repeats
 	for k := range count {
 		// The source rounds down and the model up, so one unit more gives the same slots, each one later.
 		phase := new(big.Rat).SetFrac(new(big.Int).Add(first, big.NewInt(k+1)), steps)
@@ -132,8 +136,11 @@ func responsesOf(t scenario.CBR, profile *police.Profile) (responses []model.Res
 			return nil, false
 		}
 		responses = append(responses, r)
+		if count > mostPhases || count > 1 && float64(count)*max(cycle, float64(r.FirstDiscard)) > mostCells {
+			return responses, false
+		}
 	}
-	return responses, complete
+	return responses, true
 }
 
 // predictOneOf predicts a distribution whose values are equally likely.
@@ -155,25 +162,36 @@ func (p *pairing) predictNoLoss(source, by string) {
 	p.predict(source, "loss", prediction{model: by, kind: model.Exact, slack: math.SmallestNonzeroFloat64})
 }
 
-// jitter returns the longest that a cell can wait in some stages, if they are all queues that keep its order.
-func (p *pairing) jitter(stages []scenario.Stage) (slots int, ok bool) {
+// longestWaits returns, by name, the longest wait in each earlier stage that is a queue which keeps the order of cells.
+func (p *pairing) longestWaits() map[string]int {
+	waits := map[string]int{}
+	for _, stage := range p.scenario.Path[:p.index] {
+		if queue, ok := stage.Mechanism.(scenario.Queue); ok && queue.Buffer.Discipline != buffer.LDOLL {
+			waits[stage.Name] = min(queue.Buffer.Capacity, p.mostHeld(stage)) - 1
+		}
+	}
+	return waits
+}
+
+func jitterOf(stages []scenario.Stage, waits map[string]int) (slots int, known bool) {
 	for _, stage := range stages {
-		queue, ok := stage.Mechanism.(scenario.Queue)
-		if !ok || queue.Buffer.Discipline == buffer.LDOLL {
+		wait, known := waits[stage.Name]
+		if !known {
 			return 0, false
 		}
-		slots += min(queue.Buffer.Capacity, p.mostHeld(stage)) - 1
+		slots += wait
 	}
 	return slots, true
 }
 
 // mostHeld bounds a queue's content: constant-rate connections that fit the link leave at most one cell each.
 func (p *pairing) mostHeld(queue scenario.Stage) (connections int) {
+	const mostDigits = 1 << 12 // bits; very many different periods are not worth the time
 	load := new(big.Rat)
 	for _, index := range queue.Sources {
 		source := p.scenario.Sources[index]
 		t, ok := source.Traffic.(scenario.CBR)
-		if !ok || p.earlier(index) == nil || p.earlier(index)[0].Name != queue.Name {
+		if !ok || p.earlier(index)[0].Name != queue.Name || load.Denom().BitLen() > mostDigits {
 			return math.MaxInt
 		}
 		load.Add(load, new(big.Rat).Quo(big.NewRat(int64(source.Count), 1), t.Period))

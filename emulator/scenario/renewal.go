@@ -39,7 +39,7 @@ func decodeBatch(f *fields) Traffic {
 
 // Framing groups a source's cells into AAL5 frames.
 type Framing struct {
-	// Cells is the length of a frame. It is empty for a trace, whose cells carry their own marks.
+	// Cells is the length of a frame. It is empty for a trace or a port, whose cells carry their own marks.
 	Cells Law
 }
 
@@ -51,9 +51,9 @@ func (f *fields) framing(traffic Traffic) *Framing {
 	}
 	single := true
 	switch t := traffic.(type) {
-	case Trace:
+	case Trace, Port:
 		if !strings.EqualFold(f.text("frame"), "aal5") {
-			f.fail("frame", "a trace marks the ends of its own frames: write frame: aal5")
+			f.fail("frame", "real cells mark the ends of their own frames: write frame: aal5")
 		}
 		return new(Framing)
 	case Renewal:
