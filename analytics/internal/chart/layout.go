@@ -1,0 +1,163 @@
+package chart
+
+import (
+	"image/color"
+	"slices"
+	"strings"
+	"unicode"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// Lengths are points. The text is large for the width, so that it can still be read on a phone.
+const (
+	width      vg.Length = 400
+	plotHeight vg.Length = 240
+	textSize   vg.Length = 12
+	lineHeight vg.Length = 17
+	edge       vg.Length = 6
+	swatch     vg.Length = 20
+)
+
+func lettering(size vg.Length, across text.XAlignment) text.Style {
+	return text.Style{Color: Black.paint(), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size},
+		XAlign: across, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+}
+
+// tidy makes a user's text one short line that XML allows.
+func tidy(name string, longest int) string {
+	runes := []rune(strings.Map(func(r rune) rune {
+		if !unicode.IsGraphic(r) {
+			return ' '
+		}
+		return r
+	}, name))
+	if len(runes) > longest { // names tend to differ at their ends
+		return string(runes[:longest/2]) + "…" + string(runes[len(runes)-(longest-1)/2:])
+	}
+	return string(runes)
+}
+
+// layout stacks the title, the second unit, the plot and the legend.
+type layout struct {
+	chart        *Chart
+	bottom, left Axis
+	plot         *plot.Plot
+	legend       []entry
+}
+
+type entry struct {
+	Series
+	x   vg.Length
+	row int
+}
+
+func newLayout(c *Chart) *layout {
+	l := &layout{chart: c, bottom: c.X, left: c.Y, plot: plot.New()}
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 228}, color.Gray{Y: 228}
+	l.plot.Add(grid, painter{c})
+	across, up := c.spans()
+	if c.Sideways {
+		l.bottom, l.left, across, up = c.Y, c.X, up, across
+	}
+	setAxis(&l.plot.X, l.bottom, across)
+	setAxis(&l.plot.Y, l.left, up)
+	if l.left.Categories != nil {
+		l.plot.Y.Scale = plot.InvertedScale{Normalizer: plot.LinearScale{}}
+	}
+	l.arrangeLegend()
+	return l
+}
+
+func setAxis(to *plot.Axis, a Axis, s span) {
+	to.Min, to.Max, to.Padding, to.Tick.Marker, to.Tick.Length = s.low, s.high, 0, a, 4
+	to.Label.Text, to.Label.Padding = tidy(a.Label, 60), 4
+	to.Label.TextStyle.Font = lettering(textSize, draw.XLeft).Font
+	to.Tick.Label.Font = to.Label.TextStyle.Font
+	if a.Log {
+		to.Scale = plot.LogScale{}
+	}
+}
+
+func (l *layout) arrangeLegend() {
+	const longestName = 52
+	var entries []Series
+	limits := false
+	for _, s := range l.chart.Series {
+		limits = limits || slices.ContainsFunc(s.Points, func(p Point) bool { return l.chart.isLimit(s, p) })
+		if s.Name != "" && l.chart.draws(s) && !slices.ContainsFunc(entries, func(e Series) bool { return e.Name == s.Name }) {
+			entries = append(entries, s)
+		}
+	}
+	if limits {
+		entries = append(entries, Series{Name: "none seen: upper limit", Style: limit, Colour: Grey})
+	}
+	x, row := edge, 0
+	for _, s := range entries {
+		s.Name = tidy(s.Name, longestName)
+		length := swatch + 4 + lettering(textSize, draw.XLeft).Width(s.Name)
+		if x > edge && x+length > width-edge {
+			x, row = edge, row+1
+		}
+		l.legend, x = append(l.legend, entry{s, x, row}), x+length+14
+	}
+}
+
+func (l *layout) above() vg.Length {
+	if l.bottom.Also.Factor > 0 {
+		return edge + 3.5*lineHeight
+	}
+	return edge + 1.5*lineHeight
+}
+
+func (l *layout) below() vg.Length {
+	if len(l.legend) == 0 {
+		return edge
+	}
+	return 2*edge + vg.Length(l.legend[len(l.legend)-1].row+1)*lineHeight
+}
+
+func (l *layout) height() vg.Length {
+	if rows := len(l.left.Categories); rows > 0 {
+		return l.above() + vg.Length(max(rows, 3)+2)*(lineHeight+4) + l.below()
+	}
+	return l.above() + plotHeight + l.below()
+}
+
+func (l *layout) draw(c draw.Canvas) {
+	c.SetColor(color.White)
+	c.Fill(c.Rectangle.Path())
+	title, style := tidy(l.chart.Title, 72), lettering(textSize+2, draw.XLeft)
+	style.Font.Size *= min(1, (width-2*edge)/max(style.Width(title), 1))
+	c.FillText(style, vg.Point{X: edge, Y: c.Max.Y - edge - lineHeight/2}, title)
+
+	area := draw.Crop(c, edge, -2*edge, l.below(), -l.above())
+	l.plot.Draw(area)
+	if l.bottom.Also.Factor > 0 {
+		l.drawSecondUnit(l.plot.DataCanvas(area))
+	}
+	for _, e := range l.legend {
+		y := l.below() - edge - (vg.Length(e.row)+0.5)*lineHeight
+		l.drawSwatch(c, e.Series, vg.Point{X: e.x + swatch/2, Y: y})
+		c.FillText(lettering(textSize, draw.XLeft), vg.Point{X: e.x + swatch + 4, Y: y}, e.Name)
+	}
+}
+
+func (l *layout) drawSecondUnit(c draw.Canvas) {
+	axis, unit, style := l.plot.X, l.bottom.Also, lettering(textSize, draw.XCenter)
+	c.StrokeLine2(axis.LineStyle, c.Min.X, c.Max.Y, c.Max.X, c.Max.Y)
+	for _, tick := range (Axis{Log: l.bottom.Log}).Ticks(axis.Min*unit.Factor, axis.Max*unit.Factor) {
+		x := c.X(axis.Norm(tick.Value / unit.Factor))
+		if tick.Label != "" && x+style.Width(tick.Label)/2 < width {
+			c.StrokeLine2(axis.LineStyle, x, c.Max.Y, x, c.Max.Y+4)
+			c.FillText(style, vg.Point{X: x, Y: c.Max.Y + 0.7*lineHeight}, tick.Label)
+		}
+	}
+	c.FillText(style, vg.Point{X: c.Center().X, Y: c.Max.Y + 1.6*lineHeight}, unit.Label)
+}
