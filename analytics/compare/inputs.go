@@ -49,7 +49,7 @@ func lawOf(source scenario.Source) (law model.Source, ok bool) {
 		law = model.Batches(model.Binomial(source.Count, t.Load))
 	case scenario.OnOff:
 		var err error
-		if law, err = model.OnOff(source.Count, t.On, t.Off, t.Peak); err != nil {
+		if law, err = model.OnOff(source.Count, t.On, t.Off, t.Peak); err != nil || alternates(t) {
 			return law, false
 		}
 	case scenario.CBR:

@@ -54,6 +54,9 @@ func aperiodic(gaps scenario.Law) bool {
 	return common == 1
 }
 
+// alternates reports whether an on/off source is a strict cycle, to which the same applies.
+func alternates(t scenario.OnOff) bool { return t.On == 1 && t.Off == 1 }
+
 func exactlyCells(n int) model.PMF { return model.Binomial(n, 1) }
 
 // countdown has a phase for each number of slots until the next cell.

@@ -72,7 +72,7 @@ func predictBurstRouting(p *pairing, spec scenario.Switch) {
 		}
 		inlets += source.Count
 	}
-	if inlets != spec.Ports || spec.Buffer.Discipline != buffer.FIFO {
+	if inlets != spec.Ports || alternates(first) || spec.Buffer.Discipline != buffer.FIFO {
 		return
 	}
 	fabric := model.Switch{Ports: spec.Ports, Load: first.MeanLoad(), Burstiness: first.Off * first.MeanLoad()}

@@ -78,7 +78,7 @@ func (m measurement) falling(f func(float64) float64) measurement {
 
 // predictResponse serves a constant-rate source that meets one bucket.
 func predictResponse(p *pairing, name string, t scenario.CBR, profile *police.Profile) {
-	responses, complete := responsesOf(t, profile)
+	responses, complete := responsesOf(t, profile, max(16, 8192/int64(len(p.spec.Sources))))
 	if len(responses) == 0 {
 		return
 	}
@@ -119,8 +119,8 @@ func predictResponse(p *pairing, name string, t scenario.CBR, profile *police.Pr
 }
 
 // responsesOf returns the response at each phase that the source can draw, and whether that is all of them.
-func responsesOf(t scenario.CBR, profile *police.Profile) (responses []model.Response, complete bool) {
-	const mostPhases, mostCells = 256, 1e7
+func responsesOf(t scenario.CBR, profile *police.Profile, mostPhases int64) (responses []model.Response, complete bool) {
+	const mostCells = 1e7
 	steps := t.Period.Denom() // phases differ only in whole units of 1/steps slot
 	first, count := new(big.Int), steps.Int64()
 	if t.Phase != nil {
@@ -128,6 +128,9 @@ func responsesOf(t scenario.CBR, profile *police.Profile) (responses []model.Res
 	}
 	interval := profile.Peak().Interval
 	cycle := float64(interval.Num().Int64()) * float64(steps.Int64()) // about the most cells before the pattern repeats
+	if t.Period.Cmp(interval) < 0 && float(profile.Peak().Limit) > float(t.Period)+1 {
+		cycle = 0 // the bucket never empties, so the model stops at the first discard
+	}
 	for k := range count {
 		// The source rounds down and the model up, so one unit more gives the same slots, each one later.
 		phase := new(big.Rat).SetFrac(new(big.Int).Add(first, big.NewInt(k+1)), steps)
