@@ -43,7 +43,7 @@ type visit struct {
 	before [2]float64
 }
 
-// windows says, for each bin, what weight a copy should have there. Zero leaves the weight alone.
+// windows says, for each bin, what weight a copy should have there.
 type windows struct {
 	weight []float64
 	usual  []bool
@@ -109,7 +109,7 @@ func (l *lane) follow(w *windows, s *state, weight float64, bin int, giveUp data
 				break
 			}
 			weight = aim
-		} else if aim > 0 && weight >= 2*aim {
+		} else if weight >= 2*aim {
 			copies := int(min(weight/aim, mostCopies))
 			weight /= float64(copies)
 			l.pending = append(l.pending, branch{l.clone(s), weight, copies - 1, len(l.trail)})

@@ -112,7 +112,9 @@ func (st *study) replaceLosses(stage *meter.Stage, warn func(string, ...any)) {
 	for i, flow := range stage.Flows {
 		replace(flow, i)
 	}
-	replace(stage.All, allOfThem)
+	if replace(stage.All, allOfThem); stage.Splitting.PlainSlots == 0 {
+		stage.Splitting = nil
+	}
 	if len(unseen) > 0 {
 		warn("lost no cell of %s even by splitting: that loss is zero, or out of reach", strings.Join(unseen[:min(len(unseen), 5)], ", "))
 	}

@@ -28,6 +28,7 @@ type study struct {
 	warmup  datapath.Tick
 	lanes   []*lane
 	windows windows
+	reached [2]bool // by class: the pilots got as far as its loss
 }
 
 func newStudy(sys *system, stream random.Stream, warmup datapath.Tick, options Options) *study {
@@ -64,14 +65,14 @@ func (st *study) each(ctx context.Context, do func(*lane)) error {
 
 // run tunes the windows, and then measures with them fixed. Nothing seen while tuning enters the estimate.
 func (st *study) run(ctx context.Context) error {
-	slots, reached, err := st.tune(ctx)
+	slots, err := st.tune(ctx)
 	if err != nil {
 		return err
 	}
 	for _, l := range st.lanes {
 		l.tallies = tallies{scores: make([]float64, len(st.loads))}
 	}
-	for measured := datapath.Tick(0); reached; {
+	for measured := datapath.Tick(0); st.reached != [2]bool{}; {
 		var runaway atomic.Bool
 		if err := st.each(ctx, func(l *lane) {
 			if !l.run(&st.windows, slots/lanes, slots+st.options.Budget/4) {
@@ -109,7 +110,9 @@ func (st *study) loss(source, class int) (ratio meter.Ratio, load float64) {
 	for _, l := range st.lanes {
 		lost := 0.0
 		for _, f := range flows {
-			lost += l.scores[f]
+			if st.reached[f&1] { // otherwise its score is a few lucky jumps, and far too low
+				lost += l.scores[f]
+			}
 		}
 		ratio.AddBatch(lost, l.rootSlots*load)
 	}

@@ -12,7 +12,10 @@ const (
 	leastPilot   = 400_000 // slots
 	slotsPerBin  = 1500
 	mostPilots   = 60
-	pilotsToKeep = 3 // that saw a class's loss, before its windows are trusted
+	pilotsToKeep = 3 // that reached a class's loss, before its windows are trusted
+	// stride is how much rarer a state each pilot aims at. Beyond that it sees only lucky jumps of tiny weight, and
+	// windows set by those would split the next honest copy without end.
+	stride = 100
 	// leastShare is the effort that a bin gets even if no loss was seen to come from it, relative to the most.
 	leastShare = 1.0 / 64
 )
@@ -22,7 +25,8 @@ type knowledge struct {
 	visits, timeByVisits []float64 // their ratio is the share of the time spent in the bin
 	credit               [2][]float64
 	offered              [2]bool
-	scored               [2]int // pilots that saw a loss, by class
+	scored               [2]int  // pilots that reached the loss, by class
+	reach                float64 // the share of the time below which nothing is known yet
 	lossRate             [2]float64
 }
 
@@ -33,16 +37,15 @@ func (k *knowledge) time(bin int) float64 {
 	return k.timeByVisits[bin] / k.visits[bin]
 }
 
-// tune sets the windows by pilot runs. Each reaches states some thousand times rarer than the last one did. It returns
-// a good length for a round of measuring, and whether any cell was lost.
-func (st *study) tune(ctx context.Context) (round datapath.Tick, reached bool, err error) {
+// tune sets the windows by pilot runs. It returns a good length for a round of measuring.
+func (st *study) tune(ctx context.Context) (round datapath.Tick, err error) {
 	size := st.bins.size()
-	k := &knowledge{offered: st.offered(), visits: make([]float64, size), timeByVisits: make([]float64, size),
+	k := &knowledge{reach: 0.1, offered: st.offered(), visits: make([]float64, size), timeByVisits: make([]float64, size),
 		credit: [2][]float64{make([]float64, size), make([]float64, size)}}
 	// With every bin usual, the first pilot is a plain run.
 	st.windows = windows{weight: make([]float64, size), usual: slices.Repeat([]bool{true}, size)}
 	if err := st.each(ctx, func(l *lane) { l.settle(st.warmup) }); err != nil {
-		return 0, false, err
+		return 0, err
 	}
 	known, idle := 0, 0
 	for pilot := 0; pilot < mostPilots && idle < pilotsToKeep && (pilot == 0 || st.spent() < st.options.Budget/2); pilot++ {
@@ -51,10 +54,10 @@ func (st *study) tune(ctx context.Context) (round datapath.Tick, reached bool, e
 			l.tallies = tallies{scores: make([]float64, len(st.loads)), bins: make([]binTally, size)}
 			l.run(&st.windows, round/lanes, round/2) // an excursion cut short only makes the tuning rougher
 		}); err != nil {
-			return 0, false, err
+			return 0, err
 		}
 		found := k.learn(st.lanes)
-		if known, idle = known+found, idle+1; found > 0 {
+		if known, idle = known+found, idle+1; found > 0 || k.glimpsed() {
 			idle = 0
 		}
 		st.windows.set(k)
@@ -65,11 +68,17 @@ func (st *study) tune(ctx context.Context) (round datapath.Tick, reached bool, e
 			break
 		}
 	}
-	return 2 * round, k.scored != [2]int{}, nil
+	st.reached = [2]bool{k.scored[0] > 0, k.scored[1] > 0}
+	return 2 * round, nil
 }
 
 func (k *knowledge) enough() bool {
 	return (!k.offered[0] || k.scored[0] >= pilotsToKeep) && (!k.offered[1] || k.scored[1] >= pilotsToKeep)
+}
+
+// glimpsed reports whether some class can lose cells, but more rarely than the pilots have reached.
+func (k *knowledge) glimpsed() bool {
+	return k.lossRate[0] > 0 && k.scored[0] == 0 || k.lossRate[1] > 0 && k.scored[1] == 0
 }
 
 // learn adds a pilot's tallies, and returns how many bins it was the first to visit.
@@ -86,7 +95,8 @@ func (k *knowledge) learn(lanes []*lane) (found int) {
 		var all binTally
 		for _, l := range lanes {
 			t := &l.bins[bin]
-			all = binTally{all.visits + t.visits, all.weight + t.weight, [2]float64{all.credit[0] + t.credit[0], all.credit[1] + t.credit[1]}}
+			all.visits, all.weight = all.visits+t.visits, all.weight+t.weight
+			all.credit = [2]float64{all.credit[0] + t.credit[0], all.credit[1] + t.credit[1]}
 		}
 		if k.visits[bin] == 0 && all.visits > 0 {
 			found++
@@ -94,17 +104,17 @@ func (k *knowledge) learn(lanes []*lane) (found int) {
 		k.visits[bin] += all.visits
 		k.timeByVisits[bin] += all.visits * all.weight / slots
 		for class, score := range scores {
-			if score > 0 { // later pilots are better tuned, so they count for more
+			if score/slots >= k.reach { // later pilots are better tuned, so they count for more
 				k.credit[class][bin] = k.credit[class][bin]/2 + all.credit[class]/score
 			}
 		}
 	}
 	for class, score := range scores {
-		if score > 0 {
+		if k.lossRate[class] = max(score/slots, k.lossRate[class]/2); score/slots >= k.reach {
 			k.scored[class]++
-			k.lossRate[class] = score / slots
 		}
 	}
+	k.reach /= stride
 	return found
 }
 
@@ -131,11 +141,9 @@ func (w *windows) set(k *knowledge) {
 			case k.scored[class] == 0: // still searching, so every bin counts
 				share = 1
 			default: // a bin far rarer than the loss itself cannot matter
-				share = max(share, k.credit[class][bin]/most[class], leastShare*min(1, 100*k.time(bin)/rate))
+				share = max(share, k.credit[class][bin]/most[class], leastShare*min(1, 100*max(k.time(bin), k.reach)/rate))
 			}
 		}
-		if w.weight[bin] = 0; share > 0 {
-			w.weight[bin] = min(1, k.time(bin)/(reference*share))
-		}
+		w.weight[bin] = min(1, max(k.time(bin), k.reach)/(reference*share))
 	}
 }
