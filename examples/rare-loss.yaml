@@ -5,4 +5,4 @@ sources:
   - {name: gold, type: poisson, load: 0.5}
   - {name: bulk, type: poisson, load: 0.35, clp: 1}
 path:
-  - {stage: queue, discipline: pushout, capacity: 29}
+  - {stage: queue, discipline: pushout, capacity: 46}

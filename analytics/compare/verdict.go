@@ -100,8 +100,10 @@ func (p *pair) verdict(confidence float64, result *meter.Result) Verdict {
 	// No cluster of events outlasts the system's memory, so a miss by far more cells than that is never bad luck.
 	gross := miss*got.cells > max(1e4, 30*float64(result.Warmup))
 	certain := math.Abs(got.value-want.value) <= slack && (want.slack > 0 || !got.noEvents)
+	// In a run of few settling times the batches are skewed: one that met no long backlog looks low, and sure of it.
+	skewed := result.Slots/1000 < result.Warmup && miss < high-low
 	switch {
-	case miss > 0 && (got.reliable || gross) && !result.TooShort:
+	case miss > 0 && (got.reliable || gross) && !result.TooShort && !skewed:
 		return Differs
 	case miss == 0 && (got.reliable || certain):
 		return Agrees

@@ -39,8 +39,9 @@ type emulated struct {
 	usage
 }
 
-func (e emulation) run(b *bench) (result emulated, err error) {
+func (e emulation) run(b *bench, flags ...string) (result emulated, err error) {
 	cmd := exec.Command(b.cellrig, "run", "-", "--json", "--check", fmt.Sprint("--threads=", e.threads))
+	cmd.Args = append(cmd.Args, flags...)
 	cmd.Stdin = strings.NewReader(fmt.Sprintf("duration: %.0f\nsources: [%s]\npath: [%s]\n", e.slots, e.sources, e.path))
 	if result.usage, err = runWatched(cmd); err != nil {
 		return result, err
