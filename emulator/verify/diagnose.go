@@ -76,7 +76,9 @@ func (t *trial) explain(rules policer) {
 	}
 	if offended && len(r.Diagnosis) == 0 {
 		if found != nil {
-			r.Diagnosis = append(r.Diagnosis, t.deviations(found)...)
+			if r.Diagnosis = append(r.Diagnosis, t.deviations(found)...); len(r.Diagnosis) > 0 {
+				r.Diagnosis = append(r.Diagnosis, t.rivals(found)...)
+			}
 		}
 		if found == nil || found.partial || len(r.Diagnosis) == 0 {
 			r.Diagnosis = append(r.Diagnosis, t.circumstances(found))
@@ -193,6 +195,24 @@ func (r *rig) deviations(found *enforced) (all []Finding) {
 	default:
 		word := either(extra > 0, "large", "small")
 		report("mbs-"+word, "MBS is %.0f too %s: %.2f cells, not %d", math.Abs(extra), word, cells, r.Contract.MBS)
+	}
+	return all
+}
+
+// rivals names the wrong rate that would account for the decisions as well as the wrong limit does.
+func (r *rig) rivals(found *enforced) (all []Finding) {
+	for bucket, name := range []string{"pcr", "scr"} {
+		other, claim := *found, r.claimed(bucket)
+		f := [...]*fit{&other.peak, &other.sustained}[bucket]
+		if f.nearest.interval != claim.interval || f.nearest.limit == claim.limit || f.rival.interval <= 0 {
+			continue
+		}
+		f.nearest = f.rival
+		for _, finding := range r.deviations(&other) {
+			if finding.Code == name+"-fast" || finding.Code == name+"-slow" {
+				all = append(all, Finding{finding.Code, "or else " + finding.Message})
+			}
+		}
 	}
 	return all
 }

@@ -22,6 +22,7 @@ type fit struct {
 	acted       bool // it refused a cell; otherwise nothing bounds it
 	least, most gcra // every bucket that makes these decisions lies between them
 	nearest     gcra // one that makes them, and is as like the contract as it can be
+	rival       gcra // one that makes them with the contract's limit; zero if none does
 }
 
 func (f fit) loosest() gcra   { return gcra{f.least.interval, f.most.limit} }
@@ -43,7 +44,8 @@ type corner struct {
 	at    datapath.Tick
 }
 
-// fit returns false if no bucket makes these decisions. For an interval, preferred gives limits to try first.
+// fit returns false if no bucket makes these decisions. For an interval, preferred gives the limits to try
+// first, beginning with the contract's.
 func (f *fitter) fit(interval float64, preferred func(interval float64) []float64) (fit, bool) {
 	result := fit{most: gcra{math.Inf(1), math.Inf(1)}}
 	for _, s := range f.samples {
@@ -62,9 +64,12 @@ func (f *fitter) fit(interval float64, preferred func(interval float64) []float6
 	}
 	candidates := []float64{interval}
 	if result.acted {
-		for _, limit := range preferred((result.least.interval + result.most.interval) / 2) {
+		for i, limit := range preferred((result.least.interval + result.most.interval) / 2) {
 			if least, most := f.intervalBound(limit, true), f.intervalBound(limit, false); least <= most {
 				candidates = append(candidates, (least+most)/2)
+				if i == 0 {
+					result.rival = gcra{(least + most) / 2, limit}
+				}
 			}
 		}
 	}

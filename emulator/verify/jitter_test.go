@@ -89,9 +89,24 @@ func TestAJitteryHostStillDecides(t *testing.T) {
 			continue // too fine for a real clock, or no fault
 		}
 		r := h.test(t, s, d)
-		if !slices.ContainsFunc(r.Diagnosis, func(x verify.Finding) bool { return strings.HasSuffix(x.Code, f.code) }) {
+		if !names(r, f.code) {
 			t.Errorf("%s: the verdict is %s, and the diagnosis %v", f.name, r.Verdict, r.Diagnosis)
 		}
+	}
+}
+
+func names(r *verify.Result, code string) bool {
+	return slices.ContainsFunc(r.Diagnosis, func(f verify.Finding) bool { return strings.HasSuffix(f.Code, code) })
+}
+
+// Short bursts on a coarse clock show that the peak bucket is too lax, but not which of its parameters is.
+func TestADiagnosisNamesBothCausesThatFit(t *testing.T) {
+	s := setupOf(t, "vbr.1 10000 1ms 1000 15")
+	s.Tolerance, _ = verify.ParseTolerance("10us")
+	before := stimulus(t, s)
+	r := judge(t, s, before, newDevice(s.Contract, func(d *device) { scale(d.pcr, 102) }).police(before), verify.Fail)
+	if !names(r, "pcr-fast") || !names(r, "cdvt-large") {
+		t.Error(table(r))
 	}
 }
 

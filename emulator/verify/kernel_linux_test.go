@@ -115,7 +115,7 @@ func TestAWrongXDPPolicerFailsOverVeth(t *testing.T) {
 		"pcr-fast": "vbr.3 10100 250us 2500 64",
 	} {
 		r := xdpWire(t, enforced).verify(t, setupOf(t, "vbr.3 10000 250us 2500 64"))
-		if t.Log(r.Diagnosis); len(r.Diagnosis) == 0 || r.Diagnosis[0].Code != code {
+		if t.Log(r.Diagnosis); !names(r, code) {
 			t.Errorf("want %s:\n%s", code, table(r))
 		}
 	}

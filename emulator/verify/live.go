@@ -68,6 +68,7 @@ type bench struct {
 
 	mutex    sync.Mutex
 	received []Cell
+	heard    datapath.Tick // every cell that came before this is in received
 	hostLost uint64
 }
 
@@ -109,6 +110,7 @@ func (b *bench) run(ctx context.Context, plan []event) (*Result, error) {
 func (b *bench) listen(ctx context.Context) error {
 	var batch []port.Timed
 	for ctx.Err() == nil {
+		heard := port.Now()
 		var err error
 		if batch, err = b.rx.Receive(batch[:0], 20*time.Millisecond); err != nil {
 			return err
@@ -116,9 +118,9 @@ func (b *bench) listen(ctx context.Context) error {
 		lost := b.rx.Counts().LostFrames
 		b.mutex.Lock()
 		for _, c := range batch {
-			b.received = append(b.received, Cell{c.At, c.Cell})
+			b.received, heard = append(b.received, Cell{c.At, c.Cell}), c.At
 		}
-		b.hostLost = lost
+		b.heard, b.hostLost = heard, lost
 		flooded := len(b.received) > 2*maxCells
 		b.mutex.Unlock()
 		if flooded {
@@ -155,13 +157,13 @@ func (b *bench) number(e event) Cell {
 	return b.testCell(e, b.firstSequence+b.numbered-1)
 }
 
-// await reports whether the cell sent last, or any probe, came back in time.
+// await reports whether the cell sent last, or any probe, came back in time. The time is the listener's, so that a
+// stalled host does not mistake unread cells for dropped ones.
 func (b *bench) await(ctx context.Context, limit time.Duration) bool {
 	seen := 0
-	for start := time.Now(); ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
-		expired := time.Since(start) > limit
+	for deadline := port.Now() + datapath.Tick(limit); ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
 		b.mutex.Lock()
-		fresh := b.received[seen:]
+		fresh, expired := b.received[seen:], b.heard > deadline
 		b.mutex.Unlock()
 		seen += len(fresh)
 		if slices.ContainsFunc(fresh, func(c Cell) bool {
