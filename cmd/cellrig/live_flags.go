@@ -98,7 +98,7 @@ func (l *liveCommand) job(args []string) (liveJob, error) {
 			if err != nil {
 				return nil, err
 			}
-			defer l.scenario.reading.close(capture)
+			defer func() { _ = capture.Close() }() // nothing was written
 			return live.Replay(ctx, capture, options)
 		})
 	case l.in != "" && l.out == "" && len(args) == 0:
