@@ -111,7 +111,8 @@ func anyContract(t *rapid.T) string {
 	pcr := rapid.IntRange(5000, 340000).Draw(t, "pcr")
 	text := fmt.Sprintf("pcr: %d, cdvt: %dus", pcr, rapid.IntRange(0, 300).Draw(t, "cdvt"))
 	if rapid.Bool().Draw(t, "vbr") {
-		text += fmt.Sprintf(", scr: %d, mbs: %d", rapid.IntRange(4000, pcr).Draw(t, "scr"), rapid.IntRange(1, 20).Draw(t, "mbs"))
+		text += fmt.Sprintf(", scr: %d, mbs: %d", rapid.IntRange(4000, pcr).Draw(t, "scr"),
+			rapid.IntRange(1, 20).Draw(t, "mbs"))
 	}
 	return text
 }
@@ -129,7 +130,8 @@ func TestGreedyAndSpacedCellsConform(t *testing.T) {
 }
 
 func seriesOf(t failer, stage meter.Stage, subject, metric string) *meter.Series {
-	at := slices.IndexFunc(stage.Series, func(s *meter.Series) bool { return s.Subject == subject && s.Metric == metric })
+	at := slices.IndexFunc(stage.Series,
+		func(s *meter.Series) bool { return s.Subject == subject && s.Metric == metric })
 	if at < 0 {
 		t.Fatal("no series", subject, metric)
 	}

@@ -16,7 +16,8 @@ var seeds = flag.Int("seeds", 0, "run each example with so many seeds, and a ten
 
 // judgedBy names the model that an example is there to show, where that is not its own name.
 var judgedBy = map[string]string{
-	"frame-discard": "capacity", "pushout-mmpp": "pushout", "renewal": "new-call", "series": "batch-fifo", "smoothing": "spacer",
+	"frame-discard": "capacity", "pushout-mmpp": "pushout", "renewal": "new-call", "series": "batch-fifo",
+	"smoothing": "spacer",
 }
 
 // onlyApproximated is the example for which there is no exact model or bound.
@@ -78,7 +79,8 @@ func TestFalseAlarmsAreRare(t *testing.T) {
 	for seed := 1; seed <= *seeds; seed++ {
 		for _, name := range examples.Names() {
 			rows := runExample(t, name, seed).Rows
-			if at := slices.IndexFunc(rows, func(row compare.Row) bool { return row.Verdict == compare.Differs }); at >= 0 {
+			if at := slices.IndexFunc(rows,
+				func(row compare.Row) bool { return row.Verdict == compare.Differs }); at >= 0 {
 				t.Logf("%s, seed %d: %+v", name, seed, rows[at])
 				alarms++
 			}

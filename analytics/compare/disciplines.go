@@ -166,7 +166,8 @@ func (p *pairing) asLikeInputs() (all scenario.Inputs) {
 	const mostInputs = 8
 	for _, in := range p.inputs() {
 		law := p.standIn(in)
-		all.Count, all.Load, all.CLP = all.Count+in.Count, all.Load+law.Batch[0].Mean(), all.CLP+law.Batch[0].Mean()*law.CLP
+		all.Count, all.Load, all.CLP = all.Count+in.Count, all.Load+law.Batch[0].Mean(),
+			all.CLP+law.Batch[0].Mean()*law.CLP
 		if _, single := in.Traffic.(scenario.Bernoulli); !single {
 			all.Count += mostInputs
 		}

@@ -35,7 +35,8 @@ func (m prediction) within(value, slack float64) prediction {
 func predictEstimates(p *pairing) {
 	config := p.spec.Mechanism.(scenario.Queue).Buffer
 	const mostSources = 64
-	if config.Discipline == buffer.PartialSharing || len(p.spec.Sources) > mostSources { // the others lose as many as a FIFO
+	// All other disciplines lose as many cells as a FIFO.
+	if config.Discipline == buffer.PartialSharing || len(p.spec.Sources) > mostSources {
 		return
 	}
 	laws, ok := p.freshLaws()
@@ -111,8 +112,8 @@ func (p *pairing) estimateVariance(q model.Queue, batch model.PMF) {
 		behind += chance * float64(n) * float64(n-1) / (2 * load)
 		pairsBehind += chance * float64(n) * float64(n-1) * float64(n-2) / (3 * load)
 	}
-	variance := (q.Content.Variance() - batch.Variance()*q.All.Delay.Mean() - load*(pairsBehind-2*behind*behind)) / (load * load)
-	by := prediction{value: variance, model: "batch-fifo", kind: model.Exact}
+	short := (q.Content.Variance() - batch.Variance()*q.All.Delay.Mean()) / (load * load)
+	by := prediction{value: short - (pairsBehind-2*behind*behind)/load, model: "batch-fifo", kind: model.Exact}
 	if q.Content.Tail(p.spec.Mechanism.(scenario.Queue).Buffer.Capacity) > 1e-12 {
 		by = by.roughly("The variance formula is for a buffer that never fills.")
 	}

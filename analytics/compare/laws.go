@@ -138,7 +138,8 @@ func withOneMore(all, one model.Source, parents [][2]int, joined [][]int) model.
 				next[joined[i][j]] += p * q
 			}
 		}
-		more.Batch, more.Next = append(more.Batch, all.Batch[parent[0]].Plus(one.Batch[parent[1]])), append(more.Next, next)
+		more.Batch, more.Next = append(more.Batch, all.Batch[parent[0]].Plus(one.Batch[parent[1]])),
+			append(more.Next, next)
 	}
 	return more
 }

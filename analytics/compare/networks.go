@@ -36,7 +36,8 @@ func predictSwitch(p *pairing) {
 			laws[i].Batch = append(laws[i].Batch, thinned(batch, 1/float64(spec.Ports)))
 		}
 	}
-	solved, err := queueModel{capacity: spec.Buffer.Capacity, pushes: spec.Buffer.Discipline == buffer.Pushout}.solve(laws)
+	solved, err := queueModel{capacity: spec.Buffer.Capacity,
+		pushes: spec.Buffer.Discipline == buffer.Pushout}.solve(laws)
 	if err != nil {
 		return
 	}
@@ -92,7 +93,8 @@ func predictBurstRouting(p *pairing, spec scenario.Switch) {
 		return
 	}
 	for i, estimate := range bounds.LossEstimates(spec.Buffer.Capacity) {
-		p.beside("loss", fmt.Sprint("loss_estimate_", i+1), prediction{value: estimate, model: "switch", kind: model.Approximation})
+		p.beside("loss", fmt.Sprint("loss_estimate_", i+1),
+			prediction{value: estimate, model: "switch", kind: model.Approximation})
 	}
 	for i, content := range bounds.MeanContents {
 		p.beside("mean_delay", fmt.Sprint("mean_delay_bound_", i+1), mean.of(content/delivered))
@@ -161,7 +163,8 @@ func predictSecondQueue(p *pairing) {
 		}
 		if given < 0 && spec.Routing == scenario.ByConnection {
 			p.predict(name, "loss", by.of(waits.Loss))
-			p.predict(name, "mean_delay", by.of(waits.First.Mean()+(mean-float64(spec.Capacity)*waits.Loss)/(1-waits.Loss)+2))
+			p.predict(name, "mean_delay",
+				by.of(waits.First.Mean()+(mean-float64(spec.Capacity)*waits.Loss)/(1-waits.Loss)+2))
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package compare
 
 import (
+	"fmt"
 	"math"
 	"math/big"
 	"slices"
@@ -49,7 +50,8 @@ func predictPolicer(p *pairing) {
 		p.measure(p.subject(), "limit_needed", limitNeeded(p, spec.Search))
 		if margin != nil {
 			p.predict(p.subject(), "limit_needed", prediction{model: "safety-margin", kind: model.Bound,
-				value: float(margin.Mul(margin, spec.Leak())), note: "The bound is the limit at which no cell is ever discarded."})
+				value: float(margin.Mul(margin, spec.Leak())),
+				note:  "The bound is the limit at which no cell is ever discarded."})
 		}
 	}
 }
@@ -63,8 +65,10 @@ func float(r *big.Rat) float64 {
 func measureResponse(p *pairing, flow *meter.Flow, t scenario.CBR) {
 	if flow.Dropped > 0 {
 		loss := estimated(flow.Loss.Estimate())
-		p.measure(flow.Source, "throughput", loss.falling(func(loss float64) float64 { return (1 - loss) * t.MeanLoad() }))
-		p.measure(flow.Source, "mean_reaction", loss.falling(func(loss float64) float64 { return 1 / loss / t.MeanLoad() }))
+		p.measure(flow.Source, "throughput",
+			loss.falling(func(loss float64) float64 { return (1 - loss) * t.MeanLoad() }))
+		p.measure(flow.Source, "mean_reaction",
+			loss.falling(func(loss float64) float64 { return 1 / loss / t.MeanLoad() }))
 	}
 }
 
@@ -234,8 +238,8 @@ func limitNeeded(p *pairing, search *scenario.LimitSearch) measurement {
 	}
 	m := measurement{value: limit(0, func(m measurement) float64 { return m.value }), reliable: true}
 	if math.IsNaN(m.value) {
-		p.comparison.Warnings = append(slices.Clip(p.comparison.Warnings), "stage \""+p.spec.Name+"\" discards more than its "+
-			"discard_probability, and tries only limits up to its own: raise that to find the limit needed")
+		p.comparison.Warnings = append(slices.Clip(p.comparison.Warnings), fmt.Sprintf("stage %q discards more than "+
+			"its discard_probability, and tries only limits up to its own: raise its limit or cdvt", p.spec.Name))
 		return measurement{value: m.value}
 	}
 	m.interval = func(confidence float64) (float64, float64) {

@@ -43,7 +43,8 @@ func newOpenBatch(joint []PMF, most int) (b openBatch) {
 				}
 			}
 		}
-		b.ended, b.highLeft, b.lowLeft = append(b.ended, joint[0].At(0)), append(b.highLeft, highLeft), append(b.lowLeft, lowLeft)
+		b.ended, b.highLeft, b.lowLeft = append(b.ended, joint[0].At(0)), append(b.highLeft, highLeft),
+			append(b.lowLeft, lowLeft)
 		b.next, joint = [2]PMF{append(b.next[0], next[0]), append(b.next[1], next[1])}, rest
 	}
 	return b

@@ -24,7 +24,8 @@ func TestPartialSharingEqualsEnumeration(t *testing.T) {
 			var next [capacity]float64
 			lost, stored, delays = [3][2]float64{}, [3][2]float64{}, [3][2]float64{}
 			for draw := range capacity * 27 * len(orders) {
-				held, brings := draw%capacity, [3]int{draw / capacity % 3, draw / capacity / 3 % 3, draw / capacity / 9 % 3}
+				held, brings := draw%capacity,
+					[3]int{draw / capacity % 3, draw / capacity / 3 % 3, draw / capacity / 9 % 3}
 				chance := backlog[held] / float64(len(orders))
 				for i, clp := range brings { // 2 is no cell
 					chance *= [3]float64{loads[i] * (1 - lowShares[i]), loads[i] * lowShares[i], 1 - loads[i]}[clp]
@@ -43,7 +44,8 @@ func TestPartialSharingEqualsEnumeration(t *testing.T) {
 			}
 			backlog = next
 		}
-		_, flows, err := model.PartialSharing{Capacity: capacity, Threshold: threshold, Sources: sources}.SolveBySource()
+		_, flows, err := model.PartialSharing{Capacity: capacity, Threshold: threshold,
+			Sources: sources}.SolveBySource()
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -64,11 +64,13 @@ func (s Spacer) Solve() (Spacing, error) {
 	}
 	out := Source{CLP: s.Source.CLP}
 	for i, state := range states {
-		out.Batch, out.Next = append(out.Batch, certain(state.sent)), append(out.Next, make(PMF, len(states)).accumulate(1, rows[i]))
+		out.Batch, out.Next = append(out.Batch, certain(state.sent)),
+			append(out.Next, make(PMF, len(states)).accumulate(1, rows[i]))
 	}
 	var sent, held, dropped float64
 	for i, share := range markov.FromRows(out.Next).Stationary() {
-		sent, held, dropped = sent+share*float64(states[i].sent), held+share*float64(states[i].held), dropped+share*lost[i]
+		sent, held, dropped = sent+share*float64(states[i].sent), held+share*float64(states[i].held),
+			dropped+share*lost[i]
 	}
 	// By Little's law, with each cell counted in the slot that sends it too.
 	return Spacing{dropped / (sent + dropped), 1 + held/sent, out}, require(sent > 0, "the source sends no cells")

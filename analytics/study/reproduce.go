@@ -97,7 +97,8 @@ func Reproduce(ctx context.Context, name string, options ReproduceOptions) (Pape
 		return Paper{}, err
 	}
 	paper := describePaper(source)
-	r := &reproducer{ReproduceOptions: options, paper: paper.Name, runs: map[string]func() (*compare.Comparison, error){}}
+	r := &reproducer{ReproduceOptions: options, paper: paper.Name,
+		runs: map[string]func() (*compare.Comparison, error){}}
 	if r.Threads <= 0 {
 		r.Threads = runtime.GOMAXPROCS(0)
 	}

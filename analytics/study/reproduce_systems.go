@@ -55,9 +55,10 @@ func experimentFor(f Figure) (e experiment, ok bool) {
 func switchExperiment(p parameters, quantity string) experiment {
 	load, burstiness := p.number("load"), p.number("burstiness")
 	return experiment{
-		sources: fmt.Sprintf("{name: x, type: onoff, count: $ports, on: %.15g, off: %.15g}", burstiness/(1-load), burstiness/load),
-		path:    "{name: s, stage: switch, ports: $ports, capacity: $capacity}",
-		metric:  map[string]string{"loss": "loss"}[quantity], trials: load * p.number("ports"),
+		sources: fmt.Sprintf("{name: x, type: onoff, count: $ports, on: %.15g, off: %.15g}", burstiness/(1-load),
+			burstiness/load),
+		path:   "{name: s, stage: switch, ports: $ports, capacity: $capacity}",
+		metric: map[string]string{"loss": "loss"}[quantity], trials: load * p.number("ports"),
 	}
 }
 
@@ -130,15 +131,17 @@ func sharedExperiment(p parameters, quantity string) experiment {
 
 func periodicExperiment(p parameters, quantity string) experiment {
 	return experiment{
-		sources: "{name: x, type: cbr, count: $sources, period: $period}", path: "{name: s, stage: queue, capacity: $capacity}",
-		metric: map[string]string{"loss": "loss"}[quantity], trials: p.number("sources") / p.number("period"),
+		sources: "{name: x, type: cbr, count: $sources, period: $period}",
+		path:    "{name: s, stage: queue, capacity: $capacity}",
+		metric:  map[string]string{"loss": "loss"}[quantity], trials: p.number("sources") / p.number("period"),
 	}
 }
 
 func newCallExperiment(p parameters, quantity string) experiment {
 	on, off := 1/(1-p.number("stay_on")), 1/(1-p.number("stay_off"))
 	e := experiment{path: "{name: s, stage: queue, capacity: $capacity}", metric: "loss"}
-	call, background := fmt.Sprintf("type: onoff, on: %.12g, off: %.12g, peak: $peak}", on, off), "type: poisson, load: $background}"
+	call, background := fmt.Sprintf("type: onoff, on: %.12g, off: %.12g, peak: $peak}", on, off),
+		"type: poisson, load: $background}"
 	switch quantity {
 	case "call_loss":
 		e.sources, e.trials = "{name: x, "+call+", {"+background, p.number("peak")*on/(on+off)
@@ -157,8 +160,9 @@ func responseExperiment(p parameters, quantity string) experiment {
 		return experiment{}
 	}
 	return experiment{
-		sources: fmt.Sprintf("{name: x, type: cbr, period: $period, phase: %d/%d}", period.Denom().Int64()-1, period.Denom()),
-		path:    "{name: s, stage: police, splash: $interval, leak: 1, limit: $limit}",
-		metric:  map[string]string{"throughput": "throughput", "first_reaction_time": "max_first_reaction"}[quantity],
+		sources: fmt.Sprintf("{name: x, type: cbr, period: $period, phase: %d/%d}", period.Denom().Int64()-1,
+			period.Denom()),
+		path:   "{name: s, stage: police, splash: $interval, leak: 1, limit: $limit}",
+		metric: map[string]string{"throughput": "throughput", "first_reaction_time": "max_first_reaction"}[quantity],
 	}
 }

@@ -24,7 +24,8 @@ func TestStatusesFollowFromTheDigits(t *testing.T) {
 				if got := statusOf(paper.Name, f, f.Correct); got != want {
 					t.Errorf("%s %v %+v is %s", paper.Name, c.Arguments, f, got)
 				}
-				if wrong := f.Correct*1.03 + 2*lastDigit(f.Printed); want == Reproduced && statusOf(paper.Name, f, wrong) != Unexplained {
+				if wrong := f.Correct*1.03 + 2*lastDigit(f.Printed); want == Reproduced &&
+					statusOf(paper.Name, f, wrong) != Unexplained {
 					t.Errorf("%s %v %+v accepts %g", paper.Name, c.Arguments, f, wrong)
 				}
 			}
@@ -59,7 +60,8 @@ func TestEmulatedSystemsAreThePapers(t *testing.T) {
 func TestTandemExperimentIsThePapers(t *testing.T) {
 	c := published.Case{Model: "tandem", Figures: []published.Figure{{Quantity: "wait_at_least"}},
 		Arguments: []string{"vc=0.1", "join=0.3", "cross=0.4", "capacity=40", "routing=markov", "x=20", "first_wait=0"}}
-	r := &reproducer{ReproduceOptions: ReproduceOptions{Slots: 1e5}, runs: map[string]func() (*compare.Comparison, error){}}
+	r := &reproducer{ReproduceOptions: ReproduceOptions{Slots: 1e5},
+		runs: map[string]func() (*compare.Comparison, error){}}
 	figures, err := r.recompute(t.Context(), c)
 	if err != nil || figures[0].Emulated != nil {
 		t.Fatalf("so rare an event is not worth emulating: %+v, %v", figures, err)

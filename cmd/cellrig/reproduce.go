@@ -47,7 +47,8 @@ Without PAPER, it takes every paper that prints tables; --list names them all.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&r.slots, "slots", "4e6", "emulate each system for `N` slots; more reach rarer events, and 0 emulates nothing")
+	flags.StringVar(&r.slots, "slots", "4e6",
+		"emulate each system for `N` slots; more reach rarer events, and 0 emulates nothing")
 	flags.Uint64Var(&r.options.Seed, "seed", 1, "seed the emulator with this `NUMBER`")
 	flags.IntVar(&r.options.Threads, "threads", 0, "use at most `N` threads (default one for each core)")
 	flags.BoolVar(&r.list, "list", false, "list the papers")
@@ -59,7 +60,8 @@ Without PAPER, it takes every paper that prints tables; --list names them all.`,
 func (r *reproduceCommand) run(cmd *cobra.Command, args []string) error {
 	slots, err := datapath.ParseNumber(r.slots)
 	switch {
-	case err != nil || !slots.IsInt() || slots.Sign() < 0 || !slots.Num().IsInt64() || slots.Num().Int64() > scenario.MaxSlots:
+	case err != nil || !slots.IsInt() || slots.Sign() < 0 || !slots.Num().IsInt64() ||
+		slots.Num().Int64() > scenario.MaxSlots:
 		return fmt.Errorf("--slots: %q is not a whole number from 0 to 2^56", r.slots)
 	case r.options.Threads < 0:
 		return fmt.Errorf("--threads %d: give 1 or more, or 0 for one on each core", r.options.Threads)

@@ -37,7 +37,8 @@ const (
 func (d FrameDiscard) Admit(state *FrameState, held int, endsFrame bool) (outcome Outcome) {
 	starts := *state == betweenFrames
 	switch {
-	case *state == droppingFrame, *state == droppingRest && !endsFrame, starts && d.Threshold > 0 && held >= d.Threshold:
+	case *state == droppingFrame, *state == droppingRest && !endsFrame, starts && d.Threshold > 0 &&
+		held >= d.Threshold:
 		outcome = Discarded
 	case held >= d.Capacity:
 		outcome = Refused

@@ -50,7 +50,8 @@ func decodePolice(f *fields, _ *Stage) any {
 	}
 	if target := f.number("discard_probability", -1, 0, 0.5); target >= 0 && f.err == nil {
 		if p.Contract.Conformance.HasSustained() {
-			f.fail("discard_probability", "discard_probability varies the limit of a single bucket: leave out scr and mbs")
+			f.fail("discard_probability",
+				"discard_probability varies the limit of a single bucket: leave out scr and mbs")
 		}
 		p.Search = &LimitSearch{DiscardProbability: target, Trials: p.trials()}
 	}

@@ -102,7 +102,8 @@ func (f *fields) namedLaw(key string, least, most int64) (table []weighted, stag
 	switch inner.oneOf("geometric", "uniform") {
 	case "geometric":
 		stages = inner.whole("stages", 1, 1, mostStages)
-		mean := inner.number("geometric", float64(stages), float64(stages), float64(min(most, mostLawValues)/tailInMeans))
+		mean := inner.number("geometric", float64(stages), float64(stages),
+			float64(min(most, mostLawValues)/tailInMeans))
 		for n, chance := stages, math.Pow(float64(stages)/mean, float64(stages)); float64(n) <= tailInMeans*mean; n++ {
 			table = append(table, weighted{int64(n), chance})
 			chance *= (1 - float64(stages)/mean) * float64(n) / float64(n+1-stages)

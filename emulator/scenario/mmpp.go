@@ -63,7 +63,8 @@ func decodeMMPP(f *fields) Traffic {
 	case !(load >= leastLoad):
 		f.fail("loads", "these loads send next to nothing: give more, or remove the source")
 	case load < 1e-3*changes: // each stay costs time, whether or not it holds a cell
-		f.fail("loads", "a stay in a phase holds %.2g cells on average: raise loads, or use a poisson source", load/changes)
+		f.fail("loads", "a stay in a phase holds %.2g cells on average: raise loads, or use a poisson source",
+			load/changes)
 	}
 	return t
 }

@@ -66,7 +66,8 @@ const mostPorts = 256
 func decodeSpace(f *fields, _ *Stage) any {
 	const usualCapacity = 1024
 	contract, profile := f.contract()
-	s := Space{Contract: contract, Profile: profile, Capacity: f.whole("capacity", usualCapacity, 1, buffer.MaxCapacity)}
+	s := Space{Contract: contract, Profile: profile,
+		Capacity: f.whole("capacity", usualCapacity, 1, buffer.MaxCapacity)}
 	if f.err == nil && float64(s.Capacity)*s.SlowestInterval() > MaxSlots {
 		f.fail("capacity", "a full spacer would take over 2^56 slots to empty: lower capacity, or raise the rates")
 	}
@@ -82,7 +83,8 @@ func (s Space) SlowestInterval() float64 {
 }
 
 func decodeSwitch(f *fields, _ *Stage) any {
-	s := Switch{Ports: f.whole("ports", 1, 1, mostPorts), ByBurst: f.choice("routing", "burst", "burst", "cell") == "burst"}
+	s := Switch{Ports: f.whole("ports", 1, 1, mostPorts),
+		ByBurst: f.choice("routing", "burst", "burst", "cell") == "burst"}
 	f.require("ports")
 	s.Buffer = f.buffer()
 	return s

@@ -85,7 +85,8 @@ func newMMPP(t scenario.MMPP) *mmpp {
 // poissonLaw leaves out zero, and a tail of less than 1e-20.
 func poissonLaw(mean float64) (law scenario.Law) {
 	for n := 1.0; mean > 0 && n < mean+10*math.Sqrt(mean)+20; n++ {
-		law.Values, law.Chances = append(law.Values, int64(n)), append(law.Chances, distuv.Poisson{Lambda: mean}.Prob(n))
+		law.Values, law.Chances = append(law.Values, int64(n)),
+			append(law.Chances, distuv.Poisson{Lambda: mean}.Prob(n))
 	}
 	return law
 }

@@ -15,7 +15,8 @@ func init() { kinds["queue"] = kind{needs: queueNeeds, build: newQueue} }
 
 func queueNeeds(s setup) Needs {
 	capacity := float64(s.Mechanism.(scenario.Queue).Buffer.Capacity)
-	return Needs{Settling: s.offered().settling(capacity, 1) + s.frameSettling(), UsualDelay: capacity, Multiplexes: true}
+	settling := s.offered().settling(capacity, 1) + s.frameSettling()
+	return Needs{Settling: settling, UsualDelay: capacity, Multiplexes: true}
 }
 
 func newQueue(s setup, t *tally.Tally) (mechanism, error) {

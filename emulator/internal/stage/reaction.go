@@ -53,9 +53,11 @@ func (s setup) withReactionTimer(p *policer, profile *police.Profile) filter {
 			continue
 		}
 		if r.timed == nil {
-			r.timed, r.connections = make([]*reactionResults, s.sources.Connections()), make([]reaction, s.sources.Connections())
+			r.timed, r.connections = make([]*reactionResults, s.sources.Connections()),
+				make([]reaction, s.sources.Connections())
 		}
-		results := &reactionResults{p.tally.Histogram(source.Name, "first_reaction"), p.tally.Histogram(source.Name, "first_burst")}
+		results := &reactionResults{p.tally.Histogram(source.Name, "first_reaction"),
+			p.tally.Histogram(source.Name, "first_burst")}
 		for c := range g.Connections {
 			r.timed[g.First+c] = results
 		}

@@ -16,7 +16,8 @@ func spaceNeeds(s setup) (needs Needs) {
 	capacity, interval := float64(space.Capacity), space.SlowestInterval()
 	for _, i := range s.Sources {
 		g := s.sources.Group(i)
-		one := offer{load: g.Load, variance: g.Variance, memory: g.Memory, burst: g.Burst, cycle: Cycle(s.sources, []int{i})}
+		one := offer{load: g.Load, variance: g.Variance, memory: g.Memory, burst: g.Burst,
+			cycle: Cycle(s.sources, []int{i})}
 		needs.Settling = max(needs.Settling, one.settling(capacity, 1/interval))
 	}
 	needs.Settling += s.bucketSettling(space.Profile)

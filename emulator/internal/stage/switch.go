@@ -43,7 +43,8 @@ type inlet struct {
 
 func newSwitch(s setup, t *tally.Tally) (mechanism, error) {
 	spec := s.Mechanism.(scenario.Switch)
-	f := &fabric{byBurst: spec.ByBurst, inlets: make([]inlet, s.sources.Connections()), dealt: make([][]Cell, spec.Ports)}
+	f := &fabric{byBurst: spec.ByBurst, inlets: make([]inlet, s.sources.Connections()),
+		dealt: make([][]Cell, spec.Ports)}
 	for range spec.Ports {
 		server, err := s.engine.Server(spec.Buffer)
 		if err != nil {

@@ -203,7 +203,8 @@ func newRouter(s setup, spec scenario.Tandem) (router, error) {
 	}
 	// The two states match the mean and variance of the cells sent from one watched cell to the next.
 	mean := 1 + all.load/load
-	spread := math.Sqrt(2*(all.variance/load+all.load*all.load*variance/(load*load*load)+mean) - mean*mean)
+	scatter := all.variance/load + all.load*all.load*variance/(load*load*load)
+	spread := math.Sqrt(2*(scatter+mean) - mean*mean)
 	if !(mean-spread >= 2) {
 		return router{}, errors.New("no two-state routing fits the spacing of the watched cells: use routing: bernoulli, " +
 			"or a watched source like {type: renewal, gaps: {geometric: 10, stages: 2}}")
