@@ -54,7 +54,7 @@ func builtInPoliceCases(w Widths) []policeCase {
 			clp0(0, 0, 0, 0, 0, 0, 1000, 1000, 1000, 1000, 1000, 1000)},
 		{"dropped-cell-is-free", "charging a dropped cell", cbr(10, 0), clp0(0, 3, 6, 9, 12, 15, 18, 21, 24)},
 
-		{"fractional-interval", "a lost remainder", cbr("17/5", "1/5"), probes(12)},
+		{"fractional-interval", "a lost remainder", cbr("17/5", "6/5"), probes(12)},
 		{"fractional-limit", "a limit cut to whole ticks", cbr("7/2", "1/2"), clp0(0, 3, 6, 7, 10)},
 		{"remainder-within-tick", "a remainder dropped when the TAT is less than a tick ahead", cbr("7/2", "1/2"),
 			clp0(0, 3, 6, 7, 10, 13, 14)},

@@ -89,7 +89,7 @@ func spacerCases(p *police.Profile, w Widths) []spacerCase {
 				spaced(timed{0, 0}, timed{10, 0}, timed{21, 0})},
 			{"one-tick-early", "a release one tick off", cbr(10, 0), spaced(timed{0, 0}, timed{9, 0}, timed{19, 0})},
 			{"backlog", "charging at the arrival instead of the release", cbr(10, 20), spaced(make([]timed, 6)...)},
-			{"fractional-interval", "a lost remainder, or a release rounded down", cbr("17/5", "1/5"), saturated(12)},
+			{"fractional-interval", "a lost remainder, or a release rounded down", cbr("17/5", "6/5"), saturated(12)},
 			{"long-drift", "a rounded interval, whose error grows slowly", cbr(stm1Interval, 1), saturated(driftCells)},
 			{"later-bucket-wins", "waiting for only one of the buckets", profileOf(police.VBR1, 10, 0, 14, 9),
 				saturated(8)},
