@@ -123,7 +123,7 @@ func predictResponse(p *pairing, name string, t scenario.CBR, profile *police.Pr
 }
 
 // responsesOf returns the response at each phase that the source can draw, and whether that is all of them.
-func responsesOf(t scenario.CBR, profile *police.Profile, mostPhases int64) (responses []model.Response, complete bool) {
+func responsesOf(t scenario.CBR, profile *police.Profile, mostPhases int64) (responses []model.Response, all bool) {
 	const mostCells = 1e7
 	steps := t.Period.Denom() // phases differ only in whole units of 1/steps slot
 	first, count := new(big.Int), steps.Int64()

@@ -58,8 +58,8 @@ func (s Spacer) Solve() (Spacing, error) {
 			}
 		}
 		if rows, lost = append(rows, row), append(lost, excess); len(states) > maxPhases {
-			return Spacing{}, fmt.Errorf("%w: the spacer has over %d states; reduce its capacity, or use an interval of "+
-				"whole slots", ErrTooLarge, maxPhases)
+			return Spacing{}, fmt.Errorf("%w: the spacer has over %d states; reduce its capacity, or use an "+
+				"interval of whole slots", ErrTooLarge, maxPhases)
 		}
 	}
 	out := Source{CLP: s.Source.CLP}

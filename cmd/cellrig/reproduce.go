@@ -82,7 +82,8 @@ func (r *reproduceCommand) run(cmd *cobra.Command, args []string) error {
 	return err
 }
 
-func (r *reproduceCommand) reproduce(cmd *cobra.Command, all []study.Paper, names []string) (papers []study.Paper, _ error) {
+func (r *reproduceCommand) reproduce(cmd *cobra.Command, all []study.Paper, names []string) ([]study.Paper, error) {
+	var papers []study.Paper
 	if len(names) == 0 {
 		for _, paper := range all {
 			if paper.Printed > 0 {
@@ -118,7 +119,8 @@ func (r *reproduceCommand) print(w io.Writer, papers []study.Paper) error {
 		}
 	}
 	if n := countFigures(papers); !r.list {
-		fmt.Fprintf(table, "Printed figures: %d reproduced, %d misprinted, %d unexplained. Emulated: %d agree, %d differ.\n",
+		fmt.Fprintf(table, "Printed figures: %d reproduced, %d misprinted, %d unexplained. "+
+			"Emulated: %d agree, %d differ.\n",
 			n.reproduced, n.misprinted, n.unexplained, n.agree, n.differ)
 	}
 	return table.Flush()

@@ -147,7 +147,9 @@ type discarder struct {
 	slot   datapath.Tick // the first whose cell has not been sent
 }
 
-func (d *discarder) Serve(dst []buffer.Departure, in []buffer.Arrival, until datapath.Tick) ([]buffer.Departure, error) {
+func (d *discarder) Serve(
+	dst []buffer.Departure, in []buffer.Arrival, until datapath.Tick,
+) ([]buffer.Departure, error) {
 	for _, a := range in {
 		dst = d.sendBefore(dst, a.Slot)
 		label := d.meter.waiting[a.ID].Label

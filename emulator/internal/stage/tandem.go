@@ -206,8 +206,8 @@ func newRouter(s setup, spec scenario.Tandem) (router, error) {
 	scatter := all.variance/load + all.load*all.load*variance/(load*load*load)
 	spread := math.Sqrt(2*(scatter+mean) - mean*mean)
 	if !(mean-spread >= 2) {
-		return router{}, errors.New("no two-state routing fits the spacing of the watched cells: use routing: bernoulli, " +
-			"or a watched source like {type: renewal, gaps: {geometric: 10, stages: 2}}")
+		return router{}, errors.New("no two-state routing fits the spacing of the watched cells: use " +
+			"routing: bernoulli, or a watched source like {type: renewal, gaps: {geometric: 10, stages: 2}}")
 	}
 	return router{markov: true, arm: random.OddsOf(2 / (mean + spread)), fire: random.OddsOf(2 / (mean - spread)),
 		forward: random.OddsOf(joining / all.load)}, nil
