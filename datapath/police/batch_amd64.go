@@ -16,8 +16,11 @@ var (
 // judgeWithinWindow is [judgePortably] in assembly, for the conditional moves and the prefetch that Go cannot ask for.
 func judgeWithinWindow(entries []entry, cells []Arrival, verdicts []Verdict) (judged int) {
 	verdicts = verdicts[:len(cells)]
-	if early := len(cells) - lookahead; early > 0 {
-		if judged = judgeAhead(entries, cells[:early], verdicts, lookahead); judged < early {
+	if len(cells) > 0 && uint64(cells[0].Connection) < uint64(len(entries)) {
+		judged = judgeRun(&entries[cells[0].Connection], cells, verdicts)
+	}
+	if early := len(cells) - lookahead; early > judged {
+		if judged += judgeAhead(entries, cells[judged:early], verdicts[judged:], lookahead); judged < early {
 			return judged
 		}
 	}
@@ -28,3 +31,9 @@ func judgeWithinWindow(entries []entry, cells []Arrival, verdicts []Verdict) (ju
 //
 //go:noescape
 func judgeAhead(entries []entry, cells []Arrival, verdicts []Verdict, ahead int) int
+
+// judgeRun stops at the first cell of another connection, and until then keeps the state in registers. There must be a
+// cell.
+//
+//go:noescape
+func judgeRun(e *entry, cells []Arrival, verdicts []Verdict) int

@@ -7,15 +7,58 @@
 #define entryPeak      (entry_State+State_peak)
 #define entrySustained (entry_State+State_sustained)
 
-// SI  the cell        DI  its verdict      R12  the end of the verdicts   R13  bytes to look ahead
-// AX  its entry       BX  its rule         R14  the entries               R15  their number
+#define peak(field)      (Profile_rules+Rule_Peak+field)(BX)
+#define sustained(field) (Profile_rules+Rule_Sustained+field)(BX)
+
+// Both loops have the cell in SI, its verdict's place in DI, and the end of the verdicts in R12.
+
+// RULE sets BX to the rule for the cell's CLP. The shift of a byte keeps only its low bit.
+#define RULE(profile) \
+	MOVBLZX Arrival_CLP(SI), BX; \
+	SHLB    $7, BX;              \
+	ADDQ    profile, BX
+
+// JUDGE takes the ticks since the base in CX, and the TATs in R8 and R9. It stores the verdict, and leaves the flags of
+// its comparison with Tag. CX and DX become the TATs if the cell is charged. R10 and R11 are the levels that it finds.
+#define JUDGE \
+	CMPQ    CX, (Profile_rules+Rule_Window)(BX);    \
+	JAE     done;                                   \
+	MOVQ    CX, DX;                                 \
+	IMULQ   peak(Scaled_Scale), CX;                 \
+	IMULQ   sustained(Scaled_Scale), DX;            \
+	MOVQ    R8, R10;                                \
+	SUBQ    CX, R10;                                \
+	CMOVQGT R8, CX;                                 \
+	ADDQ    peak(Scaled_Interval), CX;              \
+	MOVQ    R9, R11;                                \
+	SUBQ    DX, R11;                                \
+	CMOVQGT R9, DX;                                 \
+	ADDQ    sustained(Scaled_Interval), DX;         \
+	CMPQ    R11, sustained(Scaled_Limit);           \
+	MOVBLZX (Profile_rules+Rule_OnExcess)(BX), R11; \
+	CMOVLLE verdicts<>+0(SB), R11;                  \
+	CMPQ    R10, peak(Scaled_Limit);                \
+	CMOVLGT verdicts<>+4(SB), R11;                  \
+	MOVB    R11, (DI);                              \
+	CMPL    R11, $const_Tag
+
+#define NEXT \
+	ADDQ $Arrival__size, SI; \
+	INCQ DI;                 \
+	CMPQ DI, R12;            \
+	JNE  next
+
+DATA  verdicts<>+0(SB)/4, $const_Pass
+DATA  verdicts<>+4(SB)/4, $const_Drop
+GLOBL verdicts<>(SB), RODATA|NOPTR, $8
+
 // func judgeAhead(entries []entry, cells []Arrival, verdicts []Verdict, ahead int) int
 TEXT ·judgeAhead(SB), NOSPLIT, $0-88
 	MOVQ  entries_base+0(FP), R14
-	MOVQ  cells_base+24(FP), SI
-	MOVQ  verdicts_base+48(FP), DI
-	MOVQ  cells_len+32(FP), R12
 	MOVQ  entries_len+8(FP), R15
+	MOVQ  cells_base+24(FP), SI
+	MOVQ  cells_len+32(FP), R12
+	MOVQ  verdicts_base+48(FP), DI
 	MOVQ  ahead+72(FP), R13
 	IMULQ $Arrival__size, R13
 	ADDQ  DI, R12
@@ -35,54 +78,54 @@ next:
 	JAE     done
 	SHLQ    $5, AX
 	ADDQ    R14, AX
-	MOVBLZX Arrival_CLP(SI), BX
-	SHLB    $7, BX                      // keeps only the low bit
-	ADDQ    entry_profile(AX), BX
-	MOVQ    Arrival_Time(SI), CX
-	BTCQ    $63, CX
+	RULE(entry_profile(AX))
+	MOVQ    $0x8000000000000000, CX
+	XORQ    Arrival_Time(SI), CX
 	SUBQ    entryBase(AX), CX
-	CMPQ    CX, (Profile_rules+Rule_Window)(BX)
-	JAE     done
-
-	// CX and DX become the TATs if the cell is charged, and R10 and R11 the levels that it finds.
-	MOVQ    CX, DX
-	IMULQ   (Profile_rules+Rule_Peak+Scaled_Scale)(BX), CX
-	IMULQ   (Profile_rules+Rule_Sustained+Scaled_Scale)(BX), DX
 	MOVQ    entryPeak(AX), R8
 	MOVQ    entrySustained(AX), R9
-	MOVQ    R8, R10
-	SUBQ    CX, R10
-	CMOVQGT R8, CX
-	ADDQ    (Profile_rules+Rule_Peak+Scaled_Interval)(BX), CX
-	MOVQ    R9, R11
-	SUBQ    DX, R11
-	CMOVQGT R9, DX
-	ADDQ    (Profile_rules+Rule_Sustained+Scaled_Interval)(BX), DX
-
-	// R11 becomes the verdict. A move leaves the flags alone.
-	CMPQ    R11, (Profile_rules+Rule_Sustained+Scaled_Limit)(BX)
-	MOVBLZX (Profile_rules+Rule_OnExcess)(BX), R11
-	CMOVLLE verdicts<>+0(SB), R11
-	CMPQ    R10, (Profile_rules+Rule_Peak+Scaled_Limit)(BX)
-	CMOVLGT verdicts<>+4(SB), R11
-
-	CMPL    R11, $const_Tag
+	JUDGE
 	CMOVQGT R8, CX
 	CMOVQGE R9, DX
 	MOVQ    CX, entryPeak(AX)
 	MOVQ    DX, entrySustained(AX)
-	MOVB    R11, (DI)
-
-	ADDQ $Arrival__size, SI
-	INCQ DI
-	CMPQ DI, R12
-	JNE  next
+	NEXT
 
 done:
 	SUBQ verdicts_base+48(FP), DI
 	MOVQ DI, ret+80(FP)
 	RET
 
-DATA  verdicts<>+0(SB)/4, $const_Pass
-DATA  verdicts<>+4(SB)/4, $const_Drop
-GLOBL verdicts<>(SB), RODATA|NOPTR, $8
+// func judgeRun(e *entry, cells []Arrival, verdicts []Verdict) int
+TEXT ·judgeRun(SB), NOSPLIT, $0-64
+	MOVQ e+0(FP), AX
+	MOVQ cells_base+8(FP), SI
+	MOVQ cells_len+16(FP), R12
+	MOVQ verdicts_base+32(FP), DI
+	ADDQ DI, R12
+	MOVQ entry_profile(AX), R13
+	MOVQ entryBase(AX), R14
+	BTCQ $63, R14
+	MOVQ entryPeak(AX), R8
+	MOVQ entrySustained(AX), R9
+	MOVL Arrival_Connection(SI), R15
+
+	PCALIGN $64
+
+next:
+	CMPL    R15, Arrival_Connection(SI)
+	JNE     done
+	RULE(R13)
+	MOVQ    Arrival_Time(SI), CX
+	SUBQ    R14, CX
+	JUDGE
+	CMOVQLE CX, R8
+	CMOVQLT DX, R9
+	NEXT
+
+done:
+	MOVQ R8, entryPeak(AX)
+	MOVQ R9, entrySustained(AX)
+	SUBQ verdicts_base+32(FP), DI
+	MOVQ DI, ret+56(FP)
+	RET

@@ -2,6 +2,7 @@ package source
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
@@ -12,45 +13,46 @@ import (
 // poisson is all Poisson sources as one process in continuous time, whose cells are each given to a source at random.
 // That is the same law, already in random order, at a cost that does not grow with the sources.
 type poisson struct {
-	owners   random.Alias[owner]
-	gaps     *random.Gaps
-	shift    uint8 // gaps are in units of 2^-shift slot
-	stream   random.Stream
-	order    random.Stream
-	slot     datapath.Tick // of the next cell
-	fraction uint64
-}
-
-type owner struct {
-	label       Label // of its first connection
-	connections uint64
+	owners  random.Alias[Label] // each source's first connection, with a CLP
+	members []uint64            // the connections, by source; nil if each has one
+	gaps    *random.Gaps
+	shift   uint8 // gaps are in units of 2^-shift slot
+	// Separate streams for the gaps, the sources, their connections and the order among other sources' cells.
+	stream, choosing, dealing, order random.Stream
+	slot                             datapath.Tick // of the next cell
+	fraction                         uint64
 }
 
 func newPoisson(set *Set, sources []int) *poisson {
-	var owners []owner
+	var owners []Label
+	members := make([]uint64, len(set.groups))
 	var loads []float64
 	total := 0.0
 	for _, i := range sources {
 		group, low := set.groups[i], set.scenario.Sources[i].CLP
 		load := group.Load * float64(group.Connections)
-		total += load
+		total, members[i] = total+load, uint64(group.Connections)
 		for clp, share := range []float64{1 - low, low} {
 			if share > 0 {
-				owners = append(owners, owner{NewLabel(i, group.First, cell.CLP(clp)), uint64(group.Connections)})
+				owners = append(owners, NewLabel(i, group.First, cell.CLP(clp)))
 				loads = append(loads, load*share)
 			}
 		}
 	}
-	shift := min(62, 54+math.Ilogb(total))
-	return &poisson{owners: random.NewAlias(owners, loads), gaps: random.NewGaps(math.Ldexp(1/total, shift)), shift: uint8(shift)}
+	if slices.Max(members) == 1 {
+		members = nil
+	}
+	shift := 48 + math.Ilogb(total)
+	return &poisson{owners: random.NewAlias(owners, loads), members: members,
+		gaps: random.NewGaps(math.Ldexp(1/total, shift)), shift: uint8(shift)}
 }
 
 func (p *poisson) start(stream random.Stream) error {
-	p.stream, p.order = stream.Branch(0), stream.Branch(1)
+	p.stream, p.choosing, p.dealing, p.order = stream.Branch(0), stream.Branch(1), stream.Branch(2), stream.Branch(3)
 	// The process forgets, so a cell at the very start of slot 0, thrown away, starts it in its steady state.
 	p.slot, p.fraction = 0, 0
 	var discarded [1]Cell
-	p.drawInto(discarded[:], 1)
+	p.drawTimes(discarded[:], 1)
 	return nil
 }
 
@@ -63,32 +65,62 @@ func (p *poisson) fill(dst []Cell, _, until datapath.Tick) ([]Cell, datapath.Tic
 	return dst, until, nil
 }
 
-// draw appends the cells before until, in order.
+// draw appends the cells before until, in order. Times and owners are drawn in separate loops without calls, each of
+// which fits the processor's registers.
 func (p *poisson) draw(dst []Cell, until datapath.Tick) []Cell {
+	first := len(dst)
 	for p.slot < until {
 		dst = slices.Grow(dst, blockCells/4)
-		dst = dst[:len(dst)+p.drawInto(dst[len(dst):cap(dst)], until)]
+		dst = dst[:len(dst)+p.drawTimes(dst[len(dst):cap(dst)], until)]
+	}
+	if p.choosing = drawOwners(dst[first:], p.owners, p.choosing); p.members != nil {
+		p.dealing = drawMembers(dst[first:], p.members, p.dealing)
 	}
 	return dst
 }
 
-func (p *poisson) drawInto(room []Cell, until datapath.Tick) (n int) {
-	stream, slot, fraction := p.stream, p.slot, p.fraction
-	for ; n < len(room) && slot < until; n++ {
-		draw := stream.Uint64()
-		o := p.owners.Pick(draw)
-		connection := uint64(uint32(draw)) * o.connections >> 32
-		room[n] = Cell{At: slot, Since: slot, Born: slot, Label: o.label + Label(connection)<<connectionShift}
-
-		draw = stream.Uint64()
-		gap, ok := p.gaps.Quick(draw)
-		if !ok {
-			gap, stream = p.gaps.Slow(draw, stream)
+// drawTimes also stops at the first gap that takes more than one random number.
+func (p *poisson) drawTimes(room []Cell, until datapath.Tick) (n int) {
+	stream, gaps, shift := p.stream, p.gaps, p.shift&63
+	// Counting from the next cell's slot keeps the sum from overflowing.
+	origin, now, end := p.slot, p.fraction, uint64(min(until-p.slot, 1<<((62-shift)&63)))<<shift
+	var draw uint64
+	quick := true
+	for n < len(room) && now < end {
+		slot, c := origin+datapath.Tick(now>>shift), &room[n]
+		c.At, c.Since, c.Born = slot, slot, slot
+		n++
+		var gap uint64
+		stream, draw = stream.Next()
+		if gap, quick = gaps.Quick(draw); !quick {
+			break
 		}
-		fraction += gap
-		slot += datapath.Tick(fraction >> (p.shift & 63))
-		fraction &= 1<<(p.shift&63) - 1
+		now += gap
 	}
-	p.stream, p.slot, p.fraction = stream, slot, fraction
+	if p.stream = stream; !quick {
+		now += gaps.Slow(draw, &p.stream)
+	}
+	p.slot, p.fraction = origin+datapath.Tick(now>>shift), now&(1<<shift-1)
 	return n
+}
+
+//go:noinline
+func drawOwners(cells []Cell, owners random.Alias[Label], stream random.Stream) random.Stream {
+	for i := range cells {
+		var draw uint64
+		stream, draw = stream.Next()
+		cells[i].Label = *owners.Pick(draw)
+	}
+	return stream
+}
+
+//go:noinline
+func drawMembers(cells []Cell, members []uint64, stream random.Stream) random.Stream {
+	for i := range cells {
+		var draw uint64
+		stream, draw = stream.Next()
+		member, _ := bits.Mul64(draw, members[cells[i].Label.Source()])
+		cells[i].Label += Label(member) << connectionShift
+	}
+	return stream
 }

@@ -2,7 +2,7 @@ package random
 
 import "math/bits"
 
-// Alias picks among weighted values in constant time, by Walker's method.
+// Alias picks among weighted values in constant time, by Walker's method. Its length is a power of two.
 type Alias[T any] []aliasColumn[T]
 
 type aliasColumn[T any] struct {
@@ -16,7 +16,8 @@ func NewAlias[T any](values []T, weights []float64) Alias[T] {
 	for _, weight := range weights {
 		total += weight
 	}
-	table, fill := make(Alias[T], len(values)), make([]float64, len(values))
+	size := 1 << bits.Len(uint(len(values)-1))
+	table, fill := make(Alias[T], size), make([]float64, size)
 	var short, tall []int
 	sortOut := func(i int) {
 		if fill[i] < 1 {
@@ -25,8 +26,11 @@ func NewAlias[T any](values []T, weights []float64) Alias[T] {
 			tall = append(tall, i)
 		}
 	}
-	for i, value := range values {
-		table[i], fill[i] = aliasColumn[T]{OddsOf(1), [2]T{value, value}}, weights[i]*float64(len(values))/total
+	for i := range table {
+		value := values[i%len(values)]
+		if table[i] = (aliasColumn[T]{OddsOf(1), [2]T{value, value}}); i < len(values) {
+			fill[i] = weights[i] * float64(size) / total
+		}
 		sortOut(i)
 	}
 	for len(short) > 0 && len(tall) > 0 {
@@ -41,7 +45,6 @@ func NewAlias[T any](values []T, weights []float64) Alias[T] {
 
 // Pick turns 64 random bits into a value.
 func (a Alias[T]) Pick(draw uint64) *T {
-	i, rest := bits.Mul64(draw, uint64(len(a)))
-	column := &a[i]
-	return &column.values[(rest>>1-uint64(column.keep))>>63]
+	column := &a[draw&uint64(len(a)-1)]
+	return &column.values[(draw>>1-uint64(column.keep))>>63]
 }

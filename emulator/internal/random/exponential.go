@@ -44,10 +44,13 @@ func (s *Stream) Exponential() float64 {
 
 func (s *Stream) nearCurve(draw uint64) float64 {
 	layer, x := draw%layers, across(draw)
-	switch {
-	case layer == 0:
+	if layer == 0 {
 		return tailStart + s.Exponential()
-	case heights[layer]+s.Float()*(heights[layer+1]-heights[layer]) < math.Exp(-x):
+	}
+	// The curve runs below its chord and above its tangent, which settles most points without an exponential.
+	rise, fromEdge := s.Float(), edges[layer]-x
+	height := heights[layer] + rise*(heights[layer+1]-heights[layer])
+	if rise*(edges[layer]-edges[layer+1]) < fromEdge && (height < heights[layer]*(1+fromEdge) || height < math.Exp(-x)) {
 		return x
 	}
 	return s.Exponential()
@@ -59,7 +62,7 @@ type Gaps struct {
 	mean   float64
 }
 
-// NewGaps returns the law with a mean below 2^56.
+// NewGaps returns the law with a mean below 2^50.
 func NewGaps(mean float64) *Gaps {
 	g := &Gaps{mean: mean}
 	for i := range g.layers {
@@ -76,8 +79,5 @@ func (g *Gaps) Quick(draw uint64) (gap uint64, ok bool) {
 	return gap, draw < layer.inside
 }
 
-// Slow finishes a draw that Quick could not. It takes and returns the stream by value, to leave it in a register.
-func (g *Gaps) Slow(draw uint64, s Stream) (uint64, Stream) {
-	gap := uint64(min(s.nearCurve(draw)*g.mean, 1<<62))
-	return gap, s
-}
+// Slow finishes a draw that Quick could not.
+func (g *Gaps) Slow(draw uint64, s *Stream) uint64 { return uint64(s.nearCurve(draw) * g.mean) }

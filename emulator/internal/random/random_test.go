@@ -40,7 +40,7 @@ func TestExponential(t *testing.T) {
 		draw := s.Uint64()
 		gap, ok := gaps.Quick(draw)
 		if !ok {
-			gap, s = gaps.Slow(draw, s)
+			gap = gaps.Slow(draw, &s)
 		}
 		return int(gap >> 32)
 	})

@@ -22,10 +22,16 @@ func scramble(x uint64) uint64 {
 }
 
 // Uint64 returns 64 random bits. It makes a stream a rand.Source.
-func (s *Stream) Uint64() uint64 {
-	*s += 0xa0761d6478bd642f
-	high, low := bits.Mul64(uint64(*s), uint64(*s)^0xe7037ed1a0b428db)
-	return high ^ low
+func (s *Stream) Uint64() (draw uint64) {
+	*s, draw = s.Next()
+	return draw
+}
+
+// Next is Uint64 by value, which lets a loop keep the stream in a register.
+func (s Stream) Next() (rest Stream, draw uint64) {
+	s += 0xa0761d6478bd642f
+	high, low := bits.Mul64(uint64(s), uint64(s)^0xe7037ed1a0b428db)
+	return s, high ^ low
 }
 
 // Below returns a number from 0 to n-1, with a bias of at most n/2^64.

@@ -74,22 +74,35 @@ func (p *policer) apply(cells []Cell) ([]Cell, int, error) {
 	if p.acts != nil {
 		return p.applyToSome(cells)
 	}
-	arrivals, verdicts, fates := p.arrivals[:len(cells)], p.verdicts[:len(cells)], p.tally.Fates()
+	setArrivals(p.arrivals, cells)
+	if err := p.engine.Judge(p.arrivals, p.verdicts); err != nil {
+		return nil, 0, err
+	}
+	return cells[:enforce(cells, p.verdicts, p.tally.Fates())], len(cells), nil
+}
+
+// These two loops stand alone so that the compiler keeps their values in registers.
+
+//go:noinline
+func setArrivals(arrivals []police.Arrival, cells []Cell) {
+	arrivals = arrivals[:len(cells)]
 	for i := range cells {
 		setArrival(&arrivals[i], &cells[i])
 	}
-	if err := p.engine.Judge(arrivals, verdicts); err != nil {
-		return nil, 0, err
+}
+
+//go:noinline
+func enforce(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) (kept int) {
+	verdicts = verdicts[:len(cells)]
+	for i := range cells {
+		from, to, verdict := &cells[i], &cells[kept], int(verdicts[i]&3)
+		label := from.Label
+		fates[label.Row()][verdict]++
+		to.At, to.Since, to.Born = from.At, from.Since, from.Born
+		to.Label = label.WithCLP(cell.CLP(verdict)) // only Tag is odd
+		kept += 1 - verdict>>1
 	}
-	kept := 0
-	for i, verdict := range verdicts {
-		c := cells[i]
-		fates[c.Label.Row()][verdict&3]++
-		c.Label = c.Label.WithCLP(cell.CLP(verdict)) // only Tag is odd
-		cells[kept] = c
-		kept += int(1 - verdict/police.Drop)
-	}
-	return cells[:kept], len(cells), nil
+	return kept
 }
 
 func setArrival(a *police.Arrival, c *Cell) {
