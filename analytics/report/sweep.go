@@ -132,6 +132,8 @@ func curveName(c study.Curve, group []study.Curve) string {
 	return cmp.Or(strings.Join(parts, ", "), c.Source)
 }
 
+var lineNames = map[chart.Style]string{chart.Line: "exact model", chart.Dashed: "bound or approximation"}
+
 func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 	quantity := quantityOf(group[0].Metric)
 	c := &chart.Chart{
@@ -151,6 +153,7 @@ func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 		c.Caption += " Where no cell was lost, the mark is an upper limit."
 	}
 	var places []float64
+	var keys []chart.Series // for the legend only
 	c.X, places = sweepAxis(r.Axes[0], r.SlotMicroseconds)
 	for i, curve := range group {
 		measured := chart.Series{Name: curveName(curve, group), Style: chart.Marks, Colour: chart.Colour(i)}
@@ -168,7 +171,11 @@ func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 			}
 		}
 		c.Series = append(c.Series, predicted, measured)
+		if slices.ContainsFunc(points, func(p study.CurvePoint) bool { return p.Predicted.Known() }) {
+			keys = append(keys, chart.Series{Name: lineNames[predicted.Style], Style: predicted.Style, Colour: chart.Grey})
+		}
 	}
+	c.Series = append(c.Series, keys...)
 	return c
 }
 

@@ -19,8 +19,8 @@ func BuiltInSweeps() []BuiltInSweep {
 		Vary: []string{"cells.load=0.55..1:0.05"}, Show: []string{"loss_clp0", "loss_clp1"}, Rare: true,
 	}, {
 		Name: "new-call-loss", Title: "Loss of a new on/off call against the background load", Example: "new-call",
-		Set:  []string{"duration=2e7"},
-		Vary: []string{"background.load=0.2..0.8:0.1", "queue.capacity=16,32"}, Show: []string{"call.loss"},
+		Set:  []string{"duration=2e6"},
+		Vary: []string{"background.load=0.2..0.8:0.1", "queue.capacity=16,32"}, Show: []string{"call.loss"}, Rare: true,
 	}, {
 		Name: "polling-delay", Title: "Delay quantiles against the share of slots spent on polling", Example: "pon-polling",
 		Set:  []string{"stations.load=0.02", "duration=3e6"},
