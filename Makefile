@@ -19,7 +19,8 @@ $(CELLRIG):
 include $(wildcard mk/*.mk)
 
 run: $(CELLRIG)
-	$(CELLRIG) run
+	@mkdir -p build
+	$(CELLRIG) run --report build/report.html
 
 tools:
 	@scripts/install-tools $(TOOLS)

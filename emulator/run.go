@@ -24,6 +24,8 @@ type Options struct {
 	// has a 95% interval within this share of it, or until the Budget of measured slots is spent.
 	Precision float64
 	Budget    datapath.Tick // zero means 100 times the duration
+	// Details also measures buffer occupancy and samples bucket levels, for plots. It is slower, and changes no figure.
+	Details bool
 	// Progress, if set, is called a few times a second, from the goroutine that called Run.
 	Progress func(done, total datapath.Tick)
 }
@@ -40,6 +42,7 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 	}
 	defer func() { err = errors.Join(err, plan.Close()) }()
 
+	plan.Details = options.Details
 	threads := options.Threads
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)

@@ -1,4 +1,4 @@
-// Package report presents comparisons to people.
+// Package report presents results to people: a comparison as a text [Table], and any result as a [Document] with plots.
 package report
 
 import (
@@ -149,7 +149,10 @@ func labelOf(metric string) string {
 	return strings.ReplaceAll(metric, "_", " ")
 }
 
-func (t *table) row(r compare.Row, label string) {
+func (t *table) row(r compare.Row, label string) { t.page.row(t.cells(r, label)...) }
+
+// cells words a row, and takes its note for the foot of the table.
+func (t *table) cells(r compare.Row, label string) []string {
 	verdict, by := string(r.Verdict), r.Model
 	switch {
 	case r.Verdict == compare.NoModel && !r.Low.Known():
@@ -168,7 +171,7 @@ func (t *table) row(r compare.Row, label string) {
 		}
 		by += fmt.Sprintf(" [%d]", slices.Index(t.notes, r.Note)+1)
 	}
-	t.page.row(label, figure(r.Measured), interval(r.Low, r.High), figure(r.Predicted), verdict, by)
+	return []string{label, figure(r.Measured), interval(r.Low, r.High), figure(r.Predicted), verdict, by}
 }
 
 // Summary says in one sentence how the measurements stand to the predictions.

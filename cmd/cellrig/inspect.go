@@ -3,10 +3,12 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cellrig/cellrig/analytics/profile"
+	"github.com/cellrig/cellrig/analytics/report"
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/contracts"
@@ -21,6 +23,7 @@ type inspectCommand struct {
 	burstGap, fit      string
 	contractsPath      string
 	histograms, asJSON bool
+	report             reportFlags
 }
 
 func newInspectCommand() *cobra.Command {
@@ -48,6 +51,7 @@ func newInspectCommand() *cobra.Command {
 		"the longest `TIME` between cells of one burst (default the mean gap)")
 	flags.BoolVar(&c.asJSON, "json", false, "print the result as JSON")
 	flags.BoolVar(&c.histograms, "histograms", false, "add histograms of gaps and CDV to the JSON")
+	c.report.add(cmd)
 	addLinkFlag(cmd)
 	c.input.add(cmd)
 	return cmd
@@ -82,7 +86,7 @@ func (c *inspectCommand) options() (profile.Options, error) {
 		BurstGap:   parseGiven(&err, "burst-gap", c.burstGap, datapath.ParseDuration),
 		Fit:        parseGiven(&err, "fit", c.fit, profile.ParseModel),
 		Link:       reading.Link,
-		Histograms: c.histograms,
+		Histograms: c.histograms || c.report.wanted(),
 	}
 	if c.given.Conformance != "" {
 		options.Conformance = new(parseGiven(&err, "conformance", c.given.Conformance, police.ParseConformance))
@@ -100,6 +104,9 @@ func (c *inspectCommand) options() (profile.Options, error) {
 func (c *inspectCommand) run(cmd *cobra.Command, path string) error {
 	options, err := c.options()
 	if err != nil {
+		return err
+	}
+	if err := c.report.prepare(cmd, path, c.contractsPath); err != nil {
 		return err
 	}
 	var file *outfile.File
@@ -125,12 +132,26 @@ func (c *inspectCommand) run(cmd *cobra.Command, path string) error {
 		}
 	}
 	switch {
+	case c.asJSON && c.histograms:
+		err = printJSON(cmd.OutOrStdout(), result)
 	case c.asJSON:
-		return printJSON(cmd.OutOrStdout(), result)
+		err = printJSON(cmd.OutOrStdout(), withoutHistograms(*result))
 	case c.contractsPath != "-":
 		printProfile(cmd.OutOrStdout(), result, options)
 	}
-	return nil
+	if err != nil {
+		return err
+	}
+	return c.report.write(cmd, func() *report.Document { return report.OfProfile(result) })
+}
+
+// withoutHistograms keeps those that were made for a report out of the JSON.
+func withoutHistograms(p profile.Profile) *profile.Profile {
+	p.Connections = slices.Clone(p.Connections)
+	for i := range p.Connections {
+		p.Connections[i].Gaps.Histogram, p.Connections[i].CDV.Histogram = nil, nil
+	}
+	return &p
 }
 
 func (c *inspectCommand) writeContracts(file *outfile.File, result *profile.Profile) error {

@@ -27,6 +27,7 @@ type liveCommand struct {
 	duration, untilIdle, latency, packWait string
 	firstVC, link                          string
 	unpaced, progress                      bool
+	inputs                                 []string // the scenario's files
 }
 
 func newLiveCommand() *cobra.Command {
@@ -87,6 +88,10 @@ func (l *liveCommand) run(cmd *cobra.Command, args []string) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := l.results.report.prepare(cmd, append(l.inputs, l.replay)...); err != nil {
+		return err
+	}
+	options.Details = l.results.report.wanted()
 	if l.metrics != "" {
 		server, err := metrics.Serve(l.metrics, options.Monitor.Collector())
 		if err != nil {

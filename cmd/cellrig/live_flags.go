@@ -105,6 +105,9 @@ func (l *liveCommand) job(args []string) (liveJob, error) {
 		return l.limited(live.Sink)
 	}
 	s, err := l.loadScenario(args)
+	if err == nil {
+		l.inputs = scenarioFiles(s)
+	}
 	return func(ctx context.Context, options live.Options) (*live.Result, error) {
 		return live.Run(ctx, s, options)
 	}, err

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/report"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/live"
 	"github.com/cellrig/cellrig/internal/version"
@@ -68,11 +69,18 @@ func (l *liveCommand) print(cmd *cobra.Command, r *live.Result) error {
 		return l.results.printWith(cmd, c, document, func(w io.Writer) {
 			fmt.Fprintln(w)
 			l.printLive(w, r)
-		})
+		}, func() *report.Document { return report.OfLive(r, c) })
 	}
 	if r.Measured != nil {
 		r.Warnings = append(r.Measured.Warnings, r.Warnings...)
 	}
+	if err := l.printWithoutPath(cmd, r); err != nil {
+		return err
+	}
+	return l.results.report.write(cmd, func() *report.Document { return report.OfLive(r, nil) })
+}
+
+func (l *liveCommand) printWithoutPath(cmd *cobra.Command, r *live.Result) error {
 	warn(cmd, r.Warnings...)
 	if !l.results.json {
 		l.printLive(cmd.OutOrStdout(), r)

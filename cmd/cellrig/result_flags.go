@@ -12,6 +12,7 @@ import (
 // resultFlags are the flags of every command whose result is a comparison.
 type resultFlags struct {
 	json, full, check bool
+	report            reportFlags
 }
 
 func (r *resultFlags) add(cmd *cobra.Command) {
@@ -19,14 +20,17 @@ func (r *resultFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&r.json, "json", false, "print one JSON document")
 	flags.BoolVar(&r.full, "full", false, "show every source and metric in the table")
 	flags.BoolVar(&r.check, "check", false, "exit with status 1 if any figure differs from its prediction")
+	r.report.add(cmd)
 }
 
 func (r *resultFlags) print(cmd *cobra.Command, c *compare.Comparison) error {
-	return r.printWith(cmd, c, c, func(io.Writer) {})
+	return r.printWith(cmd, c, c, func(io.Writer) {}, func() *report.Document { return report.OfRun(c) })
 }
 
-// printWith is for a command that has more to say: in a JSON document that embeds c, or after the table.
-func (r *resultFlags) printWith(cmd *cobra.Command, c *compare.Comparison, document any, more func(io.Writer)) error {
+// printWith is for a command that has more to say: in a JSON document that embeds c, after the table, or in its report.
+func (r *resultFlags) printWith(
+	cmd *cobra.Command, c *compare.Comparison, document any, more func(io.Writer), page func() *report.Document,
+) error {
 	var err error
 	warn(cmd, c.Warnings...)
 	if r.json {
@@ -34,6 +38,9 @@ func (r *resultFlags) printWith(cmd *cobra.Command, c *compare.Comparison, docum
 	} else {
 		err = report.Table(cmd.OutOrStdout(), c, r.full)
 		more(cmd.OutOrStdout())
+	}
+	if err == nil {
+		err = r.report.write(cmd, page)
 	}
 	if err == nil && r.check && c.Count(compare.Differs) > 0 {
 		return checkFailed("%s", report.Summary(c))

@@ -51,12 +51,16 @@ func (r *runCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	if err := r.results.report.prepare(cmd, scenarioFiles(s)...); err != nil {
+		return err
+	}
 	engine, err := r.engine.engine()
 	if err != nil {
 		return err
 	}
 	bar := newProgress("emulating")
 	result, err := r.effort.measure(cmd.Context(), s, emulator.Options{Engine: engine, Threads: r.threads,
+		Details:  r.results.report.wanted(),
 		Progress: func(done, total datapath.Tick) { bar.show(int64(done), int64(total)) }})
 	bar.clear()
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/report"
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/trace"
@@ -23,6 +24,7 @@ type verifyFlags struct {
 	contract contractFlags
 	input    traceFlags
 	output   captureOutputFlags
+	report   reportFlags
 
 	stimulus, before, after, tx, rx string
 	tolerance, minGap, vc, secondVC string
@@ -61,6 +63,7 @@ func newVerifyCommand() *cobra.Command {
 	flags.IntVar(&v.longRun, "long-run", 0, "`CELLS` in the drift test (default up to 50000)")
 	flags.StringVar(&v.junit, "junit", "", "also write the result as JUnit XML to `FILE`")
 	flags.BoolVar(&v.asJSON, "json", false, "print the result as JSON")
+	v.report.add(cmd)
 	v.output.add(cmd)
 	v.input.add(cmd)
 	return cmd
@@ -80,6 +83,8 @@ func (v *verifyFlags) checkWay() error {
 		return errors.New("--before and --after cannot both be standard input: name a file")
 	case writes && v.junit != "":
 		return errors.New("--write-stimulus judges nothing: give --junit with --before and --after")
+	case writes && v.report.wanted():
+		return errors.New("--write-stimulus judges nothing: give --report and --plots with --before and --after")
 	case v.asJSON && (v.stimulus == "-" || v.junit == "-"):
 		return errors.New("--json and another output cannot both go to standard output: name a file")
 	}
@@ -126,6 +131,9 @@ func (v *verifyFlags) run(cmd *cobra.Command) error {
 	if err := v.checkWay(); err != nil {
 		return err
 	}
+	if err := v.report.prepare(cmd, v.before, v.after, v.junit); err != nil {
+		return err
+	}
 	if v.stimulus != "" {
 		return v.writeStimulus(cmd, setup)
 	}
@@ -162,6 +170,9 @@ func (v *verifyFlags) print(cmd *cobra.Command, result *verify.Result, junit *ou
 		if err = result.WriteJUnit(junit); err == nil {
 			err = junit.Commit()
 		}
+	}
+	if err == nil {
+		err = v.report.write(cmd, func() *report.Document { return report.OfVerification(result) })
 	}
 	if err != nil {
 		return err

@@ -47,6 +47,8 @@ type Options struct {
 	FirstVC cell.VC
 	// UntilIdle, unless zero, ends the run when cells have come to In and then none has for this long.
 	UntilIdle time.Duration
+	// Details is as in [emulator.Options].
+	Details bool
 	// Monitor, if set, follows the run.
 	Monitor *Monitor
 }

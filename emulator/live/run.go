@@ -34,6 +34,7 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *Result,
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, plan.Close()) }()
+	plan.Details = options.Details
 	if err := session.emulate(plan, clock, result); err != nil {
 		return nil, err
 	}

@@ -35,6 +35,8 @@ type Stage struct {
 	All   *Flow
 	// Series are measurements that only this kind of stage has.
 	Series []*Series
+	// Occupancy counts slots by the cells that a queue holds after their arrivals. Only a run with details has it.
+	Occupancy *Distribution
 	// Sample is a stretch of the run in full detail, for plots. Its type depends on the kind of stage; most have none.
 	Sample any
 	// Splitting is set if the flows' Loss comes from package rare, and not from their counts.

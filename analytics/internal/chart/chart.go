@@ -44,7 +44,8 @@ type Unit struct {
 	Factor float64
 }
 
-// Series is points that are drawn alike. One without a name, or with a name seen before, is left out of the legend.
+// Series is points that are drawn alike. One without a name is left out of the legend, and those of one name and
+// style share an entry.
 type Series struct {
 	Name   string
 	Style  Style
@@ -68,6 +69,7 @@ const (
 	Bars  // from the bottom of the plot
 	Crosses
 	Rings
+	Halos // large rings, round other marks
 	Ticks // short strokes across the bottom axis's direction
 )
 

@@ -91,8 +91,13 @@ func (l *layout) arrangeLegend() {
 	limits := false
 	for _, s := range l.chart.Series {
 		limits = limits || slices.ContainsFunc(s.Points, func(p Point) bool { return l.chart.isLimit(s, p) })
-		if s.Name != "" && l.chart.draws(s) && !slices.ContainsFunc(entries, func(e Series) bool { return e.Name == s.Name }) {
+		if s.Name == "" || !l.chart.draws(s) {
+			continue
+		}
+		if i := slices.IndexFunc(entries, func(e Series) bool { return e.Name == s.Name && e.Style == s.Style }); i < 0 {
 			entries = append(entries, s)
+		} else if entries[i].Colour != s.Colour {
+			entries[i].Colour = Grey
 		}
 	}
 	if limits {

@@ -123,10 +123,11 @@ func drawMark(c draw.Canvas, s Series, at vg.Point) {
 			around(at, vg.Point{X: -3, Y: 3}, vg.Point{X: 3, Y: -3}))
 	case s.Style == Ticks:
 		c.StrokeLines(pen(s), around(at, vg.Point{Y: -6}, vg.Point{Y: 6}))
-	case s.Style == Rings:
+	case s.Style == Rings || s.Style == Halos:
 		var ring vg.Path
-		ring.Move(at.Add(vg.Point{X: 3.2}))
-		ring.Arc(at, 3.2, 0, 2*math.Pi)
+		radius := map[Style]vg.Length{Rings: 3.8, Halos: 7}[s.Style]
+		ring.Move(at.Add(vg.Point{X: radius}))
+		ring.Arc(at, radius, 0, 2*math.Pi)
 		c.SetLineStyle(pen(s))
 		c.Stroke(ring)
 	case s.Colour < 0 || s.Colour%Colours == Blue:

@@ -30,6 +30,12 @@ func (g *Gatherer) Add(b *Batch) {
 	if g.result.Batches == 0 {
 		g.samples = b.Samples
 	}
+	for i, sample := range b.Samples {
+		kept, _ := g.samples[i].(*meter.Buckets)
+		if later, ok := sample.(*meter.Buckets); ok && (kept == nil || !kept.Acted() && later.Acted()) {
+			g.samples[i] = later
+		}
+	}
 	for _, warning := range b.Warnings {
 		if !slices.Contains(g.result.Warnings, warning) {
 			g.result.Warnings = append(g.result.Warnings, warning)

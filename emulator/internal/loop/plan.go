@@ -34,6 +34,8 @@ type Plan struct {
 	Warmup       datapath.Tick
 	TooShort     bool
 	Warnings     []string
+	// Details, if set before rigs are made, has them measure what only plots need.
+	Details bool
 
 	unit      datapath.Tick // windows are multiples of it, so that each holds whole periods
 	longDrain datapath.Tick

@@ -34,7 +34,7 @@ type Rig struct {
 
 // NewRig builds the plan's path on an engine. The rig closes the feed.
 func (p *Plan) NewRig(engine stage.Engine, feed Feed) (*Rig, error) {
-	path, err := stage.NewPath(p.Scenario, p.Sources, engine)
+	path, err := stage.NewPath(p.Scenario, p.Sources, engine, p.Details)
 	if err != nil {
 		return nil, errors.Join(err, feed.Close())
 	}

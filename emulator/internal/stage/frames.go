@@ -55,7 +55,7 @@ type frameEnds struct {
 }
 
 func newFrameMeter(s setup, t *tally.Tally, server buffer.Server) *frameMeter {
-	m := &frameMeter{queue: queue{server: server, tally: t}, results: make([]*frameResults, len(s.scenario.Sources)),
+	m := &frameMeter{queue: s.newQueueOn(server, t), results: make([]*frameResults, len(s.scenario.Sources)),
 		all: frameResults{new(tally.Share), new(tally.Share)}, connections: make([]frameEnds, s.sources.Connections())}
 	series := func(name string) frameResults {
 		return frameResults{t.Share(name, "frame_loss"), t.Share(name, "goodput")}

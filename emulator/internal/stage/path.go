@@ -19,11 +19,11 @@ type Path struct {
 }
 
 // NewPath builds the stages. The path must be started before use.
-func NewPath(s *scenario.Scenario, sources *source.Set, engine Engine) (*Path, error) {
+func NewPath(s *scenario.Scenario, sources *source.Set, engine Engine, details bool) (*Path, error) {
 	p := &Path{scenario: s}
 	delayers := 0
 	for i, spec := range s.Path {
-		n, err := newNode(setup{Stage: spec, index: i, scenario: s, sources: sources, engine: engine})
+		n, err := newNode(setup{Stage: spec, index: i, scenario: s, sources: sources, engine: engine, details: details})
 		if err != nil {
 			return nil, errors.Join(err, p.Close())
 		}

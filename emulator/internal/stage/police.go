@@ -60,7 +60,13 @@ func newPolicer(s setup, t *tally.Tally) (mechanism, error) {
 			}
 		}
 	}
-	return s.withToleranceGauge(s.withStudies(p), t), nil
+	gauged := s.withToleranceGauge(s.withStudies(p), t)
+	if !s.details {
+		return gauged, nil
+	}
+	recorder := s.newBucketRecorder(engine, t)
+	p.engine = recorder
+	return recordedPolicer{gauged, recorder}, nil
 }
 
 func (p *policer) start(random.Stream) error { return p.engine.Reset() }

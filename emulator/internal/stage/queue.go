@@ -26,14 +26,14 @@ func newQueue(s setup, t *tally.Tally) (mechanism, error) {
 		}
 	}
 	config, framed := s.Mechanism.(scenario.Queue).Buffer, s.scenario.HasFrames(s.Stage)
-	if s.engine.NewServer == nil && !framed && suitsTimetable(config) {
+	if s.engine.NewServer == nil && !framed && !s.details && suitsTimetable(config) {
 		return &timetable{capacity: datapath.Tick(config.Capacity), pushes: config.Discipline == buffer.Pushout, tally: t}, nil
 	}
 	server, err := s.engine.Server(config)
 	if framed {
 		return newFrameMeter(s, t, server), err
 	}
-	return &queue{server: server, tally: t}, err
+	return new(s.newQueueOn(server, t)), err
 }
 
 // lawUnknown reports whether a source is the only one here whose arrivals the scenario does not describe. With several,
@@ -60,10 +60,14 @@ type queue struct {
 	free       []uint32
 	arrivals   []buffer.Arrival
 	departures []buffer.Departure
+	gauge      *occupancyGauge // may be nil
 }
 
 func (q *queue) start(random.Stream) error {
 	q.waiting, q.free = q.waiting[:0], q.free[:0]
+	if q.gauge != nil {
+		q.gauge.restart()
+	}
 	return q.server.Reset()
 }
 
@@ -83,6 +87,9 @@ func (q *queue) advance(out, in []Cell, until datapath.Tick) (_ []Cell, err erro
 	q.free = q.free[:rest]
 	if q.departures, err = q.server.Serve(q.departures[:0], q.arrivals, until); err != nil {
 		return nil, err
+	}
+	if q.gauge != nil {
+		q.gauge.observe(q.arrivals, q.departures, until)
 	}
 	for _, d := range q.departures {
 		c := q.waiting[d.ID]

@@ -42,7 +42,8 @@ type delayer interface {
 	held(visit func(source.Label))
 }
 
-// sampler is a mechanism that records a stretch of the run for meter.Stage.Sample. That of the first batch is kept.
+// sampler is a mechanism that records a stretch of the run for meter.Stage.Sample. That of the first batch is kept,
+// unless it shows a policer that had nothing to do and a later one does not.
 type sampler interface {
 	sample() any
 }
@@ -59,6 +60,7 @@ type setup struct {
 	scenario *scenario.Scenario
 	sources  *source.Set
 	engine   Engine
+	details  bool // measure what only plots need, at some cost in speed
 }
 
 // kind is how to plan and build one kind of stage.

@@ -11,9 +11,10 @@ import (
 
 // Harvest is what one stage counted in one batch.
 type Harvest struct {
-	flows  [][2]counted // by the stage's sources, then by CLP
-	gaps   map[int]meter.Histogram
-	series []series
+	flows     [][2]counted // by the stage's sources, then by CLP
+	gaps      map[int]meter.Histogram
+	series    []series
+	occupancy *meter.Histogram
 }
 
 type counted struct {
@@ -64,6 +65,9 @@ func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
 	}
 	for _, update := range t.beforeHarvest {
 		update()
+	}
+	if t.occupancy != nil {
+		h.occupancy, *t.occupancy = new(*t.occupancy), meter.Histogram{}
 	}
 	for _, s := range t.series {
 		h.series = append(h.series, *s)
@@ -124,6 +128,12 @@ func (g *Gatherer) Add(h *Harvest) {
 		}
 	}
 	addClasses(g.stage.All, &all, true)
+	if h.occupancy != nil {
+		if g.stage.Occupancy == nil {
+			g.stage.Occupancy = new(meter.Distribution)
+		}
+		g.stage.Occupancy.AddBatch(h.occupancy, true)
+	}
 	for i := range h.series {
 		s := &h.series[i]
 		if i == len(g.stage.Series) {

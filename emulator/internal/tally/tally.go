@@ -45,6 +45,7 @@ type Tally struct {
 	long          []meter.Histogram // the delays that do not fit
 	gaps          []*gaps           // by source; nil unless watched
 	series        []*series
+	occupancy     *meter.Histogram // nil unless asked for
 	beforeHarvest []func()
 }
 
@@ -70,6 +71,12 @@ func (t *Tally) WatchGaps(of int) {
 		t.gaps = make([]*gaps, len(t.offered)/source.RowsPerSource)
 	}
 	t.gaps[of] = &gaps{last: -1}
+}
+
+// Occupancy returns the histogram, of slots by the cells held in them, that becomes [meter.Stage.Occupancy].
+func (t *Tally) Occupancy() *meter.Histogram {
+	t.occupancy = new(meter.Histogram)
+	return t.occupancy
 }
 
 // Restart says that time has gone back to slot 0.

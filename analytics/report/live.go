@@ -1,0 +1,112 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/internal/chart"
+	"github.com/cellrig/cellrig/analytics/internal/webpage"
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/emulator/live"
+)
+
+// OfLive reports on a run in real time. The comparison is nil if it had no path, as a generator or a sink has none.
+func OfLive(r *live.Result, c *compare.Comparison) *Document {
+	facts, hostLost := liveFacts(r)
+	var d *Document
+	if c != nil {
+		d = OfRun(c)
+	} else {
+		d = &Document{page: webpage.Page{Title: "Live run", Warnings: r.Warnings,
+			Subtitle: timeText(float64(r.Wall)) + " without a path, so nothing is predicted", Verdict: "No cell was sent or received."}}
+		if len(facts) > 0 {
+			d.page.Verdict, facts = facts[0], facts[1:]
+		}
+		if r.Scenario != nil {
+			d.page.Listings = scenarioListings(r.Scenario)
+		}
+	}
+	if d.page.Reasons = append(d.page.Reasons, facts...); r.Interrupted {
+		d.page.Reasons = append(d.page.Reasons, "The run was stopped after "+timeText(float64(r.Wall))+".")
+	}
+	if hostLost && d.page.Tone != webpage.Bad {
+		d.page.Tone = webpage.Unsure
+	}
+	if r.Lateness != nil {
+		d.add(webpage.Section{Title: "The line", Charts: []*chart.Chart{latenessChart(r.Lateness)}})
+	}
+	if r.Received != nil && len(r.Received.Connections) > 0 {
+		d.add(receivedSection(r.Received.Connections))
+	}
+	return d
+}
+
+func liveFacts(r *live.Result) (facts []string, hostLost bool) {
+	if in := r.Received; in != nil {
+		facts = append(facts, fmt.Sprintf("Received %s on %s; this host lost %s.", counted(in.Cells, "cell"),
+			counted(len(in.Connections), "connection"), counted(in.LostFrames, "frame")))
+		hostLost = in.LostFrames > 0
+	}
+	if out := r.Sent; out != nil {
+		facts = append(facts, fmt.Sprintf("Sent %s; this host lost %s.", counted(out.Cells, "cell"), counted(out.LostCells, "cell")))
+		hostLost = hostLost || out.LostCells > 0
+	}
+	if p := r.Pace; p != nil {
+		facts = append(facts, fmt.Sprintf("The line let out %s in %s, at %.6g times the planned pace.",
+			counted(p.Cells, "cell"), timeText(1e9*p.Seconds), p.Speed))
+	}
+	return facts, hostLost
+}
+
+func latenessChart(late *live.Lateness) *chart.Chart {
+	var total, sum uint64
+	for _, bucket := range late.Buckets {
+		total += bucket.Cells
+	}
+	tail := chart.Series{Style: chart.Line, Colour: chart.Blue}
+	for _, bucket := range late.Buckets {
+		sum += bucket.Cells
+		tail.Points = append(tail.Points, chart.Point{X: float64(bucket.UpTo) / 1e3, Y: float64(total-sum) / float64(total)})
+	}
+	return &chart.Chart{Name: "lateness", Title: "Lateness of the line",
+		X: chart.Axis{Label: "lateness, µs", Log: true}, Y: chart.Axis{Label: "share of cells later still", Log: true},
+		Series: []chart.Series{tail, {Colour: chart.Blue, Points: tail.Points}},
+		Caption: fmt.Sprintf("How long after their time this host let cells out: %s on average, %s at most. Lateness "+
+			"changes no verdict and no delay of the path.", timeText(late.Mean), timeText(float64(late.Max)))}
+}
+
+func receivedSection(connections []live.Connection) webpage.Section {
+	rates := &chart.Chart{Name: "received-rates", Title: "Rate received", Sideways: true,
+		X: chart.Axis{Label: "VPI/VCI"}, Y: chart.Axis{Label: "rate, cells/s", Zero: true},
+		Series: []chart.Series{{Style: chart.Bars, Colour: chart.Sky}}}
+	delays := &chart.Chart{Name: "received-delays", Title: "Delay of test cells", Sideways: true,
+		Y: chart.Axis{Label: "delay, µs"}, Series: []chart.Series{{Name: "mean, from least to greatest"}},
+		Caption: "From the time that each cell carries, so any difference between two machines' clocks is included."}
+	t := webpage.Table{Head: []string{"VPI/VCI", "cells", "cells/s", "CLP=1", "tagged", "missing", "reordered",
+		"duplicated", "damaged", "least delay", "mean delay", "greatest delay"}}
+	for i, c := range connections[:min(len(connections), mostTableRows)] {
+		name, test := cell.VC{VPI: c.VPI, VCI: c.VCI}.String(), c.Test
+		cells := []string{name, grouped(float64(c.Cells)), rough(c.Rate), grouped(float64(c.CLP1))}
+		if i < mostConnections {
+			rates.X.Categories = append(rates.X.Categories, name)
+			rates.Series[0].Points = append(rates.Series[0].Points, chart.Point{X: float64(i), Y: c.Rate})
+		}
+		if test != nil {
+			for _, n := range []uint64{test.Tagged, test.Missing, test.Reordered, test.Duplicated, test.Damaged} {
+				cells = append(cells, grouped(float64(n)))
+			}
+		}
+		if test != nil && test.Cells > 0 {
+			least, greatest := float64(test.MinDelay), float64(test.MaxDelay)
+			if cells = append(cells, timeText(least), timeText(test.MeanDelay), timeText(greatest)); i < mostConnections {
+				delays.Series[0].Points = append(delays.Series[0].Points,
+					chart.Point{X: float64(i), Y: test.MeanDelay / 1e3, Low: least / 1e3, High: greatest / 1e3})
+			}
+		}
+		t.Rows = append(t.Rows, webpage.Row{Cells: append(cells, slices.Repeat([]string{"-"}, len(t.Head)-len(cells))...)})
+	}
+	delays.X = rates.X
+	return webpage.Section{Title: "Cells received", Charts: []*chart.Chart{rates, delays}, Tables: []webpage.Table{t},
+		Notes: connectionsLeftOut(len(connections), "first")}
+}

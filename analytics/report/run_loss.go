@@ -1,0 +1,151 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/internal/chart"
+	"github.com/cellrig/cellrig/analytics/model"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+func measuredPoint(x float64, r compare.Row) chart.Point {
+	return chart.Point{X: x, Y: float64(r.Measured), Low: float64(r.Low), High: float64(r.High)}
+}
+
+// lossRows picks the ratios to plot: those that differ first, then the stage's totals, then sources in order.
+func (v *stageView) lossRows(most int) (picked []compare.Row, left int) {
+	var places []int
+	for i, r := range v.rows {
+		if (strings.HasPrefix(r.Metric, "loss") || r.Metric == "tagged_share") && r.Measured.Known() {
+			places = append(places, i)
+		}
+	}
+	rank := func(i int) int {
+		return slices.Index([]bool{v.rows[i].Verdict == compare.Differs, v.rows[i].Source == scenario.All, true}, true)
+	}
+	slices.SortStableFunc(places, func(a, b int) int { return rank(a) - rank(b) })
+	for _, i := range slices.Sorted(slices.Values(places[:min(len(places), most)])) {
+		picked = append(picked, v.rows[i])
+	}
+	return picked, len(places) - len(picked)
+}
+
+func lossName(r compare.Row) string {
+	switch r.Metric {
+	case "loss":
+		return r.Source
+	case "tagged_share":
+		return r.Source + ", tagged"
+	}
+	return r.Source + ", " + strings.TrimLeft(strings.TrimPrefix(labelOf(r.Metric), "loss"), ", ")
+}
+
+func (v *stageView) lossChart() *chart.Chart {
+	const mostRows = 14
+	rows, left := v.lossRows(mostRows)
+	if !slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Measured > 0 || r.Predicted > 0 }) {
+		return nil // the path's diagram says that nothing was dropped
+	}
+	c := &chart.Chart{Name: "loss", Title: "Loss", Sideways: true, Y: chart.Axis{Label: "share of cells offered", Log: true},
+		Caption: "The 95% intervals are drawn too, but may be narrower than the marks."}
+	if left > 0 {
+		c.Caption += fmt.Sprintf(" %d more ratios are not drawn.", left)
+	}
+	c.Series = []chart.Series{
+		{Name: "predicted", Style: chart.Ticks, Colour: chart.Black},
+		{Name: "approximation or bound", Style: chart.Rings, Colour: chart.Grey},
+		{Name: "measured", Colour: chart.Blue},
+		{Name: "measured, differs", Colour: chart.Vermilion},
+	}
+	for i, r := range rows {
+		predicted, measured := &c.Series[0], &c.Series[2]
+		if r.Kind != model.Exact {
+			predicted = &c.Series[1]
+		}
+		if r.Verdict == compare.Differs {
+			measured = &c.Series[3]
+		}
+		c.X.Categories = append(c.X.Categories, lossName(r))
+		predicted.Points = append(predicted.Points, chart.Point{X: float64(i), Y: float64(r.Predicted)})
+		measured.Points = append(measured.Points, measuredPoint(float64(i), r))
+	}
+	return c
+}
+
+// capacityChart sets each measured loss on the curve that its model draws through other capacities.
+func (v *stageView) capacityChart() *chart.Chart {
+	// Each capacity pairs the whole path with its models again.
+	const longestPath, mostSources, faintest = 4, 256, 1e-30
+	if v.index >= len(v.Scenario.Path) || len(v.Scenario.Path) > longestPath || len(v.Scenario.Sources) > mostSources {
+		return nil
+	}
+	queue, isQueue := v.Scenario.Path[v.index].Mechanism.(scenario.Queue)
+	rows := v.lossesWithCurves()
+	if !isQueue || rows == nil {
+		return nil
+	}
+	capacity := int(queue.Buffer.Capacity)
+	c := &chart.Chart{Name: "loss-by-capacity", Title: "Loss against capacity",
+		X: chart.Axis{Label: "capacity, cells", Whole: true}, Y: chart.Axis{Label: "loss ratio", Log: true},
+		Caption: "Marks are this run, with 95% intervals. The lines join the model's losses at up to five capacities."}
+	for i, r := range rows {
+		c.Series = append(c.Series, predictedSeries(r.Kind, v.colourOf(r, i, rows)))
+	}
+	for _, other := range slices.Compact([]int{capacity / 4, capacity / 2, 3 * capacity / 4, capacity, (5*capacity + 3) / 4}) {
+		with := v.withCapacity(other, capacity)
+		for i := 0; with != nil && i < len(rows); i++ {
+			r, _ := with.Find(rows[i].Stage, rows[i].Source, rows[i].Metric)
+			if r.Kind == rows[i].Kind && (r.Predicted > faintest || other == capacity) {
+				c.Series[i].Points = append(c.Series[i].Points, chart.Point{X: float64(other), Y: float64(r.Predicted)})
+			}
+		}
+	}
+	if !slices.ContainsFunc(c.Series, func(s chart.Series) bool { return len(s.Points) > 1 }) {
+		return nil
+	}
+	for i, r := range rows {
+		c.Series = append(c.Series, chart.Series{Name: lossName(r), Colour: c.Series[i].Colour,
+			Points: []chart.Point{measuredPoint(float64(capacity), r)}})
+	}
+	return c
+}
+
+// lossesWithCurves returns a few predicted losses: of each source, or else of the classes of all.
+func (v *stageView) lossesWithCurves() (rows []compare.Row) {
+	few := len(v.stage.Flows) <= int(chart.Colours)
+	for _, r := range v.rows {
+		if r.Predicted > 0 && (r.Metric == "loss" || strings.HasPrefix(r.Metric, "loss_clp")) &&
+			(few || r.Source == scenario.All) {
+			rows = append(rows, r)
+		}
+	}
+	if len(rows) > int(chart.Colours) {
+		rows = slices.DeleteFunc(rows, func(r compare.Row) bool { return r.Metric != "loss" })
+	}
+	return rows
+}
+
+// colourOf keeps the sources' own colours unless classes need some too.
+func (v *stageView) colourOf(r compare.Row, place int, among []compare.Row) chart.Colour {
+	if slices.ContainsFunc(among, func(r compare.Row) bool { return r.Metric != "loss" }) {
+		return chart.Colour(place)
+	}
+	return v.sourceColour(r.Source, place)
+}
+
+// withCapacity pairs the result with the models of a changed scenario. Only the predictions of that mean anything.
+// It returns nil for a capacity that the scenario does not allow, such as one below a threshold.
+func (v *stageView) withCapacity(capacity, own int) *compare.Comparison {
+	if capacity == own {
+		return v.Comparison
+	}
+	change := scenario.Setting{Key: fmt.Sprintf("path.%d.capacity", v.index), Value: fmt.Sprint(capacity)}
+	s, err := scenario.Parse(v.Scenario.File, v.Scenario.Text, append(slices.Clone(v.Scenario.Settings), change)...)
+	if err != nil || len(s.Sources) != len(v.Scenario.Sources) {
+		return nil
+	}
+	return compare.New(s, v.Result)
+}
