@@ -53,8 +53,8 @@ func liveFacts(r *live.Result) (facts []string, hostLost bool) {
 		hostLost = hostLost || out.LostCells > 0
 	}
 	if p := r.Pace; p != nil {
-		facts = append(facts, fmt.Sprintf("The line let out %s in %s, at %.6g times the planned pace.",
-			counted(p.Cells, "cell"), timeText(1e9*p.Seconds), p.Speed))
+		facts = append(facts, fmt.Sprintf("The line let out %s in %s, which is %.4f%% of the planned pace.",
+			counted(p.Cells, "cell"), timeText(1e9*p.Seconds), 100*p.Speed))
 	}
 	return facts, hostLost
 }

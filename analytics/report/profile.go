@@ -29,7 +29,7 @@ func connectionsLeftOut(connections int, chosen string) []string {
 
 // OfProfile reports on a capture. It plots gaps and CDV only if the profile was read with Options.Histograms.
 func OfProfile(p *profile.Profile) *Document {
-	const mostDetailed = 6
+	const mostDetailed, fewestCells = 6, 20 // a histogram of fewer cells shows only its bins
 	d := &Document{page: webpage.Page{
 		Title: p.File, Subtitle: fmt.Sprintf("%s capture; slots are those of %s", p.FileFormat, p.Link), Warnings: p.Warnings,
 		Verdict: fmt.Sprintf("%s on %s in %s.", counted(p.Cells, "cell"), counted(len(p.Connections), "connection"),
@@ -52,7 +52,9 @@ func OfProfile(p *profile.Profile) *Document {
 	d.add(webpage.Section{Title: "Connections", Charts: []*chart.Chart{v.rateChart(), v.burstChart()}, Tables: v.tables(),
 		Notes: connectionsLeftOut(len(v.busiest), "busiest")})
 	for _, c := range v.busiest[:min(len(v.busiest), mostDetailed)] {
-		d.add(webpage.Section{Title: "Connection " + v.name(c), Charts: []*chart.Chart{v.gapChart(c), v.cdvChart(c)}})
+		if c.Cells >= fewestCells {
+			d.add(webpage.Section{Title: "Connection " + v.name(c), Charts: []*chart.Chart{v.gapChart(c), v.cdvChart(c)}})
+		}
 	}
 	return d
 }

@@ -181,7 +181,7 @@ func (v *stageView) occupancyChart() *chart.Chart {
 	line.Points, measured.Points = tailSeries(d, curve.Content, 1)
 	return &chart.Chart{Name: "occupancy", Title: "Buffer occupancy", Series: []chart.Series{line, measured},
 		X: chart.Axis{Label: "occupancy, cells", Whole: true},
-		Y: chart.Axis{Label: "share of slots with at least so many", Log: true},
+		Y: chart.Axis{Label: "share of slots at least so full", Log: true},
 		Caption: fmt.Sprintf("Counted after each slot's arrivals, with the cell about to be sent. The mean is %s cells, "+
 			"and the most seen is %d.", rough(d.Mean().Value), d.Histogram().Max())}
 }

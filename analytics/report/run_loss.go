@@ -15,11 +15,21 @@ func measuredPoint(x float64, r compare.Row) chart.Point {
 	return chart.Point{X: x, Y: float64(r.Measured), Low: float64(r.Low), High: float64(r.High)}
 }
 
+// isOwnLoss reports whether a row is a loss ratio, and not that of a class whose cells are all of one source's.
+func (v *stageView) isOwnLoss(r compare.Row) bool {
+	if !strings.HasPrefix(r.Metric, "loss_clp") {
+		return r.Metric == "loss"
+	}
+	return !slices.ContainsFunc(v.rows, func(other compare.Row) bool {
+		return other.Metric == "loss" && other.Measured == r.Measured && other.High == r.High
+	})
+}
+
 // lossRows picks the ratios to plot: those that differ first, then the stage's totals, then sources in order.
 func (v *stageView) lossRows(most int) (picked []compare.Row, left int) {
 	var places []int
 	for i, r := range v.rows {
-		if (strings.HasPrefix(r.Metric, "loss") || r.Metric == "tagged_share") && r.Measured.Known() {
+		if (v.isOwnLoss(r) || r.Metric == "tagged_share") && r.Measured.Known() {
 			places = append(places, i)
 		}
 	}
@@ -87,7 +97,7 @@ func (v *stageView) capacityChart() *chart.Chart {
 	if !isQueue || rows == nil {
 		return nil
 	}
-	capacity := int(queue.Buffer.Capacity)
+	capacity := queue.Buffer.Capacity
 	c := &chart.Chart{Name: "loss-by-capacity", Title: "Loss against capacity",
 		X: chart.Axis{Label: "capacity, cells", Whole: true}, Y: chart.Axis{Label: "loss ratio", Log: true},
 		Caption: "Marks are this run, with 95% intervals. The lines join the model's losses at up to five capacities."}
@@ -117,8 +127,7 @@ func (v *stageView) capacityChart() *chart.Chart {
 func (v *stageView) lossesWithCurves() (rows []compare.Row) {
 	few := len(v.stage.Flows) <= int(chart.Colours)
 	for _, r := range v.rows {
-		if r.Predicted > 0 && (r.Metric == "loss" || strings.HasPrefix(r.Metric, "loss_clp")) &&
-			(few || r.Source == scenario.All) {
+		if r.Predicted > 0 && v.isOwnLoss(r) && (few || r.Source == scenario.All) {
 			rows = append(rows, r)
 		}
 	}

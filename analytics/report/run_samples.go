@@ -42,7 +42,7 @@ func (v *stageView) timelineChart(t *meter.Timeline) *chart.Chart {
 		Y: chart.Axis{Label: "terminal number", Whole: true},
 		Series: []chart.Series{
 			{Name: "request block asked for", Style: chart.Crosses, Colour: chart.Grey},
-			{Name: "request read", Style: chart.Rings, Colour: chart.Vermilion},
+			{Name: "request read", Style: chart.Dots, Colour: chart.Vermilion},
 			{Name: "permit sent", Colour: chart.Blue},
 		},
 		Caption: fmt.Sprintf("The first %d measured slots, as the line termination sees them. A request block is marked "+

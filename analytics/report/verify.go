@@ -48,12 +48,15 @@ func OfVerification(r *verify.Result) *Document {
 }
 
 func deviceDiagram(r *verify.Result) [][]webpage.Box {
-	x := r.Transfer
+	x, wrong := r.Transfer, 0
+	for _, t := range r.Tests {
+		wrong += t.Offences
+	}
 	return [][]webpage.Box{
 		{{Title: "Test traffic", Lines: []string{counted(x.Offered, "cell")}}},
 		{{Title: "Device", Tone: verifyTones[r.Verdict], Lines: []string{"should enforce " + r.Contract},
-			Loss: fmt.Sprintf("%s dropped (%s of them wrongly), %s tagged", grouped(float64(x.Dropped)),
-				grouped(float64(x.Lost)), grouped(float64(x.Tagged)))}},
+			Loss: fmt.Sprintf("%s dropped, %s tagged; %s", grouped(float64(x.Dropped)), grouped(float64(x.Tagged)),
+				counted(wrong, "wrong decision"))}},
 		{{Title: "Delivered", Lines: []string{counted(x.Delivered, "cell") + ", matched by " + r.MatchedBy,
 			fmt.Sprintf("%d errored, %d misinserted, %d reordered", x.Errored, x.Misinserted, x.Reordered)}}},
 	}

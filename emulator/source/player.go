@@ -70,7 +70,7 @@ func (p *player) take(record *trace.Record) error {
 	if !known {
 		return fmt.Errorf("%s changed during the run: run again when it is complete", p.capture.name)
 	}
-	label := labelOfHeader(p.label, int(connection), record.Cell.Header).WithCLP(cell.CLP(p.stream.Chance(p.marked)))
+	label := labelOfHeader(p.label, connection, record.Cell.Header).WithCLP(cell.CLP(p.stream.Chance(p.marked)))
 	if p.keep != nil {
 		label = label.WithRef(p.keep(&record.Cell))
 	}

@@ -3,6 +3,7 @@
 package chart
 
 import (
+	"bytes"
 	"fmt"
 	"image/color"
 	"io"
@@ -69,6 +70,7 @@ const (
 	Bars  // from the bottom of the plot
 	Crosses
 	Rings
+	Dots  // small, for crowds
 	Halos // large rings, round other marks
 	Ticks // short strokes across the bottom axis's direction
 )
@@ -134,6 +136,15 @@ func (c *Chart) Write(w io.Writer, format string) error {
 		return fmt.Errorf("unknown plot format %q: use %s or %s", format, SVG, PNG)
 	}
 	l.draw(draw.New(canvas))
-	_, err := canvas.WriteTo(w)
+	var file bytes.Buffer
+	if _, err := canvas.WriteTo(&file); err != nil {
+		return err
+	}
+	content := file.Bytes()
+	if format == SVG { // the others have the same widths; without any, a browser would choose a serif
+		content = bytes.ReplaceAll(content, []byte(`"font-family:Liberation Sans;`),
+			[]byte(`"font-family:Liberation Sans,Arial,Helvetica,sans-serif;`))
+	}
+	_, err := w.Write(content)
 	return err
 }

@@ -2,6 +2,7 @@ package chart
 
 import (
 	"image/color"
+	"math"
 	"slices"
 	"strings"
 	"unicode"
@@ -22,6 +23,7 @@ const (
 	lineHeight vg.Length = 17
 	edge       vg.Length = 6
 	swatch     vg.Length = 20
+	widerFont            = 1.12 // the reader of an SVG may lack the font that it was laid out in
 )
 
 func lettering(size vg.Length, across text.XAlignment) text.Style {
@@ -68,11 +70,27 @@ func newLayout(c *Chart) *layout {
 	}
 	setAxis(&l.plot.X, l.bottom, across)
 	setAxis(&l.plot.Y, l.left, up)
+	l.plot.Y.Label.Text = "" // gonum centres it by value, which squeezes a plot with a log axis
+	l.plot.Y.Tick.Marker = spacedTicks{l.left}
 	if l.left.Categories != nil {
 		l.plot.Y.Scale = plot.InvertedScale{Normalizer: plot.LinearScale{}}
 	}
 	l.arrangeLegend()
 	return l
+}
+
+// spacedTicks keeps labels clear of their ticks, in a wider font too.
+type spacedTicks struct{ Axis }
+
+// Ticks implements plot.Ticker.
+func (s spacedTicks) Ticks(low, high float64) []plot.Tick {
+	ticks := s.Axis.Ticks(low, high)
+	for i := range ticks {
+		if ticks[i].Label != "" {
+			ticks[i].Label += strings.Repeat("\u00a0", 1+len(ticks[i].Label)/4)
+		}
+	}
+	return ticks
 }
 
 func setAxis(to *plot.Axis, a Axis, s span) {
@@ -106,7 +124,7 @@ func (l *layout) arrangeLegend() {
 	x, row := edge, 0
 	for _, s := range entries {
 		s.Name = tidy(s.Name, longestName)
-		length := swatch + 4 + lettering(textSize, draw.XLeft).Width(s.Name)
+		length := swatch + 4 + widerFont*lettering(textSize, draw.XLeft).Width(s.Name)
 		if x > edge && x+length > width-edge {
 			x, row = edge, row+1
 		}
@@ -137,12 +155,18 @@ func (l *layout) height() vg.Length {
 
 func (l *layout) draw(c draw.Canvas) {
 	c.SetColor(color.White)
-	c.Fill(c.Rectangle.Path())
+	c.Fill(c.Path())
 	title, style := tidy(l.chart.Title, 72), lettering(textSize+2, draw.XLeft)
 	style.Font.Size *= min(1, (width-2*edge)/max(style.Width(title), 1))
 	c.FillText(style, vg.Point{X: edge, Y: c.Max.Y - edge - lineHeight/2}, title)
 
 	area := draw.Crop(c, edge, -2*edge, l.below(), -l.above())
+	if l.left.Label != "" {
+		area = draw.Crop(area, lineHeight, 0, 0, 0)
+		style, inner := lettering(textSize, draw.XCenter), l.plot.DataCanvas(area)
+		style.Rotation = math.Pi / 2
+		c.FillText(style, vg.Point{X: edge + textSize/2, Y: inner.Center().Y}, tidy(l.left.Label, 60))
+	}
 	l.plot.Draw(area)
 	if l.bottom.Also.Factor > 0 {
 		l.drawSecondUnit(l.plot.DataCanvas(area))

@@ -130,6 +130,8 @@ func drawMark(c draw.Canvas, s Series, at vg.Point) {
 		ring.Arc(at, radius, 0, 2*math.Pi)
 		c.SetLineStyle(pen(s))
 		c.Stroke(ring)
+	case s.Style == Dots:
+		c.DrawGlyphNoClip(draw.GlyphStyle{Color: s.Colour.paint(), Radius: 1.2, Shape: draw.CircleGlyph{}}, at)
 	case s.Colour < 0 || s.Colour%Colours == Blue:
 		c.DrawGlyphNoClip(draw.GlyphStyle{Color: s.Colour.paint(), Radius: 2.6, Shape: draw.CircleGlyph{}}, at)
 	default:

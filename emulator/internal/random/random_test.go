@@ -17,7 +17,8 @@ func fits(t *testing.T, chances []float64, draw func() int) {
 	}
 	statistic := 0.0
 	for i, n := range counts {
-		statistic += math.Pow(n-draws*chances[i], 2) / (draws * chances[i])
+		expected := draws * chances[i]
+		statistic += (n - expected) * (n - expected) / expected
 	}
 	if p := (distuv.ChiSquared{K: float64(len(counts) - 1)}).Survival(statistic); !(p > 1e-6) {
 		t.Errorf("chi-squared is %.1f on %d bins", statistic, len(counts))
