@@ -162,7 +162,7 @@ func (l *layout) draw(c draw.Canvas) {
 
 	area := draw.Crop(c, edge, -2*edge, l.below(), -l.above())
 	if l.left.Label != "" {
-		area = draw.Crop(area, lineHeight, 0, 0, 0)
+		area = draw.Crop(area, lineHeight+4, 0, 0, 0)
 		style, inner := lettering(textSize, draw.XCenter), l.plot.DataCanvas(area)
 		style.Rotation = math.Pi / 2
 		c.FillText(style, vg.Point{X: edge + textSize/2, Y: inner.Center().Y}, tidy(l.left.Label, 60))
