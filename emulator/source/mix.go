@@ -9,8 +9,8 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-// blockCells is the aim for a block's size. Two such blocks fit the first-level cache.
-const blockCells = 512
+// blockCells is the aim for a block's size. Two such blocks and a policer's arrivals fit the first-level cache.
+const blockCells = 384
 
 // generator draws the cells of some connections.
 type generator interface {

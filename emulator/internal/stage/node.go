@@ -19,7 +19,9 @@ type node struct {
 	tally     *tally.Tally
 	acts      []uint8
 	isLast    bool
-	order     random.Stream
+	// precounted is true behind a filter of all sources, whose counts say what arrives here.
+	precounted bool
+	order      random.Stream
 
 	out                 []Cell
 	released            int // out[:released] has gone on
@@ -67,7 +69,11 @@ func (n *node) advance(in []Cell, until datapath.Tick) (_ []Cell, err error) {
 	if n.acts != nil {
 		in = n.split(in)
 	}
-	n.tally.Offer(in)
+	if n.precounted {
+		n.tally.NoteGaps(in)
+	} else {
+		n.tally.Offer(in)
+	}
 	if kept := n.out[n.released:]; len(kept) <= n.released { // a long queue is not copied for every block
 		n.out, n.released = append(n.out[:0], kept...), 0
 	}

@@ -28,6 +28,7 @@ func NewPath(s *scenario.Scenario, sources *source.Set, engine Engine, details b
 			return nil, errors.Join(err, p.Close())
 		}
 		if p.nodes = append(p.nodes, n); n.delayer != nil {
+			n.precounted = i > 0 && p.nodes[i-1].filter != nil && p.nodes[i-1].acts == nil
 			delayers++
 		}
 	}
@@ -97,6 +98,9 @@ func (p *Path) Harvest() (*Batch, error) {
 	for i, n := range p.nodes {
 		if p.whole != nil {
 			p.whole.Absorb(n.tally)
+		}
+		if i+1 < len(p.nodes) && p.nodes[i+1].precounted {
+			p.nodes[i+1].tally.OfferSurvivors(n.tally)
 		}
 		h, err := n.harvest()
 		if err != nil {

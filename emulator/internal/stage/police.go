@@ -87,34 +87,6 @@ func (p *policer) apply(cells []Cell) ([]Cell, int, error) {
 	return cells[:enforce(cells, p.verdicts, p.tally.Fates())], len(cells), nil
 }
 
-// These two loops stand alone so that the compiler keeps their values in registers.
-
-//go:noinline
-func setArrivals(arrivals []police.Arrival, cells []Cell) {
-	arrivals = arrivals[:len(cells)]
-	for i := range cells {
-		setArrival(&arrivals[i], &cells[i])
-	}
-}
-
-//go:noinline
-func enforce(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) (kept int) {
-	verdicts = verdicts[:len(cells)]
-	for i := range cells {
-		from, to, verdict := &cells[i], &cells[kept], int(verdicts[i]&3)
-		label := from.Label
-		fates[label.Row()][verdict]++
-		to.At, to.Since, to.Born = from.At, from.Since, from.Born
-		to.Label = label.WithCLP(cell.CLP(verdict)) // only Tag is odd
-		kept += 1 - verdict>>1
-	}
-	return kept
-}
-
-func setArrival(a *police.Arrival, c *Cell) {
-	a.Time, a.Connection, a.CLP = c.At, police.Connection(c.Label.Connection()), c.Label.CLP()
-}
-
 func (p *policer) applyToSome(cells []Cell) ([]Cell, int, error) {
 	p.places = sized(p.places, len(cells))
 	judged := 0

@@ -94,6 +94,20 @@ func (t *Tally) Offer(cells []source.Cell) {
 	for i := range cells {
 		offered[cells[i].Label.Row()]++
 	}
+	t.NoteGaps(cells)
+}
+
+// OfferSurvivors counts as arrivals all that a filter has let through since its last harvest. With NoteGaps, that
+// takes the place of Offer.
+func (t *Tally) OfferSurvivors(filter *Tally) {
+	for row, counts := range filter.fates {
+		t.offered[row] += counts[Passed]
+		t.offered[source.Label(row).WithCLP(1).Row()] += counts[Tagged]
+	}
+}
+
+// NoteGaps measures the gaps of the sources that are watched.
+func (t *Tally) NoteGaps(cells []source.Cell) {
 	if t.gaps == nil {
 		return
 	}

@@ -1,0 +1,44 @@
+//go:build !purego
+
+package stage
+
+import (
+	"unsafe"
+
+	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/internal/tally"
+)
+
+// What the assembly knows of other packages' types. A test holds it equal to the portable loops.
+const (
+	cellSize, cellLabel = unsafe.Sizeof(Cell{}), unsafe.Offsetof(Cell{}.Label)
+	arrivalSize         = unsafe.Sizeof(police.Arrival{})
+	arrivalConnection   = unsafe.Offsetof(police.Arrival{}.Connection)
+	arrivalCLP          = unsafe.Offsetof(police.Arrival{}.CLP)
+	countsSize          = unsafe.Sizeof(tally.Counts{})
+	dropVerdict         = police.Drop
+	rowMask             = 1<<18 - 1
+	connectionShift     = 22
+	connectionMask      = 1<<20 - 1
+)
+
+// setArrivals is [setArrivalsPortably] in fewer instructions.
+func setArrivals(arrivals []police.Arrival, cells []Cell) {
+	setArrivalsAMD64(arrivals[:len(cells)], cells)
+}
+
+// enforce is [enforcePortably] in fewer instructions.
+func enforce(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) (kept int) {
+	if kept = enforceAMD64(cells, verdicts[:len(cells)], fates); kept < 0 {
+		panic("a cell of a source that the stage does not know")
+	}
+	return kept
+}
+
+//go:noescape
+func setArrivalsAMD64(arrivals []police.Arrival, cells []Cell)
+
+// enforceAMD64 returns -1 at a cell whose row is past the end of fates.
+//
+//go:noescape
+func enforceAMD64(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) int
