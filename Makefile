@@ -31,16 +31,18 @@ test: tools
 # The packages in which goroutines share anything. The race detector needs cgo.
 race: tools
 	@CGO_ENABLED=1 scripts/run-tests -race -short ./datapath/ring ./emulator ./emulator/live ./emulator/port/... \
-		./emulator/trace ./emulator/verify ./internal/metrics
+		./emulator/trace ./emulator/verify ./emulator/rare ./internal/metrics
+	@CGO_ENABLED=1 scripts/run-tests -race -short ./analytics/study -run 'EachPoint|Merged'
 
 lint:
 	go vet ./...
 	go run $(GOLANGCI_LINT) run ./...
 
-# make bench TOPICS="police emulator" measures only those.
+# make bench TOPICS="gcra emulator" measures only those.
+ROUNDS ?= 5
 bench: $(CELLRIG) tools
 	@scripts/install-tools $(BENCH_TOOLS)
-	go run ./internal/bench -cellrig $(CELLRIG) $(TOPICS)
+	go run ./internal/bench -cellrig $(CELLRIG) -rounds $(ROUNDS) $(TOPICS)
 
 # make dist TARGETS=linux/amd64 builds only that.
 dist:

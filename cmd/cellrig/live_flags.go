@@ -106,7 +106,7 @@ func (l *liveCommand) job(args []string) (liveJob, error) {
 	}
 	s, err := l.loadScenario(args)
 	if err == nil {
-		l.inputs = scenarioFiles(s)
+		l.inputs = s.Inputs()
 	}
 	return func(ctx context.Context, options live.Options) (*live.Result, error) {
 		return live.Run(ctx, s, options)

@@ -13,7 +13,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cellrig/cellrig/analytics/report"
-	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/internal/outfile"
 )
 
@@ -65,17 +64,6 @@ func (r *reportFlags) prepare(cmd *cobra.Command, keep ...string) error {
 		return fmt.Errorf("%s is already a file of this command: give the report another name", r.page)
 	}
 	return nil
-}
-
-// scenarioFiles returns the files that a scenario reads.
-func scenarioFiles(s *scenario.Scenario) []string {
-	files := []string{s.File}
-	for _, source := range s.Sources {
-		if capture, ok := source.Traffic.(scenario.Trace); ok {
-			files = append(files, capture.File)
-		}
-	}
-	return files
 }
 
 func samePath(a, b string) bool {

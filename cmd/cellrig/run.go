@@ -51,7 +51,7 @@ func (r *runCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := r.results.report.prepare(cmd, scenarioFiles(s)...); err != nil {
+	if err := r.results.report.prepare(cmd, s.Inputs()...); err != nil {
 		return err
 	}
 	engine, err := r.engine.engine()

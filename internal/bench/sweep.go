@@ -12,7 +12,7 @@ func benchSweep(b *bench) error {
 	const points = 24
 	speed := func(threads int) measure {
 		return func() (float64, error) {
-			used, err := runWatched(exec.Command(b.cellrig, "sweep", "pushout", "--set", "duration=1e7",
+			used, err := runWatched(exec.Command(b.cellrig, "sweep", "pushout", "--set", "duration=3e7",
 				"--vary", "gold.load=0.45..0.7:n=6", "--vary", "queue.capacity=8..20:4",
 				"--threads", strconv.Itoa(threads), "--restart", "--out", filepath.Join(b.dir, "sweep.csv")))
 			return points / used.seconds, err
