@@ -23,7 +23,7 @@ type liveCommand struct {
 	engine   engineFlag
 	results  resultFlags
 
-	in, out, replay, metrics               string
+	rx, tx, replay, metrics                string
 	duration, untilIdle, latency, packWait string
 	firstVC, link                          string
 	unpaced, progress                      bool
@@ -38,10 +38,10 @@ func newLiveCommand() *cobra.Command {
 		Long: `Run a scenario in real time, optionally on network ports.
 
   live SCENARIO                       at line rate, with the same rows as 'cellrig run'
-  live SCENARIO --out PORT            a traffic generator
-  live --replay FILE --out PORT       a capture, with its own cells and timing
-  live SCENARIO --in PORT --out PORT  a bump in the wire: cells that come in take the scenario's path
-  live --in PORT                      a sink that measures
+  live SCENARIO --tx PORT             a traffic generator
+  live --replay FILE --tx PORT        a capture, with its own cells and timing
+  live SCENARIO --rx PORT --tx PORT   a bump in the wire: cells that come in take the scenario's path
+  live --rx PORT                      a sink that measures
 
 A PORT is udp:[HOST:]PORT, with one 53-byte cell a datagram; or packet:INTERFACE or afxdp:INTERFACE, which carry
 RFC 4717 frames and need root. Options follow after commas: from=[HOST:]PORT and gso=yes for udp; and for the
@@ -49,19 +49,19 @@ others cells=1..28, label=N, vlan=N, control-word=yes|no, dst=MAC and src=MAC.
 
 Ctrl-C drains the rings and prints the result so far.`,
 		Example: `  cellrig live pushout --duration 10s
-  cellrig live --in udp:9000 --until-idle 1s
-  cellrig live --replay link.erf --out udp:9000
-  sudo cellrig live policer.yaml --in packet:eth1 --out packet:eth2,cells=28`,
+  cellrig live --rx udp:9000 --until-idle 1s
+  cellrig live --replay link.erf --tx udp:9000
+  sudo cellrig live policer.yaml --rx packet:eth1 --tx packet:eth2,cells=28`,
 		RunE: l.run,
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&l.in, "in", "", "receive cells on `PORT`")
-	flags.StringVar(&l.out, "out", "", "send cells on `PORT`")
+	flags.StringVar(&l.rx, "rx", "", "receive cells on `PORT`")
+	flags.StringVar(&l.tx, "tx", "", "send cells on `PORT`")
 	flags.StringVar(&l.replay, "replay", "", "send the capture in `FILE` as it is, without a scenario")
 	flags.StringVar(&l.duration, "duration", "", "run for this `TIME`, or forever")
 	flags.StringVar(&l.link, "link", "", "use this `LINK` in place of the scenario's")
 	flags.StringVar(&l.untilIdle, "until-idle", "", "end when cells have come in, and then none has for this `TIME`")
-	flags.StringVar(&l.latency, "latency", live.DefaultLatency.String(), "the `TIME` by which --out runs behind --in")
+	flags.StringVar(&l.latency, "latency", live.DefaultLatency.String(), "the `TIME` by which --tx runs behind --rx")
 	flags.StringVar(&l.packWait, "pack-wait", "100us", "the longest `TIME` that a cell waits for others to fill its frame")
 	flags.StringVar(&l.firstVC, "first-vc", "1/32", "the `VPI/VCI` of the first connection that sends test cells")
 	flags.BoolVar(&l.unpaced, "unpaced", false, "run as fast as this machine can")
@@ -104,20 +104,20 @@ func (l *liveCommand) run(cmd *cobra.Command, args []string) (err error) {
 	defer release()
 	context.AfterFunc(ctx, release) // a second Ctrl-C ends the program at once
 
-	if l.out != "" {
-		if options.Out, err = openPort("--out", l.out, port.OpenSender); err != nil {
+	if l.tx != "" {
+		if options.Out, err = openPort("--tx", l.tx, port.OpenSender); err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, options.Out.Close()) }()
 	}
-	if l.in != "" {
-		if options.In, err = openPort("--in", l.in, port.OpenReceiver); err != nil {
+	if l.rx != "" {
+		if options.In, err = openPort("--rx", l.rx, port.OpenReceiver); err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, options.In.Close()) }()
 		if options.Out != nil && options.In.Address().Kind == port.UDP &&
 			options.In.Address().String() == options.Out.Address().String() {
-			return errors.New("--out sends to --in, so cells would go round for ever: give them different ports")
+			return errors.New("--tx sends to --rx, so cells would go round for ever: give them different ports")
 		}
 		fmt.Fprintln(cmd.ErrOrStderr(), "listening on", options.In.Address())
 	}

@@ -20,18 +20,18 @@ import (
 // checkFlags refuses a flag that would do nothing in this way of running.
 func (l *liveCommand) checkFlags(cmd *cobra.Command, args []string) error {
 	given := cmd.Flags().Changed
-	for _, flag := range []string{"in", "out", "replay", "metrics"} {
+	for _, flag := range []string{"rx", "tx", "replay", "metrics"} {
 		if given(flag) && cmd.Flag(flag).Value.String() == "" {
 			return fmt.Errorf("--%s is empty: give it a value, or leave it out", flag)
 		}
 	}
 	switch {
-	case l.replay != "" && (len(args) > 0 || l.in != ""):
+	case l.replay != "" && (len(args) > 0 || l.rx != ""):
 		return errors.New("--replay sends a capture as it is: to put one through a scenario, use --trace")
-	case l.replay != "" && l.out == "":
-		return errors.New("--replay needs somewhere to send: add --out PORT")
+	case l.replay != "" && l.tx == "":
+		return errors.New("--replay needs somewhere to send: add --tx PORT")
 	}
-	hasPath := l.replay == "" && (l.in == "" || len(args) > 0)
+	hasPath := l.replay == "" && (l.rx == "" || len(args) > 0)
 	for _, rule := range []struct {
 		flags []string
 		met   bool
@@ -39,9 +39,9 @@ func (l *liveCommand) checkFlags(cmd *cobra.Command, args []string) error {
 	}{
 		{[]string{"seed", "set", "trace", "engine", "check", "first-vc"}, hasPath, "a SCENARIO"},
 		{l.scenario.reading.names, hasPath || l.replay != "", "a capture"},
-		{[]string{"until-idle", "latency"}, l.in != "", "--in"},
-		{[]string{"pack-wait", "first-vc"}, l.out != "", "--out"},
-		{[]string{"unpaced"}, l.in == "", "a run without --in, which sets its own pace"},
+		{[]string{"until-idle", "latency"}, l.rx != "", "--rx"},
+		{[]string{"pack-wait", "first-vc"}, l.tx != "", "--tx"},
+		{[]string{"unpaced"}, l.rx == "", "a run without --rx, which sets its own pace"},
 	} {
 		if at := slices.IndexFunc(rule.flags, given); at >= 0 && !rule.met {
 			return fmt.Errorf("--%s needs %s; see 'cellrig live --help'", rule.flags[at], rule.needs)
@@ -101,7 +101,7 @@ func (l *liveCommand) job(args []string) (liveJob, error) {
 			defer func() { _ = capture.Close() }() // nothing was written
 			return live.Replay(ctx, capture, options)
 		})
-	case l.in != "" && l.out == "" && len(args) == 0:
+	case l.rx != "" && l.tx == "" && len(args) == 0:
 		return l.limited(live.Sink)
 	}
 	s, err := l.loadScenario(args)
@@ -129,11 +129,11 @@ func (l *liveCommand) limited(job liveJob) (liveJob, error) {
 	}, nil
 }
 
-// relayScenario passes cells from --in to --out, when no scenario is given.
+// relayScenario passes cells from --rx to --tx, when no scenario is given.
 const relayScenario = "{link: stm-4, sources: [{type: port, connections: 262144}]}"
 
 func (l *liveCommand) loadScenario(args []string) (s *scenario.Scenario, err error) {
-	if l.in != "" && len(args) == 0 {
+	if l.rx != "" && len(args) == 0 {
 		s, err = scenario.Parse("relay", []byte(relayScenario))
 	} else {
 		s, err = l.scenario.load(args)
@@ -148,12 +148,12 @@ func (l *liveCommand) loadScenario(args []string) (s *scenario.Scenario, err err
 	if l.duration != "" {
 		settings = append(settings, scenario.Setting{Key: "duration", Value: l.duration})
 	}
-	if l.in != "" && !s.HasPort() {
+	if l.rx != "" && !s.HasPort() {
 		replaced := policedSource(s)
 		if len(s.Sources) == 1 {
 			replaced = 0
 		} else if replaced < 0 {
-			return nil, fmt.Errorf("%s: which source is --in? Add one like {name: wire, type: port}", s.File)
+			return nil, fmt.Errorf("%s: which source is --rx? Add one like {name: wire, type: port}", s.File)
 		}
 		settings = append(settings, scenario.Setting{
 			Key: fmt.Sprint("sources.", replaced), Value: fmt.Sprintf("{name: %q, type: port}", s.Sources[replaced].Name),

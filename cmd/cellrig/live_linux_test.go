@@ -60,7 +60,7 @@ func TestLiveEndsWithItsResult(t *testing.T) {
 				t.Fatal(err)
 			}
 			var output bytes.Buffer
-			cmd := exec.CommandContext(t.Context(), "cellrig", "live", "-", "--out", near, "--progress")
+			cmd := exec.CommandContext(t.Context(), "cellrig", "live", "-", "--tx", near, "--progress")
 			cmd.Stdin, cmd.Stdout = strings.NewReader(
 				"{duration: 2min, sources: [{type: cbr, rate: 200}], path: [{stage: queue, capacity: 1}]}"), &output
 			stderr, _ := cmd.StderrPipe()

@@ -55,7 +55,7 @@ datagrams. Other frames pass untouched. Survivors go to the network stack unless
 	flags.IntVar(&o.Connections, "connections", bpf.DefaultConnections, "the table holds `N` connections")
 	flags.StringVar(&x.clock, "clock", "kernel",
 		"`kernel|carried`: judge a cell as it arrives, or at the time that it carries")
-	flags.Uint32Var(&o.Label, "label", 0,
+	flags.Uint32Var(&o.Label, "pw-label", 0,
 		fmt.Sprintf("the pseudowire's bottom MPLS `LABEL` (default %d)", bpf.DefaultLabel))
 	flags.Uint16Var(&o.UDPPort, "udp-port", 0, "take cells from datagrams sent to this `PORT`, in place of a pseudowire")
 	flags.IntVar(&x.buffer.Capacity, "capacity", 0, "add a buffer of so many `CELLS`; each frame is then a slot")
@@ -82,7 +82,7 @@ func xdpChoice(flag, value string, choices ...string) (int, error) {
 // complete fills in the options that flags give as words.
 func (x *xdpAttachFlags) complete(cmd *cobra.Command, hasContracts bool) (err error) {
 	o, changed := &x.options, cmd.Flags().Changed
-	for _, name := range []string{"connections", "label", "udp-port"} {
+	for _, name := range []string{"connections", "pw-label", "udp-port"} {
 		if changed(name) && cmd.Flag(name).Value.String() == "0" {
 			return fmt.Errorf("--%s cannot be 0: give another number, or leave it out", name)
 		}

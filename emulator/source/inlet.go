@@ -51,7 +51,7 @@ func labelOfHeader(first Label, connection int, header cell.Header) Label {
 
 func (in *Inlet) start(stream random.Stream) error {
 	if !in.connected {
-		return fmt.Errorf("%s: a source of type port needs a network: use 'cellrig live --in PORT'", in.file)
+		return fmt.Errorf("%s: a source of type port needs a network: use 'cellrig live --rx PORT'", in.file)
 	}
 	in.stream, in.waiting = stream, in.waiting[:0]
 	return nil

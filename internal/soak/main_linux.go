@@ -62,9 +62,9 @@ func main() {
 
 func (s *soak) run(duration time.Duration) error {
 	s.start("stm-4 ring", "link: stm-4\nsources: [{type: poisson, count: 64, load: 1/64}]"+stages, "-")
-	sink := s.start("sink", "", "--in", "udp:0")
-	bump := s.start("bump", "sources: [{type: port}]"+stages, "-", "--in", "udp:0", "--out", sink)
-	s.start("generator", "sources: [{type: poisson, count: 2, rate: 15000}]", "-", "--out", bump)
+	sink := s.start("sink", "", "--rx", "udp:0")
+	bump := s.start("bump", "sources: [{type: port}]"+stages, "-", "--rx", "udp:0", "--tx", sink)
+	s.start("generator", "sources: [{type: poisson, count: 2, rate: 15000}]", "-", "--tx", bump)
 	if s.err != nil {
 		return s.err
 	}
@@ -99,7 +99,7 @@ func (s *soak) start(role, scenario string, args ...string) (address string) {
 	if err == nil {
 		p.messages, err = bufio.NewReader(messages), p.cmd.Start()
 	}
-	if err == nil && slices.Contains(args, "--in") {
+	if err == nil && slices.Contains(args, "--rx") {
 		line, _ := p.messages.ReadString('\n')
 		if _, scanErr := fmt.Sscanf(line, "listening on %s", &address); scanErr != nil {
 			err = fmt.Errorf("%s: %s", role, line)

@@ -104,7 +104,7 @@ func (b *Bed) carry(ctx context.Context, d *bpf.Datapath, input string, args ...
 	ctx, kill := context.WithCancel(ctx)
 	defer kill()
 	// An AF_XDP port also gives the sink's veth the XDP program without which it takes no redirected frame.
-	sink, err := b.start(ctx, b.sink, "", "--in", "afxdp:"+b.sinkIn)
+	sink, err := b.start(ctx, b.sink, "", "--rx", "afxdp:"+b.sinkIn)
 	if err != nil {
 		return nil, err
 	}

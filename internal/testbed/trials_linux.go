@@ -79,7 +79,7 @@ func (b *Bed) Replay(ctx context.Context, capture string, limit time.Duration) (
 			return nil
 		})
 	}()
-	args := []string{"--replay", capture, "--out", "packet:" + b.generatorOut}
+	args := []string{"--replay", capture, "--tx", "packet:" + b.generatorOut}
 	if limit > 0 {
 		args = append(args, "--duration", fmt.Sprintf("%dns", limit))
 	}
@@ -134,7 +134,7 @@ func (b *Bed) LineRate(ctx context.Context, duration time.Duration) (_ *Outcome,
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, d.Close()) }()
-	o, err := b.carry(ctx, d, scenario, "-", "--out", "packet:"+b.generatorOut+",cells=28")
+	o, err := b.carry(ctx, d, scenario, "-", "--tx", "packet:"+b.generatorOut+",cells=28")
 	if err != nil {
 		return nil, err
 	}
