@@ -16,9 +16,6 @@ type Duration struct {
 // DurationOfSeconds returns a duration of so many seconds.
 func DurationOfSeconds(seconds *big.Rat) Duration { return Duration{amount: orZero(seconds)} }
 
-// DurationOfSlots returns a duration of so many slots.
-func DurationOfSlots(slots *big.Rat) Duration { return Duration{amount: orZero(slots), inSlots: true} }
-
 var nanosecondsIn = map[string]int64{
 	"ns": 1, "nsec": 1, "nanosecond": 1,
 	"us": 1e3, "µs": 1e3, "μs": 1e3, "usec": 1e3, "µsec": 1e3, "μsec": 1e3, "microsecond": 1e3,

@@ -123,7 +123,3 @@ func (p *Profile) Sustained() (GCRA, bool) { return p.sustained.clone(), p.confo
 
 // Rule returns the integers that judge cells of one CLP, for engines that mirror [State.Judge].
 func (p *Profile) Rule(clp cell.CLP) Rule { return p.rules[clp&1] }
-
-// Reach returns how many ticks before an accepted cell a later one could still conform, plus one. A state's base is
-// kept this far behind.
-func (p *Profile) Reach() uint64 { return p.reach }

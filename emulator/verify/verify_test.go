@@ -319,7 +319,7 @@ func TestExtremeContracts(t *testing.T) {
 func TestMinGap(t *testing.T) {
 	for _, contract := range []string{"vbr.3 10000 250us 2500 64", "vbr.1 stm-1 0 50000 20"} {
 		s := setupOf(t, contract)
-		s.MinGap = datapath.DurationOfSlots(big.NewRat(1, 1))
+		s.MinGap, _ = datapath.ParseDuration("1slots")
 		before := stimulus(t, s)
 		for i := 1; i < len(before); i++ {
 			if gap := before[i].Time - before[i-1].Time; gap < 2832 {

@@ -38,16 +38,8 @@ type Node struct {
 	Keys  []*Node // a map's keys: scalars that differ by more than letter case
 }
 
-// Load reads a file; "-" is standard input.
-func Load(path string) (*Node, error) {
-	data, err := Read(path)
-	if err != nil {
-		return nil, err
-	}
-	return Parse(nameOf(path), data)
-}
-
-// Read returns a file's bytes for Parse, reading no more than it takes to exceed MaxSize.
+// Read returns a file's bytes for Parse, reading no more than it takes to exceed MaxSize. "-" is standard
+// input.
 func Read(path string) (data []byte, err error) {
 	file := os.Stdin
 	if path != "-" {

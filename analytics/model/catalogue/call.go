@@ -54,7 +54,7 @@ func (c *call) checkNames() {
 		known = append(known, p.Name)
 	}
 	for _, name := range slices.Sorted(maps.Keys(c.given)) {
-		if !c.model.HasParameter(name) {
+		if !c.model.hasParameter(name) {
 			c.fail("unknown parameter %q: did you mean %s? It takes %s",
 				name, suggest.Nearest(name, known), strings.Join(known, ", "))
 		}

@@ -66,8 +66,8 @@ func Lookup(name string) (Model, error) {
 		name, suggest.Nearest(name, names))
 }
 
-// HasParameter reports whether the model takes a parameter of this name.
-func (m Model) HasParameter(name string) bool {
+// hasParameter reports whether the model takes a parameter of this name.
+func (m Model) hasParameter(name string) bool {
 	return slices.ContainsFunc(m.Parameters, func(p Parameter) bool { return p.Name == name })
 }
 
