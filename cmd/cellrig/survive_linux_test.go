@@ -107,8 +107,8 @@ func (r trial) killAfter(cmd *exec.Cmd, bytes int) {
 	if err := cmd.Start(); err != nil {
 		r.Fatal(err)
 	}
-	ended, counter := make(chan error, 1), regexp.MustCompile(`wchar: (\d+)`)
-	go func() { ended <- cmd.Wait() }()
+	ended, counter := make(chan bool, 1), regexp.MustCompile(`wchar: (\d+)`)
+	go func() { ended <- cmd.Wait() == nil }()
 	for written := 0; written < bytes && len(ended) == 0; {
 		counts, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", cmd.Process.Pid))
 		if match := counter.FindSubmatch(counts); match != nil {

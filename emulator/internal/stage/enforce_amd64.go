@@ -10,6 +10,8 @@ import (
 )
 
 // What the assembly knows of other packages' types. A test holds it equal to the portable loops.
+//
+//nolint:unused // the linter does not read assembly
 const (
 	cellSize, cellLabel = unsafe.Sizeof(Cell{}), unsafe.Offsetof(Cell{}.Label)
 	arrivalSize         = unsafe.Sizeof(police.Arrival{})
