@@ -36,6 +36,9 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 		return nil, fmt.Errorf("%s: the key path is missing, so there is nothing to measure: add a stage like "+
 			"{stage: queue, capacity: 16}", s.File)
 	}
+	if s.Duration == scenario.Forever && !s.HasPort() { // a port is refused for itself
+		return nil, fmt.Errorf("%s: only 'cellrig live' can run for ever: give a duration such as 10s or 1e8 slots", s.File)
+	}
 	plan, err := loop.NewPlan(s)
 	if err != nil {
 		return nil, err

@@ -1,7 +1,6 @@
 package examples_test
 
 import (
-	"flag"
 	"fmt"
 	"slices"
 	"testing"
@@ -11,8 +10,6 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/examples"
 )
-
-var seeds = flag.Int("seeds", 0, "run each example with so many seeds, and a tenth of its duration")
 
 // judgedBy names the model that an example is there to show, where that is not its own name.
 var judgedBy = map[string]string{
@@ -68,27 +65,5 @@ func TestNoExampleDiffers(t *testing.T) {
 				t.Errorf("title %q, warnings %q", c.Scenario.Title, c.Warnings)
 			}
 		})
-	}
-}
-
-func TestFalseAlarmsAreRare(t *testing.T) {
-	if *seeds == 0 {
-		t.Skip("this takes minutes: run go test ./examples -run FalseAlarms -seeds 30")
-	}
-	runs, alarms := 0, 0
-	for seed := 1; seed <= *seeds; seed++ {
-		for _, name := range examples.Names() {
-			rows := runExample(t, name, seed).Rows
-			if at := slices.IndexFunc(rows,
-				func(row compare.Row) bool { return row.Verdict == compare.Differs }); at >= 0 {
-				t.Logf("%s, seed %d: %+v", name, seed, rows[at])
-				alarms++
-			}
-			runs++
-		}
-		t.Logf("%d of %d runs differ", alarms, runs)
-	}
-	if alarms > max(1, runs/100) {
-		t.Fail()
 	}
 }

@@ -4,7 +4,7 @@
 RUNS ?= 20
 verify-veth:
 	@scripts/install-tools iproute2 nftables
-	CI=1 go test -exec 'nice -n -15' ./emulator/verify -v -count 1 -timeout 30m -run 'OverVeth|NftLimit' -veth-runs $(RUNS)
+	CI=1 go test -tags slow -exec 'nice -n -15' ./emulator/verify -v -count 1 -timeout 30m -run 'OverVeth|NftLimit' -veth-runs $(RUNS)
 
 CONTRACTS ?= 3000
 verify-properties:

@@ -1,0 +1,7 @@
+.PHONY: rare-coverage false-alarms
+
+rare-coverage:
+	go test -tags slow ./analytics/compare -v -count 1 -timeout 60m -run SplittingCoverage
+
+false-alarms:
+	go test -tags slow ./examples -v -count 1 -timeout 60m -run FalseAlarms
