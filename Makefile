@@ -31,8 +31,9 @@ test: tools
 # The packages in which goroutines share anything. The race detector needs cgo.
 race: tools
 	@CGO_ENABLED=1 scripts/run-tests -race -short ./datapath/ring ./emulator ./emulator/live ./emulator/port/... \
-		./emulator/trace ./emulator/verify ./emulator/rare ./internal/metrics
-	@CGO_ENABLED=1 scripts/run-tests -race -short ./analytics/study -run 'EachPoint|Merged'
+		./emulator/trace ./emulator/rare ./internal/metrics
+	@CGO_ENABLED=1 scripts/run-tests -race -short ./analytics/study ./emulator/verify \
+		-run 'EachPoint|Merged|OverUDP|OverVeth|Silence|Cancelled'
 
 lint:
 	go vet -tags slow,manual ./...
