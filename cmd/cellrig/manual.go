@@ -3,6 +3,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
 
@@ -18,9 +20,18 @@ func init() {
 			Args:   cobra.ExactArgs(1),
 			RunE: func(cmd *cobra.Command, args []string) error {
 				cmd.Root().DisableAutoGenTag = true
+				keepTables(cmd.Root())
 				header := &doc.GenManHeader{Section: "1", Source: "cellrig " + version.String(), Manual: "cellrig manual"}
 				return doc.GenManTree(cmd.Root(), header, args[0])
 			},
 		}
 	})
+}
+
+// keepTables indents the help's indented lines further, so that Markdown takes them as preformatted.
+func keepTables(cmd *cobra.Command) {
+	cmd.Long = strings.ReplaceAll(cmd.Long, "\n  ", "\n    ")
+	for _, sub := range cmd.Commands() {
+		keepTables(sub)
+	}
 }
