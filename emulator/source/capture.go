@@ -21,6 +21,7 @@ type capture struct {
 	index       trace.Index
 	connections int
 	cells       uint64
+	endsFrames  bool
 	origin      datapath.Tick // the first cell's time, in nanoseconds
 	slots       datapath.Tick
 	// The link has perSpan slots in span nanoseconds.
@@ -101,6 +102,7 @@ func (c *capture) count(record *trace.Record, reader *trace.Reader) error {
 	if !record.Cell.Header.HasConnection(reader.Layout()) {
 		return nil
 	}
+	c.endsFrames = c.endsFrames || record.Cell.Header.EndsFrame()
 	if c.cells++; c.cells == 1 {
 		c.origin = record.Time
 	}

@@ -106,6 +106,10 @@ func (s *Set) Warnings() (warnings []string) {
 	for i := range s.groups {
 		if c := s.captures[i]; c != nil {
 			warnings = append(warnings, c.warningsFor(s.Duration())...)
+			if s.scenario.Sources[i].Framing != nil && !c.endsFrames {
+				warnings = append(warnings, c.name+": no cell ends a frame, so each connection is one endless frame: "+
+					"leave out frame, or use a capture with whole frames")
+			}
 		}
 	}
 	return warnings
