@@ -10,7 +10,7 @@ import (
 	"github.com/cellrig/cellrig/examples"
 )
 
-// make false-alarms runs this, since it takes minutes. Each run has a tenth of its example's duration.
+// make false-alarms runs this, since it is slow. Each run has a tenth of its example's duration.
 func TestFalseAlarmsAreRare(t *testing.T) {
 	const seeds = 30
 	runs, alarms := 0, 0
