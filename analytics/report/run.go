@@ -178,27 +178,24 @@ func (v *stageView) section() webpage.Section {
 		s.Text = []string{details}
 	}
 	if effort := v.stage.Splitting; effort != nil {
-		s.Text = append(s.Text, fmt.Sprintf("Loss ratios come from %.2g slots of splitting; a plain run would need "+
-			"over %.1g. All other figures come from the plain run.", float64(effort.Slots), effort.PlainSlots))
+		s.Text = append(s.Text, describeSplitting(effort)+" All other figures come from the plain run.")
 	}
-	words := &table{comparison: v.Comparison}
-	main, all := v.table(words, false), v.table(words, true)
+	notes := new(footnotes)
+	main, all := v.table(notes, false), v.table(notes, true)
 	s.Tables = []webpage.Table{main}
 	if len(all.Rows) > len(main.Rows) {
 		all.Title, all.Folded = "Every figure of this stage", true
 		s.Tables = append(s.Tables, all)
 	}
 	if slices.ContainsFunc(v.rows, func(r compare.Row) bool { return r.Verdict == compare.Approximate }) {
-		s.Notes = []string{"approx. xN: the model is not exact for this system, and the measurement is N times the prediction."}
+		s.Notes = []string{approximateLegend}
 	}
-	for i, note := range words.notes {
-		s.Notes = append(s.Notes, fmt.Sprintf("[%d] %s", i+1, note))
-	}
+	s.Notes = append(s.Notes, notes.lines()...)
 	return s
 }
 
 // table has the rows of the text table, with microseconds beside slots. The short form has every row that differs.
-func (v *stageView) table(words *table, full bool) webpage.Table {
+func (v *stageView) table(notes *footnotes, full bool) webpage.Table {
 	t := webpage.Table{Head: []string{"figure", "measured", "95% interval", "predicted", "verdict", "model"}}
 	subjects := groupBy(v.rows, func(r compare.Row) string { return r.Source })
 	for i, rows := range subjects {
@@ -206,7 +203,7 @@ func (v *stageView) table(words *table, full bool) webpage.Table {
 		var lines []webpage.Row
 		for _, r := range rows {
 			if full || r.Verdict == compare.Differs || listed && !isDetail(r.Metric) && !slices.Contains(cellCounts, r.Metric) {
-				lines = append(lines, v.tableRow(words, r))
+				lines = append(lines, v.tableRow(notes, r))
 			}
 		}
 		heading := rows[0].Source
@@ -223,8 +220,8 @@ func (v *stageView) table(words *table, full bool) webpage.Table {
 	return t
 }
 
-func (v *stageView) tableRow(words *table, r compare.Row) webpage.Row {
-	row := webpage.Row{Cells: words.cells(r, labelOf(r.Metric))}
+func (v *stageView) tableRow(notes *footnotes, r compare.Row) webpage.Row {
+	row := webpage.Row{Cells: notes.cells(r, labelOf(r.Metric))}
 	if isInSlots(r.Metric) && r.Measured.Known() {
 		row.Cells[0] = strings.TrimSuffix(row.Cells[0], ", slots") + ", slots"
 		row.Cells[1] += fmt.Sprintf(" (%s µs)", figure(r.Measured*compare.Number(slotMicroseconds(v.Comparison))))

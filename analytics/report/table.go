@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/cellrig/cellrig/analytics/compare"
-	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
@@ -35,7 +34,7 @@ type table struct {
 	comparison *compare.Comparison
 	full       bool
 	page       page
-	notes      []string
+	notes      footnotes
 }
 
 // groupBy keeps the order in which keys first appear.
@@ -79,8 +78,7 @@ func (t *table) stage(rows []compare.Row) {
 	t.page.text(0, "")
 	t.page.text(0, describeStage(t.comparison.Scenario, rows[0].Stage))
 	if effort := t.comparison.Splitting[rows[0].Stage]; effort != nil {
-		t.page.text(2, fmt.Sprintf("Loss ratios come from %.2g slots of splitting; a plain run would need over %.1g.",
-			float64(effort.Slots), effort.PlainSlots))
+		t.page.text(2, describeSplitting(effort))
 	}
 	t.page.row("", "measured", "95% interval", "predicted", "verdict", "model")
 	subjects := groupBy(rows, func(r compare.Row) string { return r.Source })
@@ -118,7 +116,7 @@ func (t *table) subject(rows []compare.Row) {
 		if slices.Contains(cellCounts, row.Metric) || !t.full && row.Verdict != compare.Differs && isDetail(row.Metric) {
 			continue
 		}
-		t.row(row, labelOf(row.Metric))
+		t.page.row(t.notes.cells(row, labelOf(row.Metric))...)
 		if row.Metric == "cdv" {
 			us := compare.Number(slotMicroseconds(t.comparison))
 			t.page.row("CDV, us", figure(row.Measured*us), interval(row.Low*us, row.High*us), figure(row.Predicted*us), "", "")
@@ -149,31 +147,6 @@ func labelOf(metric string) string {
 	return strings.ReplaceAll(metric, "_", " ")
 }
 
-func (t *table) row(r compare.Row, label string) { t.page.row(t.cells(r, label)...) }
-
-// cells words a row, and takes its note for the foot of the table.
-func (t *table) cells(r compare.Row, label string) []string {
-	verdict, by := string(r.Verdict), r.Model
-	switch {
-	case r.Verdict == compare.NoModel && !r.Low.Known():
-		verdict = ""
-	case r.Verdict == compare.Differs:
-		verdict = "DIFFERS"
-	case r.Verdict == compare.Approximate && r.Ratio > 0:
-		verdict = fmt.Sprintf("approx. x%.3g", r.Ratio)
-	}
-	if r.Kind == model.Exact || r.Kind == model.Bound {
-		by += ", " + string(r.Kind)
-	}
-	if r.Note != "" {
-		if !slices.Contains(t.notes, r.Note) {
-			t.notes = append(t.notes, r.Note)
-		}
-		by += fmt.Sprintf(" [%d]", slices.Index(t.notes, r.Note)+1)
-	}
-	return []string{label, figure(r.Measured), interval(r.Low, r.High), figure(r.Predicted), verdict, by}
-}
-
 // Summary says in one sentence how the measurements stand to the predictions.
 func Summary(c *compare.Comparison) string {
 	agree, differ := c.Count(compare.Agrees), c.Count(compare.Differs)
@@ -197,12 +170,12 @@ func (t *table) footing() {
 			100-100*c.Scenario.CDVAlpha))
 	}
 	if c.Count(compare.Approximate) > 0 {
-		t.page.text(0, "approx. xN: the model is not exact for this system, and the measurement is N times the prediction.")
+		t.page.text(0, approximateLegend)
 	}
 	if c.Count(compare.TooFewEvents) > 0 {
 		t.page.text(0, "too-few-events: the run saw too few to judge by. With none, the interval is an upper limit.")
 	}
-	for i, note := range t.notes {
-		t.page.text(0, fmt.Sprintf("[%d] %s", i+1, note))
+	for _, note := range t.notes.lines() {
+		t.page.text(0, note)
 	}
 }

@@ -1,0 +1,52 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/model"
+	"github.com/cellrig/cellrig/emulator/meter"
+)
+
+// What the text table and the page say alike.
+
+const approximateLegend = "approx. xN: the model is not exact for this system, and the measurement is N times the prediction."
+
+func describeSplitting(effort *meter.Splitting) string {
+	return fmt.Sprintf("Loss ratios come from %.2g slots of splitting; a plain run would need over %.1g.",
+		float64(effort.Slots), effort.PlainSlots)
+}
+
+// footnotes are the notes of the rows worded so far, each once.
+type footnotes []string
+
+// cells words a row, and takes its note.
+func (f *footnotes) cells(r compare.Row, label string) []string {
+	verdict, by := string(r.Verdict), r.Model
+	switch {
+	case r.Verdict == compare.NoModel && !r.Low.Known():
+		verdict = ""
+	case r.Verdict == compare.Differs:
+		verdict = "DIFFERS"
+	case r.Verdict == compare.Approximate && r.Ratio > 0:
+		verdict = fmt.Sprintf("approx. x%.3g", r.Ratio)
+	}
+	if r.Kind == model.Exact || r.Kind == model.Bound {
+		by += ", " + string(r.Kind)
+	}
+	if r.Note != "" {
+		if !slices.Contains(*f, r.Note) {
+			*f = append(*f, r.Note)
+		}
+		by += fmt.Sprintf(" [%d]", slices.Index(*f, r.Note)+1)
+	}
+	return []string{label, figure(r.Measured), interval(r.Low, r.High), figure(r.Predicted), verdict, by}
+}
+
+func (f *footnotes) lines() (lines []string) {
+	for i, note := range *f {
+		lines = append(lines, fmt.Sprintf("[%d] %s", i+1, note))
+	}
+	return lines
+}
