@@ -39,11 +39,10 @@ lint:
 	go vet -tags slow,manual ./...
 	go run $(GOLANGCI_LINT) run ./...
 
-# make bench TOPICS="gcra emulator" measures only those.
-ROUNDS ?= 5
+# make bench TOPICS="gcra emulator" measures only those, and ROUNDS=9 takes more readings.
 bench: $(CELLRIG) tools
 	@scripts/install-tools $(BENCH_TOOLS)
-	go run ./internal/bench -cellrig $(CELLRIG) -rounds $(ROUNDS) $(TOPICS)
+	go run ./internal/bench -cellrig $(CELLRIG) $(if $(ROUNDS),-rounds $(ROUNDS)) $(TOPICS)
 
 # make dist TARGETS=linux/amd64 builds only that.
 dist:

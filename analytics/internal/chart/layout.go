@@ -26,6 +26,8 @@ const (
 	widerFont            = 1.12 // the reader of an SVG may lack the font that it was laid out in
 )
 
+const longestLabel = 60 // characters
+
 func lettering(size vg.Length, across text.XAlignment) text.Style {
 	return text.Style{Color: Black.paint(), Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size},
 		XAlign: across, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
@@ -70,7 +72,8 @@ func newLayout(c *Chart) *layout {
 	}
 	setAxis(&l.plot.X, l.bottom, across)
 	setAxis(&l.plot.Y, l.left, up)
-	l.plot.Y.Label.Text = "" // gonum centres it by value, which squeezes a plot with a log axis
+	// The left label is drawn here: gonum would centre it by value, which squeezes a plot with a log axis.
+	l.plot.X.Label.Text, l.plot.X.Label.Padding = tidy(l.bottom.Label, longestLabel), 4
 	l.plot.Y.Tick.Marker = spacedTicks{l.left}
 	if l.left.Categories != nil {
 		l.plot.Y.Scale = plot.InvertedScale{Normalizer: plot.LinearScale{}}
@@ -95,7 +98,6 @@ func (s spacedTicks) Ticks(low, high float64) []plot.Tick {
 
 func setAxis(to *plot.Axis, a Axis, s span) {
 	to.Min, to.Max, to.Padding, to.Tick.Marker, to.Tick.Length = s.low, s.high, 0, a, 4
-	to.Label.Text, to.Label.Padding = tidy(a.Label, 60), 4
 	to.Label.TextStyle.Font = lettering(textSize, draw.XLeft).Font
 	to.Tick.Label.Font = to.Label.TextStyle.Font
 	if a.Log {
@@ -165,7 +167,7 @@ func (l *layout) draw(c draw.Canvas) {
 		area = draw.Crop(area, lineHeight+4, 0, 0, 0)
 		style, inner := lettering(textSize, draw.XCenter), l.plot.DataCanvas(area)
 		style.Rotation = math.Pi / 2
-		c.FillText(style, vg.Point{X: edge + textSize/2, Y: inner.Center().Y}, tidy(l.left.Label, 60))
+		c.FillText(style, vg.Point{X: edge + textSize/2, Y: inner.Center().Y}, tidy(l.left.Label, longestLabel))
 	}
 	l.plot.Draw(area)
 	if l.bottom.Also.Factor > 0 {
