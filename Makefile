@@ -5,7 +5,7 @@ BUILD   := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/cellri
 # Kept out of go.mod, which would otherwise carry its several hundred dependencies.
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-# Debian packages that tests and benchmarks use. The files in mk/ add theirs.
+# Debian packages that tests and benchmarks use. The files in tools/mk/ add theirs.
 TOOLS       := tshark
 BENCH_TOOLS := g++ pkg-config libdpdk-dev libns3-dev libgsl-dev libsqlite3-dev
 
@@ -16,23 +16,23 @@ build: $(CELLRIG)
 $(CELLRIG):
 	$(BUILD) -o $@ ./cmd/cellrig
 
-include $(wildcard mk/*.mk)
+include $(wildcard tools/mk/*.mk)
 
 run: $(CELLRIG)
 	@mkdir -p build
 	$(CELLRIG) run --report build/report.html
 
 tools:
-	@scripts/install-tools $(TOOLS)
+	@tools/scripts/install-tools $(TOOLS)
 
 test: tools
-	@scripts/run-tests ./...
+	@tools/scripts/run-tests ./...
 
 # The packages in which goroutines share anything. The race detector needs cgo.
 race: tools
-	@CGO_ENABLED=1 scripts/run-tests -race -short ./datapath/ring ./emulator ./emulator/live ./emulator/port/... \
+	@CGO_ENABLED=1 tools/scripts/run-tests -race -short ./datapath/ring ./emulator ./emulator/live ./emulator/port/... \
 		./emulator/trace ./emulator/rare ./internal/metrics
-	@CGO_ENABLED=1 scripts/run-tests -race -short ./analytics/study ./emulator/verify \
+	@CGO_ENABLED=1 tools/scripts/run-tests -race -short ./analytics/study ./emulator/verify \
 		-run 'EachPoint|Merged|OverUDP|OverVeth|Silence|Cancelled'
 
 lint:
@@ -41,13 +41,13 @@ lint:
 
 # make bench TOPICS="gcra emulator" measures only those, and ROUNDS=9 takes more readings.
 bench: $(CELLRIG) tools
-	@scripts/install-tools $(BENCH_TOOLS)
-	go run ./internal/bench -cellrig $(CELLRIG) $(if $(ROUNDS),-rounds $(ROUNDS)) $(TOPICS)
+	@tools/scripts/install-tools $(BENCH_TOOLS)
+	go run ./tools/bench -cellrig $(CELLRIG) $(if $(ROUNDS),-rounds $(ROUNDS)) $(TOPICS)
 
 # make dist TARGETS=linux/amd64 builds only that.
 dist:
-	@scripts/install-tools zip
-	scripts/dist env $(BUILD)
+	@tools/scripts/install-tools zip
+	tools/scripts/dist env $(BUILD)
 
 clean:
 	rm -rf bin build dist

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/cellrig/cellrig/internal/netns"
-	"github.com/cellrig/cellrig/internal/testbed"
+	"github.com/cellrig/cellrig/tools/testbed"
 )
 
 func TestTestbedAccountsForEveryCell(t *testing.T) {

@@ -15,7 +15,7 @@ bpf2go = (cd $(BPF_DIR) && for source in c/*.c; do \
 .PHONY: bpf bpf-check bpf-tools
 
 bpf-tools:
-	@scripts/install-tools $(BPF_TOOLS)
+	@tools/scripts/install-tools $(BPF_TOOLS)
 
 bpf: bpf-tools
 	@$(call bpf2go,.)

@@ -9,7 +9,7 @@ hdl-lint: tools
 
 # make synth CORES="police bucket" checks only those.
 mutants formal synth: tools
-	@go run ./hdl/internal/evidence $@ $(CORES)
+	@go run ./tools/evidence $@ $(CORES)
 
 hdl-soak: tools
-	@go run ./hdl/internal/evidence soak $(CORES)
+	@go run ./tools/evidence soak $(CORES)

@@ -1,6 +1,6 @@
 // Command bench measures cellrig beside its peers, in one run, and prints each ratio as a median with its spread.
 //
-//	go run ./internal/bench -cellrig bin/cellrig [TOPIC...]
+//	go run ./tools/bench -cellrig bin/cellrig [TOPIC...]
 //
 // Each topic is a file whose init function adds it to topics.
 package main

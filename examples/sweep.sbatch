@@ -1,7 +1,7 @@
 #!/bin/sh
 # Runs one shard of a sweep in each task of a Slurm job array.
 #
-#   sbatch --wait --array=1-8 scripts/sweep.sbatch DIR SCENARIO --vary KEY=RANGE ...
+#   sbatch --wait --array=1-8 examples/sweep.sbatch DIR SCENARIO --vary KEY=RANGE ...
 #   cellrig merge DIR/shard-*.json --out grid.csv
 #
 # DIR must be on a file system that the nodes share. Submit the same line again to finish tasks that were killed.

@@ -15,7 +15,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/port"
 	"github.com/cellrig/cellrig/emulator/port/wire"
 	"github.com/cellrig/cellrig/internal/netns"
-	"github.com/cellrig/cellrig/internal/testbed"
+	"github.com/cellrig/cellrig/tools/testbed"
 )
 
 func init() { topics["veth"] = benchVeth }

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/cellrig/cellrig/internal/testbed"
+	"github.com/cellrig/cellrig/tools/testbed"
 )
 
 func main() {

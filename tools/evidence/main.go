@@ -1,4 +1,4 @@
-// Command evidence runs the checks of the Verilog cores that are too slow for the tests. The targets in mk/hdl.mk
+// Command evidence runs the checks of the Verilog cores that are too slow for the tests. The targets in tools/mk/hdl.mk
 // call it.
 package main
 

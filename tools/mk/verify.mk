@@ -3,7 +3,7 @@
 # Needs root. make verify-veth RUNS=5 is shorter.
 RUNS ?= 20
 verify-veth:
-	@scripts/install-tools iproute2 nftables
+	@tools/scripts/install-tools iproute2 nftables
 	CI=1 go test -tags slow -exec 'nice -n -15' ./emulator/verify -v -count 1 -timeout 30m -run 'OverVeth|NftLimit' -veth-runs $(RUNS)
 
 CONTRACTS ?= 3000

@@ -9,10 +9,10 @@ SOAK    ?= 5m
 
 # make testbed CAPTURE=link.erf REPLAY=10s replays the first ten seconds of that capture.
 testbed: $(CELLRIG)
-	@scripts/install-tools iproute2
-	@go build -o bin/testbed ./internal/testbed/run
+	@tools/scripts/install-tools iproute2
+	@go build -o bin/testbed ./tools/testbed/run
 	@bin/testbed -cellrig $(CELLRIG) -capture '$(CAPTURE)' -replay $(REPLAY)
 
 soak: $(CELLRIG)
-	@go build -o bin/soak ./internal/soak
+	@go build -o bin/soak ./tools/soak
 	@bin/soak -cellrig $(CELLRIG) -duration $(SOAK)
