@@ -82,12 +82,19 @@ func (d *Datapath) Options() Options { return d.options }
 func (d *Datapath) Program() *ebpf.Program { return d.objects.Programs[d.options.program()] }
 
 // Attach puts the datapath on its interface. It never replaces another program.
-func (d *Datapath) Attach() (err error) {
+func (d *Datapath) Attach() error {
 	if d.index == 0 {
 		return errors.New("the datapath has no interface: name one in its options")
 	}
-	d.link, err = attach(d.Program(), d.options.Interface, d.index, d.options.Generic)
-	return err
+	attached, err := attach(d.Program(), d.options.Interface, d.index, d.options.Generic)
+	if err != nil {
+		return err // and an earlier link stays
+	}
+	if d.link != nil { // it was detached by another process
+		closeQuietly(d.link)
+	}
+	d.link = attached
+	return nil
 }
 
 // Warnings returns what would keep frames from arriving or leaving, such as a link that is down.

@@ -101,6 +101,19 @@ func TestSurvivorsCrossAVeth(t *testing.T) {
 	}
 }
 
+func TestASecondAttachKeepsTheLink(t *testing.T) {
+	ns := netns.ForTest(t)
+	name, _ := veth(t, ns)
+	d, err := loadIn(ns, Options{Interface: name})
+	check(t, err, ns.Do(d.Attach))
+	requireError(t, ns.Do(d.Attach), "already has an XDP program")
+	if !d.Attached() {
+		t.Error("the link was lost")
+	}
+	check(t, d.Close())
+	attached(t, ns, Options{Interface: name}) // so Close freed the interface
+}
+
 func TestGoTerminalsRunAgainstAnInterface(t *testing.T) {
 	eachSeed(t, 2, func(t *testing.T, seed int, r *rand.Rand) {
 		ns, config := netns.ForTest(t), randomLine(r, seed)
