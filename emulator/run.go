@@ -50,10 +50,11 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)
 	}
+	threads, engine := options.Engine.Threads(threads), options.Engine.Checked(ctx)
 	crew := &crew{plan: plan, progress: options.Progress}
 	defer func() { err = errors.Join(err, crew.close()) }()
 	for range min(int64(threads), int64(plan.Batches), plan.Replications) {
-		rig, err := plan.NewRig(options.Engine, plan.Sources.NewMix())
+		rig, err := plan.NewRig(engine, plan.Sources.NewMix())
 		if err != nil {
 			return nil, err
 		}

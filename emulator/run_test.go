@@ -34,11 +34,41 @@ func run(t failer, text string, options emulator.Options) *meter.Result {
 	return result
 }
 
-// plainEngine turns the fast paths off: stages then call the datapath's own policer and buffer.
+// plainEngine turns the fast paths off: stages then call the datapath's buffer, and judge one cell at a time.
 var plainEngine = emulator.Engine{
-	NewPolicer: func(n int, unknown police.Verdict) (police.Policer, error) { return police.NewTable(n, unknown) },
+	NewPolicer: func(int, police.Verdict) (police.Policer, error) { return plainPolicer{}, nil },
 	NewServer:  func(config buffer.Config) (buffer.Server, error) { return buffer.NewLink(config) },
 }
+
+// plainPolicer shares nothing with police.Table and its assembly but the scalar rule.
+type plainPolicer map[police.Connection]*plainConnection
+
+type plainConnection struct {
+	police.State
+	profile *police.Profile
+}
+
+func (p plainPolicer) Set(c police.Connection, profile *police.Profile) error {
+	p[c] = &plainConnection{profile: profile}
+	return nil
+}
+
+func (p plainPolicer) Judge(cells []police.Arrival, verdicts []police.Verdict) error {
+	for i, a := range cells {
+		c := p[a.Connection]
+		verdicts[i] = c.Judge(c.profile, a.Time, a.CLP)
+	}
+	return nil
+}
+
+func (p plainPolicer) Reset() error {
+	for _, c := range p {
+		c.State = police.State{}
+	}
+	return nil
+}
+
+func (plainPolicer) Close() error { return nil }
 
 func anyScenario(t *rapid.T) string {
 	pick := func(label string, choices ...string) string { return rapid.SampledFrom(choices).Draw(t, label) }
@@ -88,32 +118,6 @@ path: [{stage: queue, capacity: 2}, {stage: queue, capacity: 1}]`, emulator.Opti
 	want := "queue 300 200 100 0 1.5 0.25 2; queue2 200 200 0 0 1 0 1; path 300 200 100 0 2.5 0.25 3"
 	if strings.Join(got, "; ") != want {
 		t.Errorf("got  %s\nwant %s", strings.Join(got, "; "), want)
-	}
-}
-
-// stuttering sends the last cell of each block twice.
-type stuttering struct{ buffer.Server }
-
-func (s stuttering) Serve(dst []buffer.Departure, in []buffer.Arrival, until datapath.Tick) ([]buffer.Departure, error) {
-	dst, err := s.Server.Serve(dst, in, until)
-	if len(dst) > 0 {
-		dst = append(dst, dst[len(dst)-1])
-	}
-	return dst, err
-}
-
-func TestEveryRunChecksItsAccounts(t *testing.T) {
-	s, err := scenario.Parse("test", []byte("{duration: 1000, sources: [{type: cbr, period: 2}], path: [{stage: queue, capacity: 2}]}"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, err = emulator.Run(t.Context(), s, emulator.Options{Engine: emulator.Engine{
-		NewServer: func(config buffer.Config) (buffer.Server, error) {
-			link, err := buffer.NewLink(config)
-			return stuttering{link}, err
-		}}})
-	if err == nil || !strings.Contains(err.Error(), "was offered") {
-		t.Errorf("a buffer that sends cells twice gave: %v", err)
 	}
 }
 

@@ -112,6 +112,7 @@ type session struct {
 func newSession(ctx context.Context, options Options) *session {
 	s := &session{Options: options, started: port.Now()}
 	s.ctx, s.stop = context.WithCancel(ctx)
+	s.Engine = s.Engine.Checked(context.WithoutCancel(ctx)) // a run that is stopped still drains its path
 	if s.PackWait <= 0 {
 		s.PackWait = DefaultPackWait
 	}

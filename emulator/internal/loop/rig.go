@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/internal/stage"
 	"github.com/cellrig/cellrig/emulator/source"
@@ -33,8 +34,8 @@ type Rig struct {
 }
 
 // NewRig builds the plan's path on an engine. The rig closes the feed.
-func (p *Plan) NewRig(engine stage.Engine, feed Feed) (*Rig, error) {
-	path, err := stage.NewPath(p.Scenario, p.Sources, engine, p.Details)
+func (p *Plan) NewRig(on engine.Engine, feed Feed) (*Rig, error) {
+	path, err := stage.NewPath(p.Scenario, p.Sources, on, p.Details)
 	if err != nil {
 		return nil, errors.Join(err, feed.Close())
 	}

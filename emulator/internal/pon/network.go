@@ -51,7 +51,8 @@ func New(layout *Layout, scheduler mac.Scheduler, t *tally.Tally) (_ *Network, e
 		layout: layout, scheduler: scheduler, gauges: newGauges(layout, t),
 		fibre: make([]mac.Slot, layout.MAC.Lag), grants: make([]mac.Grant, layout.MAC.Lag),
 	}
-	if layout.Buffer.Discipline == buffer.FIFO && !layout.Faults.Any() {
+	// The fast path trusts every permit, which only our own line termination has earned.
+	if _, ours := scheduler.(*mac.LineTermination); ours && layout.Buffer.Discipline == buffer.FIFO && !layout.Faults.Any() {
 		n.terminals = newLanes(layout, n.gauges)
 	} else if n.terminals, err = newStations(layout, n.gauges); err != nil {
 		return nil, errors.Join(err, scheduler.Close())

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/internal/tally"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -19,11 +20,11 @@ type Path struct {
 }
 
 // NewPath builds the stages. The path must be started before use.
-func NewPath(s *scenario.Scenario, sources *source.Set, engine Engine, details bool) (*Path, error) {
+func NewPath(s *scenario.Scenario, sources *source.Set, on engine.Engine, details bool) (*Path, error) {
 	p := &Path{scenario: s}
 	delayers := 0
 	for i, spec := range s.Path {
-		n, err := newNode(setup{Stage: spec, index: i, scenario: s, sources: sources, engine: engine, details: details})
+		n, err := newNode(setup{Stage: spec, index: i, scenario: s, sources: sources, engine: on.For(spec.Name), details: details})
 		if err != nil {
 			return nil, errors.Join(err, p.Close())
 		}

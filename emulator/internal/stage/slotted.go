@@ -10,7 +10,7 @@ import (
 type goOnly struct{ notice []string }
 
 func (s setup) goOnly() goOnly {
-	if s.engine.NewServer == nil {
+	if s.engine.IsGo() {
 		return goOnly{}
 	}
 	return goOnly{[]string{fmt.Sprintf("stage %q runs in Go: the chosen engine does not have this mechanism", s.Name)}}

@@ -5,6 +5,7 @@ package stage
 
 import (
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/internal/tally"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -59,7 +60,7 @@ type setup struct {
 	index    int // in the path
 	scenario *scenario.Scenario
 	sources  *source.Set
-	engine   Engine
+	engine   engine.Engine // of this stage
 	details  bool // measure what only plots need, at some cost in speed
 }
 
