@@ -151,9 +151,8 @@ func (v *stageView) withCapacity(capacity, own int) *compare.Comparison {
 	if capacity == own {
 		return v.Comparison
 	}
-	change := scenario.Setting{Key: fmt.Sprintf("path.%d.capacity", v.index), Value: fmt.Sprint(capacity)}
-	s, err := scenario.Parse(v.Scenario.File, v.Scenario.Text, append(slices.Clone(v.Scenario.Settings), change)...)
-	if err != nil || len(s.Sources) != len(v.Scenario.Sources) {
+	s, err := v.Scenario.WithCapacity(v.index, capacity)
+	if err != nil {
 		return nil
 	}
 	return compare.New(s, v.Result)

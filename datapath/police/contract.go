@@ -168,8 +168,9 @@ func (c Contract) String() string {
 }
 
 func describeRate(r datapath.Rate) string {
-	if exact := r.String(); strings.Contains(exact, "/") {
-		return fmt.Sprintf("%s cells/s (about %.7g)", exact, r.Float())
+	text := r.WithUnit()
+	if number, _, _ := strings.Cut(text, " "); strings.Contains(number, "/") {
+		return fmt.Sprintf("%s (about %.7g)", text, r.Float())
 	}
-	return r.String() + " cells/s"
+	return text
 }

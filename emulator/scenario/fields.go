@@ -47,14 +47,14 @@ func (f *fields) node(key string) *yamlfile.Node {
 func (f *fields) has(key string) bool { return f.node(key) != nil }
 
 func (f *fields) errorAt(at *yamlfile.Node, format string, args ...any) error {
-	place := fmt.Sprintf("%s:%d", f.scenario.File, at.Line)
-	if setting, ok := settingOf(at); ok {
-		place = "--set " + f.scenario.Settings[setting].String()
-	}
+	err := fmt.Errorf(format, args...)
 	if f.subject != "" {
-		place += ": " + f.subject
+		err = fmt.Errorf("%s: %w", f.subject, err)
 	}
-	return fmt.Errorf("%s: %w", place, fmt.Errorf(format, args...))
+	if setting, ok := settingOf(at); ok {
+		return &SettingError{Setting: f.scenario.Settings[setting], Err: err}
+	}
+	return fmt.Errorf("%s:%d: %w", f.scenario.File, at.Line, err)
 }
 
 // fail records a failure at a key's line, or at the map's if it has no such key.

@@ -29,7 +29,8 @@ const (
 	defaultCDVAlpha = 1e-3
 )
 
-// Scenario is a checked scenario file. Get one from [Load] or [Parse], and change it through their settings.
+// Scenario is a checked scenario file. Get one from [Load] or [Parse], and change it through their settings or
+// its With methods.
 type Scenario struct {
 	File     string    // as named by the user
 	Text     []byte    // the file as read
@@ -73,7 +74,7 @@ func Parse(name string, text []byte, settings ...Setting) (*Scenario, error) {
 	d := &decoder{scenario: s, folder: filepath.Dir(name), named: map[string]int{}, unnamed: map[string]int{}}
 	for i := range settings {
 		if err := apply(root, settings[i], i); err != nil {
-			return nil, fmt.Errorf("--set %s: %w", settings[i], err)
+			return nil, &SettingError{Setting: settings[i], Err: err}
 		}
 	}
 	if err := d.decode(root); err != nil {
