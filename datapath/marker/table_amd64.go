@@ -13,15 +13,24 @@ var _ [24]byte = [unsafe.Sizeof(State{})]byte{}
 // markWithinWindow is [markPortably] in assembly, for the conditional moves and the prefetch that Go cannot ask for.
 func markWithinWindow(p *Profile, states []State, packets []Packet, colors []Color) (marked int) {
 	colors = colors[:len(packets)]
-	if early := len(packets) - lookahead; early > 0 {
-		if marked = markAhead(p, states, packets[:early], colors, lookahead); marked < early {
+	if len(packets) > 0 && uint64(packets[0].Flow) < uint64(len(states)) {
+		marked = markRun(p, &states[packets[0].Flow], packets, colors)
+	}
+	if early := len(packets) - lookahead; early > marked {
+		if marked += markAhead(p, states, packets[marked:early], colors[marked:]); marked < early {
 			return marked
 		}
 	}
-	return marked + markAhead(p, states, packets[marked:], colors[marked:], 0)
+	return marked + markPortably(p, states, packets[marked:], colors[marked:])
 }
 
-// markAhead reads the flows of up to ahead packets past the end of packets.
+// markAhead reads the flows of lookahead packets past the end of packets. There must be a packet.
 //
 //go:noescape
-func markAhead(p *Profile, states []State, packets []Packet, colors []Color, ahead int) int
+func markAhead(p *Profile, states []State, packets []Packet, colors []Color) int
+
+// markRun stops at the first packet of another flow, and until then keeps the state in registers. There must be a
+// packet.
+//
+//go:noescape
+func markRun(p *Profile, s *State, packets []Packet, colors []Color) int

@@ -112,10 +112,10 @@ func mustProfile(t testing.TB, c Contract) *Profile {
 	return p
 }
 
-// nearLimits returns packets of three flows, many of them as long as a bucket's level or one byte more, with their
+// nearLimits returns packets of up to three flows, many of them as long as a bucket's level or one byte more, with their
 // colours by the twin.
 func nearLimits(rng *rand.Rand, c Contract) (packets []Packet, want []Color) {
-	twins := []twin{{Contract: c}, {Contract: c}, {Contract: c}}
+	twins, flows := []twin{{Contract: c}, {Contract: c}, {Contract: c}}, 1+rng.IntN(3)
 	now := []datapath.Tick{0, math.MinInt64, -5e9, 1.7e18, math.MaxInt64 - 1e12}[rng.IntN(5)]
 	for range 200 {
 		gap := datapath.Tick(between(rng, 0.5, 8e9*float64(c.CBS)/c.CIR.Float()+2))
@@ -128,7 +128,7 @@ func nearLimits(rng *rand.Rand, c Contract) (packets []Packet, want []Color) {
 		if gap > 0 == (now+gap > now) {
 			now += gap
 		}
-		p := Packet{Time: now, Flow: Flow(rng.IntN(3)), Color: Color(rng.IntN(6) % 4 % 3)}
+		p := Packet{Time: now, Flow: Flow(rng.IntN(flows)), Color: Color(rng.IntN(6) % 4 % 3)}
 		m := &twins[p.Flow]
 		m.refill(now)
 		level := []*big.Rat{m.c, m.e}[rng.IntN(2)]
