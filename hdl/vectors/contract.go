@@ -24,8 +24,12 @@ func Registers(config Config) ([]Register, error) {
 		var values []uint64
 		columns := s.layout.Settings
 		switch block := s.config.Block; {
+		case block == Meter && s.config.Meter == nil:
+			return errors.New("there is no profile to print: give at least meter, cir and cbs")
+		case block == Meter:
+			values, err = meterSettings(s.config.Meter, s.config.Widths)
 		case block != Police && block != Spacer && block != Bucket:
-			return fmt.Errorf("%s has no contract registers: police, spacer and bucket do", block)
+			return fmt.Errorf("%s has no contract registers: police, spacer, bucket and meter do", block)
 		case s.config.Profile == nil:
 			return errors.New("there is no contract to print: give at least pcr")
 		case block == Bucket:

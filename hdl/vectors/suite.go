@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/internal/suggest"
 )
@@ -28,10 +29,11 @@ const (
 	Pushout Block = "pushout"
 	Spacer  Block = "spacer"
 	MAC     Block = "mac"
+	Meter   Block = "meter"
 )
 
 // Blocks returns every block.
-func Blocks() []Block { return []Block{HEC, Police, Bucket, Pushout, Spacer, MAC} }
+func Blocks() []Block { return []Block{HEC, Police, Bucket, Pushout, Spacer, MAC, Meter} }
 
 // generator makes one block's cases. Only set-up can fail: with a contract or traffic that does not fit the widths.
 type generator interface {
@@ -43,7 +45,7 @@ type generator interface {
 
 var generators = map[Block]generator{
 	HEC: hecGenerator{}, Police: policeGenerator{}, Bucket: bucketGenerator{},
-	Pushout: pushoutGenerator{}, Spacer: spacerGenerator{}, MAC: macGenerator{},
+	Pushout: pushoutGenerator{}, Spacer: spacerGenerator{}, MAC: macGenerator{}, Meter: meterGenerator{},
 }
 
 // ParseBlock reads a block's name, in either case.
@@ -62,9 +64,9 @@ func ParseBlock(text string) (Block, error) {
 // Widths are the sizes of the design under test. A zero field takes its value from [DefaultWidths].
 type Widths struct {
 	TimeBits     int // police, spacer: the time counter, which wraps
-	FractionBits int // police, spacer, mac: the denominator of an interval
-	LevelBits    int // bucket: the level
-	Connections  int // police
+	FractionBits int // police, spacer, mac, meter: the denominator of an interval or a rate
+	LevelBits    int // bucket, meter: the level
+	Connections  int // police; meter: flows
 	Capacity     int // pushout: cells in the buffer; mac: permits in the FIFO
 	Terminals    int // mac
 }
@@ -108,6 +110,8 @@ type Config struct {
 	// Profile, if not nil, takes the place of the built-in contracts of police, spacer and bucket. For mac its peak
 	// interval is every terminal's spacing.
 	Profile *police.Profile
+	// Meter, if not nil, takes the place of the built-in profiles of meter.
+	Meter *marker.Profile
 }
 
 // Cell is a cell of recorded traffic.
@@ -150,6 +154,9 @@ func newSuite(config Config, fill func(generator, *Suite) error) (*Suite, error)
 	}
 	if config.Profile != nil && (config.Block == HEC || config.Block == Pushout) {
 		return nil, fmt.Errorf("%s has no contract: leave it out", config.Block)
+	}
+	if config.Profile != nil && config.Block == Meter || config.Meter != nil && config.Block != Meter {
+		return nil, errors.New("the block meter takes a packet meter's profile, and the others an ATM contract")
 	}
 	g := generators[config.Block]
 	s := &Suite{config: config, layout: g.layout(config.Widths)}
