@@ -11,7 +11,8 @@ import (
 const defaultRounds = 100
 
 // enough reports whether a run may end. If it must, short of its precision, the result gets a warning.
-func (o Options) enough(result *meter.Result, round datapath.Tick) bool {
+// A trace is played once: copies of it would narrow the intervals and add no knowledge.
+func (o Options) enough(result *meter.Result, round datapath.Tick, hasTrace bool) bool {
 	if o.Precision <= 0 {
 		return true
 	}
@@ -19,15 +20,19 @@ func (o Options) enough(result *meter.Result, round datapath.Tick) bool {
 	switch {
 	case widest <= o.Precision:
 		return true
-	case o.Budget == 0 && result.Slots/round < defaultRounds, result.Slots+round <= o.Budget:
+	case !hasTrace && (o.Budget == 0 && result.Slots/round < defaultRounds || result.Slots+round <= o.Budget):
 		return false
 	case math.IsInf(widest, 1):
 		what += " has too few events for an interval"
 	default:
 		what += fmt.Sprintf(" is still ±%.2g%%", 100*widest)
 	}
-	result.Warnings = append(result.Warnings, fmt.Sprintf("the budget ran out after %.3g slots, and %s: raise it, or "+
-		"measure a small loss by splitting", float64(result.Slots), what))
+	warning := fmt.Sprintf("the budget ran out after %.3g slots, and %s: raise it, or measure a small loss by splitting",
+		float64(result.Slots), what)
+	if hasTrace {
+		warning = fmt.Sprintf("a trace is played once, whatever the precision asked for, and %s: use a longer capture", what)
+	}
+	result.Warnings = append(result.Warnings, warning)
 	return true
 }
 

@@ -21,7 +21,7 @@ type Options struct {
 	Engine  Engine
 	Threads int // zero means one for each core
 	// Precision, if above zero, repeats the scenario's duration with new random numbers until every loss and mean delay
-	// has a 95% interval within this share of it, or until the Budget of measured slots is spent.
+	// has a 95% interval within this share of it, or until the Budget of measured slots is spent. A trace is played once.
 	Precision float64
 	Budget    datapath.Tick // zero means 100 times the duration
 	// Details also measures buffer occupancy and samples bucket levels, for plots. It is slower, and changes no figure.
@@ -65,7 +65,7 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 		if err := crew.run(ctx, gatherer, round*plan.Batches, (round+1)*plan.Batches); err != nil {
 			return nil, err
 		}
-		if result, err := gatherer.Result(); err != nil || options.enough(result, plan.Duration) {
+		if result, err := gatherer.Result(); err != nil || options.enough(result, plan.Duration, s.HasTrace()) {
 			return result, err
 		}
 	}

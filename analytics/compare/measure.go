@@ -5,8 +5,13 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
+	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
 // delayQuantiles are the quantile metrics, with the share of cells above each.
@@ -26,26 +31,43 @@ func estimated(e meter.Estimate) measurement {
 func moment(d *meter.Distribution, e meter.Estimate) measurement {
 	m, spread := estimated(e), d.Variance()
 	m.reliable, m.cells = spread.Value > 0 && spread.Reliable(), float64(d.Histogram().Count())
+	m.reach = float64(d.Histogram().Max())
 	return m
 }
 
+func variance(d *meter.Distribution) measurement {
+	m := moment(d, d.Variance())
+	m.reach *= m.reach
+	return m
+}
+
+// offset is a least delay, which lies between two values.
+type offset struct{ possible, seen int64 }
+
 // quantile measures the least value with at most a share above it, less an offset.
-func quantile(d *meter.Distribution, above float64, offset int64) measurement {
+func quantile(d *meter.Distribution, above float64, less offset) measurement {
 	h := d.Histogram()
 	if h.Count() == 0 {
 		return measurement{value: math.NaN()}
 	}
 	value := h.Quantile(above)
-	_, high := d.QuantileInterval(above, 0.95)
+	low, high := d.QuantileInterval(above, printedConfidence)
+	withheld := ""
+	if math.IsNaN(high) && !math.IsNaN(low) {
+		withheld = tailUnseen
+	}
+	// With fewer cells past it, even independent ones give the quantile's tail a standard error above a tenth.
+	const leastCells = 100
 	return measurement{
-		value:    float64(value - offset),
-		reliable: !math.IsNaN(high) && d.Tail(value-1).Reliable() && above*float64(h.Count()) >= 100,
+		value:    float64(max(0, value-less.seen)),
+		reliable: !math.IsNaN(high) && d.Tail(value-1).Reliable() && above*float64(h.Count()) >= leastCells,
+		withheld: withheld,
 		interval: func(confidence float64) (float64, float64) {
 			low, high := d.QuantileInterval(above, confidence)
 			if value >= meter.ExactBelow { // a shared bin
 				low *= 0.996
 			}
-			return math.Floor(low) - float64(offset), high - float64(offset)
+			return max(0, math.Floor(low)-float64(less.seen)), max(0, high-float64(less.possible))
 		},
 	}
 }
@@ -80,27 +102,121 @@ func (p *pairing) measureFlow(f *meter.Flow) {
 		return
 	}
 	d, h := &f.Delay, f.Delay.Histogram()
-	add("mean_delay", moment(d, d.Mean()))
-	add("delay_variance", moment(d, d.Variance()))
+	thin := p.thinTail(f)
+	addMoments := func(suffix string, d *meter.Distribution) {
+		add("mean_delay"+suffix, thin.in(moment(d, d.Mean()), model.PMF.Mean))
+		add("delay_variance"+suffix, thin.in(variance(d), model.PMF.Variance))
+	}
+	addQuantile := func(metric string, above float64, least offset) {
+		add(metric, thin.in(quantile(d, above, least), func(law model.PMF) float64 {
+			return float64(max(0, int64(law.Quantile(above))-least.possible))
+		}))
+	}
+	addMoments("", d)
 	for clp, class := range f.Classes {
-		add("mean_delay"+classSuffix(clp), moment(&class.Delay, class.Delay.Mean()))
-		add("delay_variance"+classSuffix(clp), moment(&class.Delay, class.Delay.Variance()))
+		addMoments(classSuffix(clp), &class.Delay)
 	}
 	add("min_delay", extreme(h, h.Min()))
 	add("max_delay", extreme(h, h.Max()))
 	for _, q := range delayQuantiles {
-		add(q.metric, quantile(d, q.above, 0))
+		addQuantile(q.metric, q.above, offset{})
 	}
-	add("cdv", quantile(d, p.scenario.CDVAlpha, p.fixedDelay()))
+	least := offset{possible: p.fixedDelay(), seen: p.fixedDelay()}
+	if _, isPON := p.spec.Mechanism.(scenario.PON); isPON { // its MAC may let no cell through without a wait
+		least.seen = p.stage.All.Delay.Histogram().Min()
+		least.possible = min(least.possible, least.seen)
+	}
+	addQuantile("cdv", p.scenario.CDVAlpha, least)
 }
 
-// fixedDelay is the part of every cell's delay that peak-to-peak CDV leaves out: a queue's own slot, or else the least
-// delay of any cell.
-func (p *pairing) fixedDelay() int64 {
-	if p.spec.Kind == "queue" {
-		return 1
+// thinTail returns a flow's predicted delay law, and the same law without the tail that the run may have missed. It
+// is called once the predictions are made. Both are nil if there is no such law.
+type thinTail func() (whole, seen model.PMF)
+
+// thinTail takes as seen the delays that came in many independent backlogs, and those that must have, because they
+// fill many relaxation times. What a run did not see cannot widen its interval, so only the model can tell of the rest.
+func (p *pairing) thinTail(f *meter.Flow) thinTail {
+	const (
+		enoughBacklogs = 10
+		maxFlows       = 256 // with more, the meter keeps no tails by batch
+	)
+	return sync.OnceValues(func() (whole, seen model.PMF) {
+		if len(p.stage.Flows) > maxFlows && f != p.stage.All {
+			return nil, nil
+		}
+		c := p.comparison
+		at := slices.IndexFunc(c.Curves, func(curve Curve) bool { return curve.Stage == p.stage.Name && curve.Source == f.Source })
+		if at < 0 {
+			return nil, nil
+		}
+		whole = c.Curves[at].Delay
+		resolved, _ := f.Delay.Resolved()
+		relaxation := settlingOf(c.Result) / relaxationsToSettle
+		// A backlog holds about one cell for each slot that it lasts.
+		rare := enoughBacklogs * relaxation / float64(max(1, p.stage.All.Delivered))
+		return whole, withoutTail(whole, min(rare, whole.Tail(int(resolved)), 0.5))
+	})
+}
+
+// withoutTail returns the law of the values that are left when so large a share of the greatest is taken away.
+func withoutTail(law model.PMF, share float64) model.PMF {
+	if len(law) == 0 {
+		return nil
 	}
-	return p.stage.All.Delay.Histogram().Min()
+	last := law.Quantile(share)
+	rest := slices.Clone(law[:last+1])
+	rest[last] = max(0, rest[last]+law.Tail(last)-share)
+	floats.Scale(1/(1-share), rest)
+	return rest
+}
+
+// in gives a measurement the share of its figure that lies in the thin tail.
+func (t thinTail) in(m measurement, figure func(model.PMF) float64) measurement {
+	m.thinShare = sync.OnceValue(func() float64 {
+		if whole, seen := t(); figure(whole) > 0 {
+			return 1 - figure(seen)/figure(whole)
+		}
+		return 0
+	})
+	return m
+}
+
+// fixedDelay is the part of every cell's delay that peak-to-peak CDV leaves out: that of a cell which never waits. It
+// comes from the scenario, because the least delay seen is high in a buffer that never empties.
+func (p *pairing) fixedDelay() int64 {
+	if p.fixed == nil {
+		p.fixed = new(fixedDelayOf(p.scenario, p.index))
+	}
+	return *p.fixed
+}
+
+func fixedDelayOf(s *scenario.Scenario, index int) int64 {
+	if index < len(s.Path) {
+		return fixedDelayAt(s.Path[index], -1)
+	}
+	delays := make([]int64, len(s.Sources))
+	for _, stage := range s.Path {
+		for _, source := range stage.Sources {
+			delays[source] += fixedDelayAt(stage, source)
+		}
+	}
+	return slices.Min(delays)
+}
+
+// fixedDelayAt returns the delay of a source's cell that never waits at a stage, or with -1 the least of any source's.
+func fixedDelayAt(stage scenario.Stage, source int) int64 {
+	switch m := stage.Mechanism.(type) {
+	case scenario.Police:
+		return 0
+	case scenario.PON:
+		return int64(m.Propagation()) + 2 // the slots of its request and of the cell itself
+	case scenario.Tandem:
+		oneQueue := slices.Concat(m.FirstOnly, m.SecondOnly)
+		if m.Routing == scenario.ByConnection && (len(oneQueue) == 0 || source >= 0 && !slices.Contains(oneQueue, source)) {
+			return 2
+		}
+	}
+	return 1
 }
 
 func (p *pairing) measureSeries(s *meter.Series) {

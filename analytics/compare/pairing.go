@@ -19,6 +19,7 @@ type pairing struct {
 	index      int            // in the path; its length for the end-to-end rows
 	spec       scenario.Stage // stage.Flows follows spec.Sources
 	stage      *meter.Stage
+	fixed      *int64 // the fixed delay, once it is worked out
 	pairs      []*pair
 	named      map[[2]string]*pair
 }

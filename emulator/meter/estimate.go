@@ -18,6 +18,7 @@ type Estimate struct {
 	// For a share: its denominator, and how many batches saw an event.
 	trials   float64
 	eventful int
+	cluster  float64 // the events expected to come together, from 1
 }
 
 type shape uint8
@@ -28,18 +29,20 @@ const (
 	share           // of events, which may be rare and come in clusters
 )
 
-// fewestEvents is the least number of independent events on which an interval can be trusted.
+// fewestEvents is the least number of independent events on which an interval can be trusted. It is the usual condition
+// for treating a count as normal, and gives a standard error of a third.
 const fewestEvents = 10
 
 // Interval returns bounds that hold the true value with the given confidence, such as 0.95. They are NaN if a single
 // batch leaves the error unknown.
 //
 // A share is treated as a count of independent clusters, as many as would give the spread that was seen, and gets the
-// exact Poisson interval for that count. With no event at all, the upper limit assumes that they would come singly.
+// exact Poisson interval for that count. Few events cannot show how large a cluster gets, so the upper limit then
+// allows for clusters of [Ratio.Cluster].
 func (e Estimate) Interval(confidence float64) (low, high float64) {
 	outside := (1 - confidence) / 2
 	if e.shape == share && e.Value == 0 {
-		return 0, min(1, -math.Log(1-confidence)/e.trials)
+		return 0, min(1, -math.Log(1-confidence)*e.cluster/e.trials)
 	}
 	if e.batches < 2 || math.IsNaN(e.Value) || math.IsNaN(e.stdErr) {
 		return math.NaN(), math.NaN()
@@ -59,6 +62,9 @@ func (e Estimate) Interval(confidence float64) (low, high float64) {
 		high = e.Value * mathext.GammaIncRegCompInv(clusters+1, outside) / clusters
 	default:
 		low, high = e.Value-t*e.stdErr, e.Value+t*e.stdErr
+	}
+	if clusters := e.Value * e.trials / e.cluster; e.cluster > 1 && clusters < fewestEvents && !e.Reliable() {
+		high = max(high, mathext.GammaIncRegCompInv(clusters+1, outside)*e.cluster/e.trials)
 	}
 	if e.shape == share && e.Value <= 1 {
 		high = min(high, 1)
@@ -116,6 +122,9 @@ func (b *batchSums) add(batch moments) (place int) {
 
 // Ratio is events over trials, such as cells lost over cells offered, kept batch by batch. The zero value is empty.
 type Ratio struct {
+	// Cluster is how many events are expected to come together, if that is known from elsewhere. Zero counts as one.
+	Cluster float64
+
 	batchSums // n is the trials, sum the events
 }
 
@@ -125,7 +134,7 @@ func (r *Ratio) AddBatch(events, trials float64) { r.add(moments{n: trials, sum:
 // Estimate returns all the events over all the trials.
 func (r *Ratio) Estimate() Estimate {
 	e := jackknife(r.batches, moments.mean)
-	e.shape = share
+	e.shape, e.cluster = share, max(1, r.Cluster)
 	for _, batch := range r.batches {
 		e.trials += batch.n
 		if batch.sum > 0 {

@@ -18,6 +18,8 @@ type Result struct {
 	Replications int64
 	Warmup       datapath.Tick
 	Batches      int
+	// Settling is the slots that the system is estimated to need to forget its past: about ten relaxation times.
+	Settling float64
 	// TooShort means that the batches are shorter than the system's memory, which makes the intervals too narrow.
 	TooShort bool
 	// Stages follows the scenario's path. If more than one stage delays cells, an extra one spans the whole path.
@@ -39,6 +41,8 @@ type Stage struct {
 	Occupancy *Distribution
 	// Sample is a stretch of the run in full detail, for plots. Its type depends on the kind of stage; most have none.
 	Sample any
+	// Traffic is nil unless a trace or a port reaches a queue, policer or spacer.
+	Traffic *Traffic
 	// Splitting is set if the flows' Loss comes from package rare, and not from their counts.
 	Splitting *Splitting
 }

@@ -1,7 +1,10 @@
-.PHONY: rare-coverage false-alarms
+.PHONY: interval-coverage rare-coverage false-alarms
 
 rare-coverage:
 	go test -tags slow ./analytics/compare -v -count 1 -timeout 60m -run SplittingCoverage
 
 false-alarms:
 	go test -tags slow ./examples -v -count 1 -timeout 60m -run FalseAlarms
+
+interval-coverage:
+	go test -tags slow ./analytics/compare -v -count 1 -timeout 60m -run HardIntervals

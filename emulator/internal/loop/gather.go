@@ -12,14 +12,17 @@ import (
 type Gatherer struct {
 	stages  []*tally.Gatherer
 	samples []any
+	traffic []*meter.Traffic
+	plan    *Plan
 	result  meter.Result
 	started time.Time
 }
 
 // NewGatherer returns an empty gatherer for the batches of any rig of the same plan, and starts its clock.
 func (r *Rig) NewGatherer() *Gatherer {
-	result := meter.Result{Warmup: r.plan.Warmup, TooShort: r.plan.TooShort, Warnings: slices.Clone(r.plan.Warnings)}
-	return &Gatherer{stages: r.path.Gatherers(), result: result, started: time.Now()}
+	result := meter.Result{Warmup: r.plan.Warmup, Settling: r.plan.Settling, TooShort: r.plan.TooShort,
+		Warnings: slices.Clone(r.plan.Warnings)}
+	return &Gatherer{stages: r.path.Gatherers(), plan: r.plan, result: result, started: time.Now()}
 }
 
 // Add takes the next batch.
@@ -41,6 +44,7 @@ func (g *Gatherer) Add(b *Batch) {
 			g.result.Warnings = append(g.result.Warnings, warning)
 		}
 	}
+	g.traffic = b.Traffic // a trace or port runs on one rig, so the latest holds all
 	g.result.Batches++
 	g.result.Slots += b.Slots
 	g.result.Replications += b.Replications
@@ -53,11 +57,25 @@ func (g *Gatherer) SoFar() *meter.Result {
 	for i, gatherer := range g.stages {
 		stage := gatherer.Stage()
 		if i < len(g.samples) {
-			stage.Sample = g.samples[i]
+			stage.Sample, stage.Traffic = g.samples[i], g.traffic[i]
+		}
+		cluster := slices.Max(append([]float64{1}, g.plan.clusters...)) // for the rows of the whole path
+		if i < len(g.plan.clusters) {
+			cluster = g.plan.clusters[i]
+		}
+		for _, flow := range append([]*meter.Flow{stage.All}, stage.Flows...) {
+			setCluster(flow, cluster)
 		}
 		result.Stages = append(result.Stages, stage)
 	}
 	return &result
+}
+
+func setCluster(flow *meter.Flow, cells float64) {
+	flow.Loss.Cluster, flow.Tagging.Cluster = cells, cells
+	for _, class := range flow.Classes {
+		setCluster(class, cells)
+	}
 }
 
 // Result checks that every cell is accounted for, and returns the sums.

@@ -32,6 +32,7 @@ type Plan struct {
 	// run in order on one rig.
 	Replications int64
 	Warmup       datapath.Tick
+	Settling     float64 // slots; zero with a trace
 	TooShort     bool
 	Warnings     []string
 	// Details, if set before rigs are made, has them measure what only plots need.
@@ -39,6 +40,7 @@ type Plan struct {
 
 	unit      datapath.Tick // windows are multiples of it, so that each holds whole periods
 	longDrain datapath.Tick
+	clusters  []float64 // by stage: the cells that are likely to be lost together
 }
 
 // NewPlan plans a run. Close the plan after it.
@@ -79,6 +81,8 @@ func NewPlan(s *scenario.Scenario) (*Plan, error) {
 	if s.Warmup != nil {
 		p.Warmup = *s.Warmup
 	}
+	p.Settling = settling
+	p.clusters = stage.LossClusters(s, sources, duration/float64(p.Replications))
 	p.longDrain = datapath.Tick(min(4*(needs.Settling+needs.UsualDelay), 4*affordable)) + 1024
 	return p, nil
 }

@@ -17,6 +17,7 @@ type node struct {
 	filter    filter  // one of these two
 	delayer   delayer // is the mechanism
 	tally     *tally.Tally
+	traffic   *trafficProbe // nil unless a trace or port reaches the stage
 	acts      []uint8
 	isLast    bool
 	// precounted is true behind a filter of all sources, whose counts say what arrives here.
@@ -43,7 +44,7 @@ func (s setup) selection() []uint8 {
 
 func newNode(s setup) (_ *node, err error) {
 	kind := kinds[s.Kind]
-	n := &node{setup: s, acts: s.selection(), isLast: s.index == len(s.scenario.Path)-1}
+	n := &node{setup: s, acts: s.selection(), isLast: s.index == len(s.scenario.Path)-1, traffic: s.newTrafficProbe()}
 	n.tally = tally.New(len(s.scenario.Sources), datapath.Tick(min(kind.needs(s).UsualDelay, 1<<30)))
 	if n.mechanism, err = kind.build(s, n.tally); err != nil {
 		return nil, fmt.Errorf("stage %q: %w", s.Name, err)
@@ -57,10 +58,16 @@ func newNode(s setup) (_ *node, err error) {
 func (n *node) start(stream random.Stream) error {
 	n.out, n.released, n.order = n.out[:0], 0, stream.Branch(0)
 	n.tally.Restart()
+	if n.traffic != nil {
+		n.traffic.restart()
+	}
 	return n.mechanism.start(stream.Branch(1))
 }
 
 func (n *node) advance(in []Cell, until datapath.Tick) (_ []Cell, err error) {
+	if n.traffic != nil {
+		n.traffic.observe(in)
+	}
 	if n.filter != nil {
 		kept, judged, err := n.filter.apply(in)
 		n.judged, n.removed = n.judged+uint64(judged), n.removed+uint64(len(in)-len(kept))

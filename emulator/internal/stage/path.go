@@ -8,6 +8,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/internal/tally"
+	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/emulator/source"
 )
@@ -90,6 +91,7 @@ func (p *Path) Abandon() {
 type Batch struct {
 	Stages   []*tally.Harvest // in the order of Gatherers
 	Samples  []any            // by stage of the scenario
+	Traffic  []*meter.Traffic // likewise; all since the path was built, and not only this batch's
 	Warnings []string
 }
 
@@ -107,7 +109,7 @@ func (p *Path) Harvest() (*Batch, error) {
 		if err != nil {
 			return nil, err
 		}
-		b.Stages = append(b.Stages, h)
+		b.Stages, b.Traffic = append(b.Stages, h), append(b.Traffic, n.traffic.snapshot())
 		if s, ok := n.mechanism.(sampler); ok {
 			b.Samples[i] = s.sample()
 		}

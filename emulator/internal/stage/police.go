@@ -20,11 +20,7 @@ func init() {
 
 // bucketSettling treats each bucket of each connection as a store of tokens.
 func (s setup) bucketSettling(profile *police.Profile) (slots float64) {
-	buckets := []police.GCRA{profile.Peak()}
-	if sustained, ok := profile.Sustained(); ok {
-		buckets = append(buckets, sustained)
-	}
-	for _, bucket := range buckets {
+	for _, bucket := range bucketsOf(profile) {
 		interval, _ := bucket.Interval.Float64()
 		depth, _ := new(big.Rat).Quo(bucket.Limit, bucket.Interval).Float64()
 		for _, i := range s.Sources {

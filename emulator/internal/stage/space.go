@@ -1,19 +1,25 @@
 package stage
 
 import (
+	"fmt"
+
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/internal/tally"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/emulator/source"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
 func init() { kinds["space"] = kind{needs: spaceNeeds, build: newSpace} }
 
+const cellBits = 8 * cell.Size
+
 func spaceNeeds(s setup) (needs Needs) {
 	space := s.Mechanism.(scenario.Space)
-	capacity, interval := float64(space.Capacity), space.SlowestInterval()
+	capacity, interval := float64(space.Capacity), space.BacklogInterval()
 	for _, i := range s.Sources {
 		g := s.sources.Group(i)
 		one := offer{load: g.Load, variance: g.Variance, memory: g.Memory, burst: g.Burst,
@@ -22,6 +28,15 @@ func spaceNeeds(s setup) (needs Needs) {
 	}
 	needs.Settling += s.bucketSettling(space.Profile)
 	needs.UsualDelay = capacity*interval + 1
+	// A smaller cut is less than the error of rounding a rate to three digits.
+	if asked := space.SlowestInterval(); interval > 1.005*asked {
+		megabits := func(interval float64) string {
+			return format.NumberTo(s.scenario.Link.Float()/interval*cellBits/1e6, 3)
+		}
+		needs.Warnings = aboutStage(s.Name, []string{fmt.Sprintf("cells leave in whole slots, which cuts the spacer's rate "+
+			"from %s to %s Mbit/s (one cell in %s slots): give it a cdvt of 1 slot or more to keep the full rate",
+			megabits(asked), megabits(interval), format.Number(interval))})
+	}
 	return needs
 }
 

@@ -61,7 +61,7 @@ type setup struct {
 	scenario *scenario.Scenario
 	sources  *source.Set
 	engine   engine.Engine // of this stage
-	details  bool // measure what only plots need, at some cost in speed
+	details  bool          // measure what only plots need, at some cost in speed
 }
 
 // kind is how to plan and build one kind of stage.
