@@ -22,6 +22,10 @@ type Engine struct {
 	NewServer func(buffer.Config) (buffer.Server, error)
 	// NewScheduler returns a PON line termination.
 	NewScheduler func(mac.Config) (mac.Scheduler, error)
+	// NewSpacer returns a spacer for connections 0 to capacity-1.
+	NewSpacer func(capacity int) (Spacer, error)
+	// NewTerminals gives some addresses of a PON a terminal of their own.
+	NewTerminals map[mac.Address]NewTerminal
 
 	// Name stands in messages, as in "xdp" or "verilator:mine".
 	Name         string
@@ -67,7 +71,8 @@ func (e Engine) IsGo() bool {
 			return false
 		}
 	}
-	return e.NewPolicer == nil && e.NewServer == nil && e.NewScheduler == nil
+	return e.NewPolicer == nil && e.NewServer == nil && e.NewScheduler == nil && e.NewSpacer == nil &&
+		len(e.NewTerminals) == 0
 }
 
 // Threads returns how many of the wanted threads the engine can serve.

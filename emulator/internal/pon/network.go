@@ -35,6 +35,7 @@ type Network struct {
 	layout    *Layout
 	scheduler mac.Scheduler
 	terminals terminals
+	foreign   foreignTerminals
 	gauges    *gauges
 	recorder  recorder
 
@@ -68,11 +69,11 @@ func (n *Network) Start(stream random.Stream) error {
 	n.terminals.start(stream)
 	n.gauges.restart()
 	n.recorder.restart()
-	return n.scheduler.Reset()
+	return errors.Join(n.scheduler.Reset(), n.foreign.reset())
 }
 
-// Close frees the line termination.
-func (n *Network) Close() error { return n.scheduler.Close() }
+// Close frees the line termination and the terminals.
+func (n *Network) Close() error { return errors.Join(n.scheduler.Close(), n.foreign.close()) }
 
 // Advance runs the slots before until, given their arrivals in order, each with Since equal to At. It appends the cells
 // sent in these slots to out, each with At set to the slot after it has reached the line termination.
@@ -84,6 +85,9 @@ func (n *Network) Advance(out, in []source.Cell, until datapath.Tick) ([]source.
 			return nil, err
 		}
 		out, in = n.terminals.answer(out, in, grants, slots, n.now)
+		if err := n.foreign.failure(); err != nil {
+			return nil, err
+		}
 		n.gauges.observe(grants, n.now)
 		if n.place += int(length); n.place == len(n.fibre) {
 			n.place = 0

@@ -15,6 +15,7 @@ type stations struct {
 	gauges   *gauges
 	faults   *faults
 	stations []station
+	foreign  foreignTerminals
 }
 
 // waiting is a cell in a terminal's buffer.
@@ -28,6 +29,7 @@ type waiting struct {
 // it of new cells; the station keeps their times, to split each cell's delay at the report that announced it.
 type station struct {
 	*mac.Terminal[waiting]
+	foreign *foreignTerminal // takes the place of Terminal; may be nil
 	sums    *terminalSums
 	unheard bool          // cells have arrived since the last report
 	wokeAt  datapath.Tick // when the first of them found the buffer empty; never, if it did not
@@ -52,7 +54,7 @@ func newStations(layout *Layout, g *gauges) (*stations, error) {
 func (all *stations) start(stream random.Stream) {
 	for a, s := range all.stations {
 		s.Reset()
-		all.stations[a] = station{Terminal: s.Terminal, sums: s.sums, reports: s.reports, wokeAt: never}
+		all.stations[a] = station{Terminal: s.Terminal, foreign: s.foreign, sums: s.sums, reports: s.reports, wokeAt: never}
 	}
 	all.faults.restart(stream)
 }
@@ -68,6 +70,7 @@ func (all *stations) answer(
 			all.store(&in[0])
 		}
 		slots[i] = mac.Slot{}
+		all.foreign.overhear(grant.Permit, all.layout.MAC.BlockSize, now)
 		switch {
 		case !grant.Permit.ForCell():
 			all.answerBlock(grant.Permit, &slots[i], now)
@@ -171,8 +174,13 @@ func (all *stations) unheardSince(terminal int) datapath.Tick { return all.stati
 
 func (all *stations) held(visit func(source.Label)) {
 	var copied buffer.Buffer[waiting]
+	for _, f := range all.foreign {
+		for _, w := range f.cells {
+			visit(w.Label)
+		}
+	}
 	for _, s := range all.stations {
-		if s.Len() == 0 {
+		if s.Terminal.Len() == 0 {
 			continue
 		}
 		copied.CopyFrom(&s.Buffer)

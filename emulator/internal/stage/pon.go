@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/cellrig/cellrig/datapath"
@@ -58,7 +59,13 @@ func newPON(s setup, t *tally.Tally) (mechanism, error) {
 		return nil, err
 	}
 	network, err := pon.New(layout, scheduler, t)
-	return ponStage{name: s.Name, network: network}, err
+	if err != nil {
+		return nil, err
+	}
+	if err := network.Replace(s.engine.NewTerminals); err != nil {
+		return nil, errors.Join(err, network.Close())
+	}
+	return ponStage{name: s.Name, network: network}, nil
 }
 
 type ponStage struct {

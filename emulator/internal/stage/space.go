@@ -56,6 +56,9 @@ type spaced struct {
 }
 
 func newSpace(s setup, t *tally.Tally) (mechanism, error) {
+	if s.engine.NewSpacer != nil {
+		return newEngineSpace(s, t)
+	}
 	return &space{goOnly: s.goOnly(), Space: s.Mechanism.(scenario.Space), tally: t,
 		connections: make([]spaced, s.sources.Connections())}, nil
 }

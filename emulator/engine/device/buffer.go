@@ -1,0 +1,276 @@
+package device
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/buffer"
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/emulator/engine"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+// The actions, and the outcomes that follow those of a store.
+const (
+	actionStore, actionSend   = 0, 1
+	outcomeSent, outcomeEmpty = 3, 4
+)
+
+var disciplineField = Field{Name: "discipline", Names: []string{"fifo", "pushout", "partial-sharing", "ldoll"}}
+
+func init() {
+	for rank, own := range []buffer.Discipline{buffer.FIFO, buffer.Pushout} {
+		register(&Block{
+			Name: own.String(), rank: rank,
+			Settings: []Field{{Name: "capacity"}, disciplineField, {Name: "threshold"}},
+			Inputs:   []Field{{Name: "time"}, {Name: "action", Names: []string{"store", "send"}}, {Name: "id"}, {Name: "clp"}},
+			Outputs: []Field{
+				{Name: "outcome", Names: []string{"stored", "refused", "pushed-out", "sent", "empty"}}, {Name: "leaving"}},
+			serves: func(l Limits, s Stage) bool {
+				queue, ok := s.Mechanism.(scenario.Queue)
+				wanted := queue.Buffer.Discipline
+				return ok && (s.Named || wanted == own || wanted == buffer.FIFO || slices.Contains(l.Disciplines, wanted))
+			},
+			attach: func(e *engine.Engine, r *Run) bool {
+				if e.NewServer != nil {
+					return false
+				}
+				e.NewServer = func(config buffer.Config) (buffer.Server, error) { return newServer(r, config, own) }
+				return true
+			},
+		})
+	}
+}
+
+// cellID names a cell to the device. It has 16 bits, and 0 stands for no cell.
+type cellID = uint16
+
+// maxHeld is the largest buffer. It leaves ids for a device that holds more than it should, and for a batch.
+const maxHeld, maxBatch = 1 << 15, 1 << 13
+
+// heldCells knows the cells that a device holds.
+type heldCells struct {
+	cells  [1 << 16]heldCell
+	last   cellID
+	count  int
+	serial uint64
+}
+
+type heldCell struct {
+	serial uint64 // from 1, in order of arrival; 0 if the id is free
+	owner  uint32 // the stage's own name for it
+	stored bool   // the device has answered its store
+	// fate is how Go lost it, if it has.
+	fate buffer.Outcome
+}
+
+// add returns false if the ids have run out.
+func (h *heldCells) add(owner uint32) (cellID, bool) {
+	if h.count == len(h.cells)-1 {
+		return 0, false
+	}
+	for h.last++; h.last == 0 || h.cells[h.last].serial != 0; {
+		h.last++
+	}
+	h.count, h.serial = h.count+1, h.serial+1
+	h.cells[h.last] = heldCell{serial: h.serial, owner: owner}
+	return h.last, true
+}
+
+func (h *heldCells) holds(id uint64) bool { return id < uint64(len(h.cells)) && h.cells[id].stored }
+
+func (h *heldCells) remove(id cellID) (owner uint32) {
+	owner, h.cells[id] = h.cells[id].owner, heldCell{}
+	h.count--
+	return owner
+}
+
+func (h *heldCells) clear() {
+	for id := h.last; h.count > 0; id-- {
+		if h.cells[id].serial != 0 {
+			h.remove(id)
+		}
+	}
+	h.last = 0
+}
+
+// lost checks the answer to a store, and returns the cell that it lost, if any.
+func (h *heldCells) lost(id cellID, outcome, leaving uint64) (owner uint32, err error) {
+	h.cells[id].stored = true
+	switch {
+	case outcome == uint64(buffer.Stored):
+		return 0, nil
+	case outcome == uint64(buffer.Refused):
+		return h.remove(id), nil
+	case outcome != uint64(buffer.PushedOut):
+		return 0, fmt.Errorf("answered the store of cell %d with outcome %d: only 0 (stored), 1 (refused) and "+
+			"2 (pushed out) fit", id, outcome)
+	case !h.holds(leaving):
+		return 0, fmt.Errorf("pushed out cell %d, which it did not hold", leaving)
+	}
+	return h.remove(cellID(leaving)), nil
+}
+
+// server is a [buffer.Server].
+type server struct {
+	*instance
+	twin     *buffer.Buffer[cellID]
+	held     heldCells
+	clpMask  cell.CLP
+	silent   bool
+	patience int // empty slots after which the rest of an idle gap is skipped
+
+	slot, idle datapath.Tick
+	commands   []command
+	order      []heldEntry // for a device with silent losses: the cells in order of arrival
+}
+
+type command struct {
+	slot datapath.Tick
+	id   cellID // 0 for a send
+}
+
+type heldEntry struct {
+	id     cellID
+	serial uint64
+}
+
+func newServer(r *Run, config buffer.Config, own buffer.Discipline) (buffer.Server, error) {
+	limits := r.device.limits
+	twin, err := buffer.New[cellID](config)
+	if err != nil {
+		return nil, err
+	}
+	if config.Capacity > maxHeld {
+		return nil, fmt.Errorf("a device's buffer holds at most %d cells, not %d: use --engine go", maxHeld, config.Capacity)
+	}
+	if err := within("capacity", config.Capacity, limits.Capacity, "the buffer"); err != nil {
+		return nil, r.device.Refusal(err)
+	}
+	s := &server{twin: twin, clpMask: 1, silent: limits.SilentLosses, patience: config.Capacity + 1}
+	switch wanted := config.Discipline; {
+	case wanted == own || slices.Contains(limits.Disciplines, wanted):
+	case wanted == buffer.FIFO: // which is a pushout buffer that sees only CLP=0
+		s.clpMask, config.Discipline = 0, own
+	default:
+		r.note(fmt.Sprintf("the stage is %s and the device is %s, so expect mismatches", wanted, own))
+	}
+	if s.silent && config.Discipline == buffer.LDOLL {
+		return nil, r.device.errorf("has silent losses, which cannot be told from LDOLL's overtaking")
+	}
+	s.instance, err = r.newInstance([]uint64{uint64(config.Capacity), uint64(config.Discipline), uint64(config.Threshold)})
+	return s, err
+}
+
+func (s *server) Reset() error {
+	s.twin.Reset()
+	s.held.clear()
+	s.slot, s.idle, s.order = 0, 0, s.order[:0]
+	return s.instance.Reset()
+}
+
+func (s *server) Serve(dst []buffer.Departure, arrivals []buffer.Arrival, until datapath.Tick) (_ []buffer.Departure, err error) {
+	for len(arrivals) > 0 || s.slot < until {
+		for s.commands = s.commands[:0]; len(s.commands) < maxBatch && (len(arrivals) > 0 || s.slot < until); {
+			next := until
+			if len(arrivals) > 0 {
+				if next = arrivals[0].Slot; next < s.slot || next >= until {
+					return dst, fmt.Errorf("a cell arrives in slot %d, outside slots %d to %d", next, s.slot, until-1)
+				}
+			}
+			switch {
+			case next == s.slot:
+				if err := s.store(arrivals[0]); err != nil {
+					return dst, err
+				}
+				arrivals = arrivals[1:]
+			case int(s.idle) >= s.patience:
+				s.slot = next
+			default:
+				s.send()
+			}
+		}
+		if dst, err = s.collect(dst); err != nil {
+			return dst, err
+		}
+	}
+	return dst, nil
+}
+
+func (s *server) store(a buffer.Arrival) error {
+	id, ok := s.held.add(a.ID)
+	if !ok {
+		return s.impossible("has neither sent nor dropped %d cells by slot %d", s.held.count-len(s.commands), s.slot)
+	}
+	s.offer(uint64(s.slot), actionStore, uint64(id), uint64(a.CLP&s.clpMask))
+	outcome, lost := s.twin.Store(id, a.CLP)
+	if s.silent {
+		s.held.cells[lost].fate, outcome, lost = outcome, buffer.Stored, 0
+	}
+	s.expect(uint64(outcome), uint64(lost))
+	s.commands, s.idle = append(s.commands, command{s.slot, id}), 0
+	s.cells++
+	return nil
+}
+
+func (s *server) send() {
+	s.offer(uint64(s.slot), actionSend, 0, 0)
+	if id, ok := s.twin.Send(); ok {
+		s.expect(outcomeSent, uint64(id))
+	} else {
+		s.expect(outcomeEmpty, 0)
+		s.idle++
+	}
+	s.commands = append(s.commands, command{slot: s.slot})
+	s.slot++
+}
+
+// collect turns the answers into departures.
+func (s *server) collect(dst []buffer.Departure) ([]buffer.Departure, error) {
+	answers, err := s.exchange()
+	if err != nil {
+		return dst, err
+	}
+	for i, c := range s.commands {
+		switch outcome, leaving := answers[2*i], answers[2*i+1]; {
+		case c.id != 0:
+			if s.silent {
+				s.order = append(s.order, heldEntry{c.id, s.held.cells[c.id].serial})
+			}
+			owner, err := s.held.lost(c.id, outcome, leaving)
+			if err != nil {
+				return dst, s.impossible("in slot %d %w", c.slot, err)
+			}
+			if outcome != uint64(buffer.Stored) {
+				dst = append(dst, buffer.Departure{Slot: c.slot, ID: owner, Outcome: buffer.Outcome(outcome)})
+			}
+		case outcome == outcomeEmpty:
+			dst = s.inferLosses(dst, 0, c.slot)
+		case outcome != outcomeSent:
+			return dst, s.impossible("answered the send of slot %d with outcome %d: only 3 (sent) and 4 (empty) fit", c.slot, outcome)
+		case !s.held.holds(leaving):
+			return dst, s.impossible("in slot %d sent cell %d, which it did not hold%s", c.slot, leaving,
+				map[bool]string{true: ", or had passed over"}[s.silent])
+		default:
+			dst = s.inferLosses(dst, cellID(leaving), c.slot)
+			dst = append(dst, buffer.Departure{Slot: c.slot, ID: s.held.remove(cellID(leaving))})
+		}
+	}
+	return dst, nil
+}
+
+// inferLosses counts as lost the cells that a device with silent losses has passed over to send this one, or all if it
+// is empty. The cause is the one that Go had, and otherwise overflow.
+func (s *server) inferLosses(dst []buffer.Departure, sent cellID, slot datapath.Tick) []buffer.Departure {
+	for ; len(s.order) > 0; s.order = s.order[1:] {
+		switch e, c := s.order[0], s.held.cells[s.order[0].id]; {
+		case c.serial != e.serial:
+		case e.id == sent:
+			return dst
+		default:
+			dst = append(dst, buffer.Departure{Slot: slot, ID: s.held.remove(e.id), Outcome: max(c.fate, buffer.Refused)})
+		}
+	}
+	return dst
+}
