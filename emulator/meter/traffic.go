@@ -9,6 +9,8 @@ type Traffic struct {
 	// Blocks follows [Stage.Flows], and is nil for a source that the scenario describes. Each source has a chain for
 	// blocks of 1, 2, 4, ... cells. At a policer or spacer the blocks are those of single connections, pooled.
 	Blocks [][]BlockChain
+	// BlocksCLP0 is the same for the cells with CLP=0 alone. It is nil while there was no other.
+	BlocksCLP0 [][]BlockChain
 }
 
 // TokenBucket says that no span of t slots after a cell holds more than Burst + t/Interval cells, that cell included.

@@ -21,11 +21,16 @@ const (
 // trafficProbe gathers a [meter.Traffic] in front of a stage. It sees arrivals only.
 type trafficProbe struct {
 	perConnection bool
-	acts          []bool           // by source
-	chains        []*blockChains   // by source; nil unless it is a trace or a port
-	sources       []int            // of the stage
-	streams       []blockStream    // by source, or by connection
-	buckets       []envelopeBucket // their levels follow streams at a policer or spacer; a queue has one
+	acts          []bool // by source
+	sources       []int  // of the stage
+	all           blockCounter
+	clp0          *blockCounter    // nil until the first CLP=1 cell, before which it would equal all
+	buckets       []envelopeBucket // with a level for each connection, or one for a queue
+}
+
+type blockCounter struct {
+	chains  []blockChains // by source; nil unless it is a trace or a port
+	streams []blockStream // by source, or by connection
 }
 
 type blockChains []meter.BlockChain
@@ -72,17 +77,17 @@ func (s setup) newTrafficProbe() *trafficProbe {
 	}
 	sources := len(s.scenario.Sources)
 	p := &trafficProbe{perConnection: perConnection, sources: s.Sources, acts: make([]bool, sources),
-		chains: make([]*blockChains, sources)}
+		all: blockCounter{chains: make([]blockChains, sources)}}
 	for _, i := range s.Sources {
 		if p.acts[i] = captured(i) || !perConnection; captured(i) {
-			p.chains[i] = new(blockChains)
+			p.all.chains[i] = blockChains{}
 		}
 	}
 	streams, levels := sources, 1
 	if perConnection {
 		streams, levels = s.sources.Connections(), s.sources.Connections()
 	}
-	p.streams = make([]blockStream, streams)
+	p.all.streams = make([]blockStream, streams)
 	slices.Sort(intervals)
 	for _, interval := range slices.Compact(intervals) {
 		p.buckets = append(p.buckets, envelopeBucket{interval: interval, levels: make([]bucketLevel, levels)})
@@ -108,6 +113,7 @@ func envelopeIntervals(mechanism any) (intervals []float64, perConnection bool) 
 		for _, bucket := range bucketsOf(m.Profile) {
 			intervals = append(intervals, toFloat(bucket.Interval), math.Ceil(toFloat(bucket.Interval)))
 		}
+		intervals = append(intervals, m.BacklogInterval())
 	}
 	return intervals, true
 }
@@ -121,7 +127,9 @@ func bucketsOf(profile *police.Profile) []police.GCRA {
 
 // restart says that time has gone back to slot 0.
 func (p *trafficProbe) restart() {
-	clear(p.streams)
+	if clear(p.all.streams); p.clp0 != nil {
+		clear(p.clp0.streams)
+	}
 	for _, b := range p.buckets {
 		clear(b.levels)
 	}
@@ -141,9 +149,16 @@ func (p *trafficProbe) observe(cells []Cell) {
 		for j := range p.buckets {
 			p.buckets[j].add(level, c.At)
 		}
-		if chains := p.chains[source]; chains != nil {
-			p.streams[stream].add(chains, c.At, uint64(c.Label.CLP()))
+		if p.all.chains[source] == nil {
+			continue
 		}
+		clp := uint64(c.Label.CLP())
+		if clp == 1 && p.clp0 == nil {
+			p.clp0 = p.all.clone()
+		} else if clp == 0 && p.clp0 != nil {
+			p.clp0.streams[stream].add(&p.clp0.chains[source], c.At, 0)
+		}
+		p.all.streams[stream].add(&p.all.chains[source], c.At, clp)
 	}
 }
 
@@ -201,22 +216,42 @@ func (p *trafficProbe) snapshot() *meter.Traffic {
 	if p == nil {
 		return nil
 	}
-	t := &meter.Traffic{Blocks: make([][]meter.BlockChain, len(p.sources))}
+	t := &meter.Traffic{Blocks: p.all.byFlow(p.sources)}
+	if p.clp0 != nil {
+		t.BlocksCLP0 = p.clp0.byFlow(p.sources)
+	}
 	for _, b := range p.buckets {
 		t.Envelope = append(t.Envelope, meter.TokenBucket{Interval: b.interval, Burst: b.peak / b.interval})
 	}
-	for place, i := range p.sources {
-		if p.chains[i] == nil {
-			continue
-		}
-		t.Blocks[place] = []meter.BlockChain{}
-		for _, chain := range *p.chains[i] {
-			chain.Levels = slices.Clone(chain.Levels)
-			for j := range chain.Levels {
-				chain.Levels[j].Next = slices.Clone(chain.Levels[j].Next)
-			}
-			t.Blocks[place] = append(t.Blocks[place], chain)
-		}
-	}
 	return t
+}
+
+func (b *blockCounter) byFlow(sources []int) (flows [][]meter.BlockChain) {
+	for _, i := range sources {
+		flows = append(flows, b.chains[i].clone())
+	}
+	return flows
+}
+
+func (b *blockCounter) clone() *blockCounter {
+	twin := &blockCounter{streams: slices.Clone(b.streams)}
+	for i := range twin.streams {
+		twin.streams[i].open = slices.Clone(twin.streams[i].open)
+	}
+	for _, chains := range b.chains {
+		twin.chains = append(twin.chains, chains.clone())
+	}
+	return twin
+}
+
+func (c blockChains) clone() blockChains {
+	twin := slices.Clone(c)
+	for i := range twin {
+		levels := slices.Clone(twin[i].Levels)
+		for j := range levels {
+			levels[j].Next = slices.Clone(levels[j].Next)
+		}
+		twin[i].Levels = levels
+	}
+	return twin
 }
