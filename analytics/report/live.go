@@ -9,6 +9,8 @@ import (
 	"github.com/cellrig/cellrig/analytics/internal/webpage"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/live"
+	"github.com/cellrig/cellrig/internal/format"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 // OfLive reports on a run in real time. The comparison is nil if it had no path, as a generator or a sink has none.
@@ -19,7 +21,7 @@ func OfLive(r *live.Result, c *compare.Comparison) *Document {
 		d = OfRun(c)
 	} else {
 		d = &Document{page: webpage.Page{Title: "Live run", Warnings: r.Warnings,
-			Subtitle: timeText(float64(r.Wall)) + " without a path, so nothing is predicted", Verdict: "No cell was sent or received."}}
+			Subtitle: format.Time(float64(r.Wall)) + " without a path, so nothing is predicted", Verdict: "No cell was sent or received."}}
 		if len(facts) > 0 {
 			d.page.Verdict, facts = facts[0], facts[1:]
 		}
@@ -28,10 +30,10 @@ func OfLive(r *live.Result, c *compare.Comparison) *Document {
 		}
 	}
 	if d.page.Reasons = append(d.page.Reasons, facts...); r.Interrupted {
-		d.page.Reasons = append(d.page.Reasons, "The run was stopped after "+timeText(float64(r.Wall))+".")
+		d.page.Reasons = append(d.page.Reasons, "The run was stopped after "+format.Time(float64(r.Wall))+".")
 	}
-	if hostLost && d.page.Tone != webpage.Bad {
-		d.page.Tone = webpage.Unsure
+	if hostLost && d.page.Tone != table.Bad {
+		d.page.Tone = table.Unsure
 	}
 	if r.Lateness != nil {
 		d.add(webpage.Section{Title: "The line", Charts: []*chart.Chart{latenessChart(r.Lateness)}})
@@ -44,17 +46,17 @@ func OfLive(r *live.Result, c *compare.Comparison) *Document {
 
 func liveFacts(r *live.Result) (facts []string, hostLost bool) {
 	if in := r.Received; in != nil {
-		facts = append(facts, fmt.Sprintf("Received %s on %s; this host lost %s.", counted(in.Cells, "cell"),
-			counted(len(in.Connections), "connection"), counted(in.LostFrames, "frame")))
+		facts = append(facts, fmt.Sprintf("Received %s on %s; this host lost %s.", format.Counted(in.Cells, "cell"),
+			format.Counted(len(in.Connections), "connection"), format.Counted(in.LostFrames, "frame")))
 		hostLost = in.LostFrames > 0
 	}
 	if out := r.Sent; out != nil {
-		facts = append(facts, fmt.Sprintf("Sent %s; this host lost %s.", counted(out.Cells, "cell"), counted(out.LostCells, "cell")))
+		facts = append(facts, fmt.Sprintf("Sent %s; this host lost %s.", format.Counted(out.Cells, "cell"), format.Counted(out.LostCells, "cell")))
 		hostLost = hostLost || out.LostCells > 0
 	}
 	if p := r.Pace; p != nil {
 		facts = append(facts, fmt.Sprintf("The line let out %s in %s, which is %.4f%% of the planned pace.",
-			counted(p.Cells, "cell"), timeText(1e9*p.Seconds), 100*p.Speed))
+			format.Counted(p.Cells, "cell"), format.Time(1e9*p.Seconds), 100*p.Speed))
 	}
 	return facts, hostLost
 }
@@ -73,7 +75,7 @@ func latenessChart(late *live.Lateness) *chart.Chart {
 		X: chart.Axis{Label: "lateness, µs", Log: true}, Y: chart.Axis{Label: "share of cells later still", Log: true},
 		Series: []chart.Series{tail, {Colour: chart.Blue, Points: tail.Points}},
 		Caption: fmt.Sprintf("How long after their time this host let cells out: %s on average, %s at most. Lateness "+
-			"changes no verdict and no delay of the path.", timeText(late.Mean), timeText(float64(late.Max)))}
+			"changes no verdict and no delay of the path.", format.Time(late.Mean), format.Time(float64(late.Max)))}
 }
 
 func receivedSection(connections []live.Connection) webpage.Section {
@@ -83,30 +85,30 @@ func receivedSection(connections []live.Connection) webpage.Section {
 	delays := &chart.Chart{Name: "received-delays", Title: "Delay of test cells", Sideways: true,
 		Y: chart.Axis{Label: "delay, µs"}, Series: []chart.Series{{Name: "mean, from least to greatest"}},
 		Caption: "From the time that each cell carries, so any difference between two machines' clocks is included."}
-	t := webpage.Table{Head: []string{"VPI/VCI", "cells", "cells/s", "CLP=1", "tagged", "missing", "reordered",
+	t := table.Table{Head: []string{"VPI/VCI", "cells", "cells/s", "CLP=1", "tagged", "missing", "reordered",
 		"duplicated", "damaged", "least delay", "mean delay", "greatest delay"}}
 	for i, c := range connections[:min(len(connections), mostTableRows)] {
 		name, test := cell.VC{VPI: c.VPI, VCI: c.VCI}.String(), c.Test
-		cells := []string{name, grouped(float64(c.Cells)), rough(c.Rate), grouped(float64(c.CLP1))}
+		cells := []string{name, format.Count(c.Cells), format.Number(c.Rate), format.Count(c.CLP1)}
 		if i < mostConnections {
 			rates.X.Categories = append(rates.X.Categories, name)
 			rates.Series[0].Points = append(rates.Series[0].Points, chart.Point{X: float64(i), Y: c.Rate})
 		}
 		if test != nil {
 			for _, n := range []uint64{test.Tagged, test.Missing, test.Reordered, test.Duplicated, test.Damaged} {
-				cells = append(cells, grouped(float64(n)))
+				cells = append(cells, format.Count(n))
 			}
 		}
 		if test != nil && test.Cells > 0 {
 			least, greatest := float64(test.MinDelay), float64(test.MaxDelay)
-			if cells = append(cells, timeText(least), timeText(test.MeanDelay), timeText(greatest)); i < mostConnections {
+			if cells = append(cells, format.Time(least), format.Time(test.MeanDelay), format.Time(greatest)); i < mostConnections {
 				delays.Series[0].Points = append(delays.Series[0].Points,
 					chart.Point{X: float64(i), Y: test.MeanDelay / 1e3, Low: least / 1e3, High: greatest / 1e3})
 			}
 		}
-		t.Rows = append(t.Rows, webpage.Row{Cells: append(cells, slices.Repeat([]string{"-"}, len(t.Head)-len(cells))...)})
+		t.Rows = append(t.Rows, table.Row{Cells: append(cells, slices.Repeat([]string{"-"}, len(t.Head)-len(cells))...)})
 	}
 	delays.X = rates.X
-	return webpage.Section{Title: "Cells received", Charts: []*chart.Chart{rates, delays}, Tables: []webpage.Table{t},
+	return webpage.Section{Title: "Cells received", Charts: []*chart.Chart{rates, delays}, Tables: []table.Table{t},
 		Notes: connectionsLeftOut(len(connections), "first")}
 }

@@ -11,6 +11,8 @@ import (
 	"github.com/cellrig/cellrig/analytics/internal/webpage"
 	"github.com/cellrig/cellrig/analytics/profile"
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/internal/format"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 // mostConnections is how many share a plot.
@@ -20,7 +22,7 @@ func connectionsLeftOut(connections int, chosen string) []string {
 	if connections <= mostConnections {
 		return nil
 	}
-	note := fmt.Sprintf("Of %s, the %s %d are plotted", counted(connections, "connection"), chosen, mostConnections)
+	note := fmt.Sprintf("Of %s, the %s %d are plotted", format.Counted(connections, "connection"), chosen, mostConnections)
 	if connections > mostTableRows {
 		note += fmt.Sprintf(" and %d are listed; --json has all", mostTableRows)
 	}
@@ -32,11 +34,11 @@ func OfProfile(p *profile.Profile) *Document {
 	const mostDetailed, fewestCells = 6, 20 // a histogram of fewer cells shows only its bins
 	d := &Document{page: webpage.Page{
 		Title: p.File, Subtitle: fmt.Sprintf("%s capture; slots are those of %s", p.FileFormat, p.Link), Warnings: p.Warnings,
-		Verdict: fmt.Sprintf("%s on %s in %s.", counted(p.Cells, "cell"), counted(len(p.Connections), "connection"),
-			timeText(1e9*p.DurationSeconds)),
+		Verdict: fmt.Sprintf("%s on %s in %s.", format.Counted(p.Cells, "cell"), format.Counted(len(p.Connections), "connection"),
+			format.Time(1e9*p.DurationSeconds)),
 	}}
 	if p.IdleCells > 0 {
-		d.page.Reasons = []string{"Idle or unassigned: " + counted(p.IdleCells, "cell") + "."}
+		d.page.Reasons = []string{"Idle or unassigned: " + format.Counted(p.IdleCells, "cell") + "."}
 	}
 	if len(p.Connections) == 0 {
 		return d
@@ -48,7 +50,7 @@ func OfProfile(p *profile.Profile) *Document {
 	}
 	slices.SortStableFunc(v.busiest, func(a, b *profile.Connection) int { return cmp.Compare(b.Cells, a.Cells) })
 	d.page.Reasons = append(d.page.Reasons, fmt.Sprintf("The busiest is %s, with %s. The tightest contract that it meets "+
-		"is %s.", v.name(v.busiest[0]), counted(v.busiest[0].Cells, "cell"), v.busiest[0].Contract))
+		"is %s.", v.name(v.busiest[0]), format.Counted(v.busiest[0].Cells, "cell"), v.busiest[0].Contract))
 	d.add(webpage.Section{Title: "Connections", Charts: []*chart.Chart{v.rateChart(), v.burstChart()}, Tables: v.tables(),
 		Notes: connectionsLeftOut(len(v.busiest), "busiest")})
 	for _, c := range v.busiest[:min(len(v.busiest), mostDetailed)] {
@@ -110,21 +112,21 @@ func (v profileView) burstChart() *chart.Chart {
 	return c
 }
 
-func (v profileView) tables() []webpage.Table {
-	traffic := webpage.Table{Title: "Traffic", Head: []string{"VPI/VCI", "cells", "frames", "CLP=1", "mean rate, cells/s",
+func (v profileView) tables() []table.Table {
+	traffic := table.Table{Title: "Traffic", Head: []string{"VPI/VCI", "cells", "frames", "CLP=1", "mean rate, cells/s",
 		"peak rate, cells/s", "mean burst, cells", "longest burst, cells"}}
-	contracts := webpage.Table{Title: "1-point CDV and the tightest contract",
+	contracts := table.Table{Title: "1-point CDV and the tightest contract",
 		Head: []string{"VPI/VCI", "most early", "most late", "contract"}}
-	sources := webpage.Table{Title: "Fitted sources", Head: []string{"VPI/VCI", "for a scenario"}}
-	origins := webpage.Table{Title: "Where the connections come from", Head: []string{"VPI/VCI", "origin"}}
+	sources := table.Table{Title: "Fitted sources", Head: []string{"VPI/VCI", "for a scenario"}}
+	origins := table.Table{Title: "Where the connections come from", Head: []string{"VPI/VCI", "origin"}}
 	for _, c := range v.busiest[:min(len(v.busiest), mostTableRows)] {
-		add := func(t *webpage.Table, cells ...string) {
-			t.Rows = append(t.Rows, webpage.Row{Cells: append([]string{v.name(c)}, cells...)})
+		add := func(t *table.Table, cells ...string) {
+			t.Rows = append(t.Rows, table.Row{Cells: append([]string{v.name(c)}, cells...)})
 			t.Folded = len(t.Rows) > 2*mostConnections
 		}
-		add(&traffic, grouped(float64(c.Cells)), grouped(float64(c.Frames)), fmt.Sprintf("%.3g%%", 100*c.CLPShare),
-			orDash(c.MeanRate, rough), orDash(c.PeakRate, rough), rough(c.Bursts.MeanCells), grouped(float64(c.Bursts.MaxCells)))
-		add(&contracts, timeText(c.CDV.Max), timeText(math.Abs(c.CDV.Min)), c.Contract.String())
+		add(&traffic, format.Count(c.Cells), format.Count(c.Frames), fmt.Sprintf("%.3g%%", 100*c.CLPShare),
+			orDash(c.MeanRate, format.Number), orDash(c.PeakRate, format.Number), format.Number(c.Bursts.MeanCells), format.Count(c.Bursts.MaxCells))
+		add(&contracts, format.Time(c.CDV.Max), format.Time(math.Abs(c.CDV.Min)), c.Contract.String())
 		if c.Source != nil {
 			add(&sources, strings.TrimSpace(cmp.Or(c.Source.YAML, "no fit: "+c.Source.Reason)))
 		}
@@ -132,8 +134,8 @@ func (v profileView) tables() []webpage.Table {
 			add(&origins, c.Origin)
 		}
 	}
-	return slices.DeleteFunc([]webpage.Table{traffic, contracts, sources, origins},
-		func(t webpage.Table) bool { return t.Rows == nil })
+	return slices.DeleteFunc([]table.Table{traffic, contracts, sources, origins},
+		func(t table.Table) bool { return t.Rows == nil })
 }
 
 func orDash(value *float64, format func(float64) string) string {
@@ -164,7 +166,7 @@ func (v profileView) gapChart(c *profile.Connection) *chart.Chart {
 	}
 	caption := "In bins about 9% wide."
 	if together > 0 {
-		caption += " Not drawn: " + counted(together, "gap") + " of zero or less."
+		caption += " Not drawn: " + format.Counted(together, "gap") + " of zero or less."
 	}
 	return &chart.Chart{Name: v.name(c) + "-gaps", Title: v.name(c) + ": Gaps between cells", Caption: caption,
 		X: v.withSlots(chart.Axis{Label: "gap, µs", Log: true}, "gap", 1e3), Y: chart.Axis{Label: "gaps, %", Zero: true},
@@ -194,5 +196,5 @@ func (v profileView) cdvChart(c *profile.Connection) *chart.Chart {
 	return &chart.Chart{Name: v.name(c) + "-cdv", Title: v.name(c) + ": 1-point CDV", Series: []chart.Series{series},
 		X: v.withSlots(axis, label, length), Y: chart.Axis{Label: "cells, %", Zero: true},
 		Caption: fmt.Sprintf("Against a clock of %s cells/s that starts again at each late cell. Times are known to "+
-			"about 9%%.", rough(c.CDV.Rate))}
+			"about 9%%.", format.Number(c.CDV.Rate))}
 }

@@ -10,6 +10,8 @@ import (
 	"github.com/cellrig/cellrig/analytics/internal/webpage"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/internal/format"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 // A page has plots and tables for at most so many stages, and so many rows in a table.
@@ -23,8 +25,8 @@ const (
 func OfRun(c *compare.Comparison) *Document {
 	d := &Document{page: webpage.Page{
 		Title: cmp.Or(c.Scenario.Title, c.File),
-		Subtitle: fmt.Sprintf("%s: %s slots of %.4g µs (%s) on %s, seed %d", c.File, grouped(float64(c.Slots)),
-			slotMicroseconds(c), timeText(float64(c.Slots)*slotMicroseconds(c)*1e3), c.Link, c.Seed),
+		Subtitle: fmt.Sprintf("%s: %s slots of %.4gus (%s) on %s, seed %d", c.File, format.Count(c.Slots),
+			slotMicroseconds(c), format.Time(float64(c.Slots)*slotMicroseconds(c)*1e3), c.Link, c.Seed),
 		Verdict: Summary(c), Tone: runTone(c), Reasons: runReasons(c), Warnings: c.Warnings,
 		Listings: scenarioListings(c.Scenario),
 	}}
@@ -41,14 +43,14 @@ func OfRun(c *compare.Comparison) *Document {
 	return d
 }
 
-func runTone(c *compare.Comparison) webpage.Tone {
+func runTone(c *compare.Comparison) table.Tone {
 	switch {
 	case c.Count(compare.Differs) > 0:
-		return webpage.Bad
+		return table.Bad
 	case c.Count(compare.Agrees) > 0:
-		return webpage.Good
+		return table.Good
 	}
-	return webpage.Neutral
+	return table.Neutral
 }
 
 // runReasons names the figures that differ, and says what the verdict leaves out.
@@ -57,17 +59,17 @@ func runReasons(c *compare.Comparison) (reasons []string) {
 	for _, r := range c.Rows {
 		if r.Verdict == compare.Differs && len(reasons) < mostNamed {
 			reasons = append(reasons, fmt.Sprintf("%s at %s, %s: measured %s (%s), predicted %s.", r.Source, r.Stage,
-				labelOf(r.Metric), figure(r.Measured), cmp.Or(interval(r.Low, r.High), "no interval"), figure(r.Predicted)))
+				labelOf(r.Metric), format.Figure(r.Measured), cmp.Or(interval(r.Low, r.High), "no interval"), format.Figure(r.Predicted)))
 		}
 	}
 	if left := c.Count(compare.Differs) - mostNamed; left > 0 {
 		reasons = append(reasons, fmt.Sprintf("%d more differ, and are marked in the tables.", left))
 	}
 	if n := c.Count(compare.Approximate); n > 0 {
-		reasons = append(reasons, "Not judged, as the model is only approximate: "+counted(n, "figure")+".")
+		reasons = append(reasons, "Not judged, as the model is only approximate: "+format.Counted(n, "figure")+".")
 	}
 	if n := c.Count(compare.TooFewEvents); n > 0 {
-		reasons = append(reasons, "Not judged, as the run saw too few events: "+counted(n, "figure")+".")
+		reasons = append(reasons, "Not judged, as the run saw too few events: "+format.Counted(n, "figure")+".")
 	}
 	return reasons
 }
@@ -134,24 +136,24 @@ func stageBox(c *compare.Comparison, stage scenario.Stage, all *meter.Flow) webp
 			names = append(names, c.Scenario.Sources[i].Name)
 		}
 		if n > mostNamed {
-			names = []string{counted(n, "source")}
+			names = []string{format.Counted(n, "source")}
 		}
 		box.Lines = append(box.Lines, "for "+strings.Join(names, ", ")+" only; the rest go round")
 	}
 	box.Loss = cellFates(all)
 	if slices.ContainsFunc(c.Rows, func(r compare.Row) bool { return r.Stage == stage.Name && r.Verdict == compare.Differs }) {
-		box.Tone, box.Lines = webpage.Bad, append(box.Lines, "differs from its prediction")
+		box.Tone, box.Lines = table.Bad, append(box.Lines, "differs from its prediction")
 	}
 	return box
 }
 
 func cellFates(f *meter.Flow) string {
-	text := fmt.Sprintf("%s offered, %s dropped", counted(f.Offered, "cell"), grouped(float64(f.Dropped)))
+	text := fmt.Sprintf("%s offered, %s dropped", format.Counted(f.Offered, "cell"), format.Count(f.Dropped))
 	if f.Tagged > 0 {
-		text += ", " + grouped(float64(f.Tagged)) + " tagged"
+		text += ", " + format.Count(f.Tagged) + " tagged"
 	}
 	if f.Held > 0 {
-		text += ", " + grouped(float64(f.Held)) + " still held"
+		text += ", " + format.Count(f.Held) + " still held"
 	}
 	return text
 }
@@ -182,7 +184,7 @@ func (v *stageView) section() webpage.Section {
 	}
 	notes := new(footnotes)
 	main, all := v.table(notes, false), v.table(notes, true)
-	s.Tables = []webpage.Table{main}
+	s.Tables = []table.Table{main}
 	if len(all.Rows) > len(main.Rows) {
 		all.Title, all.Folded = "Every figure of this stage", true
 		s.Tables = append(s.Tables, all)
@@ -195,12 +197,12 @@ func (v *stageView) section() webpage.Section {
 }
 
 // table has the rows of the text table, with microseconds beside slots. The short form has every row that differs.
-func (v *stageView) table(notes *footnotes, full bool) webpage.Table {
-	t := webpage.Table{Head: []string{"figure", "measured", "95% interval", "predicted", "verdict", "model"}}
+func (v *stageView) table(notes *footnotes, full bool) table.Table {
+	t := table.Table{Head: []string{"figure", "measured", "95% interval", "predicted", "verdict", "model"}}
 	subjects := groupBy(v.rows, func(r compare.Row) string { return r.Source })
 	for i, rows := range subjects {
 		listed := len(subjects) <= mostSubjects+1 || i < mostSubjects/2 || rows[0].Source == scenario.All
-		var lines []webpage.Row
+		var lines []table.Row
 		for _, r := range rows {
 			if full || r.Verdict == compare.Differs || listed && !isDetail(r.Metric) && !slices.Contains(cellCounts, r.Metric) {
 				lines = append(lines, v.tableRow(notes, r))
@@ -211,23 +213,23 @@ func (v *stageView) table(notes *footnotes, full bool) webpage.Table {
 			heading += ": " + cellFates(flow)
 		}
 		if len(t.Rows) >= mostTableRows {
-			t.Rows = append(t.Rows, webpage.Row{Cells: []string{"The rest is in the output of --json."}})
+			t.Rows = append(t.Rows, table.Row{Cells: []string{"The rest is in the output of --json."}})
 			break
 		} else if lines != nil {
-			t.Rows = append(append(t.Rows, webpage.Row{Cells: []string{heading}}), lines...)
+			t.Rows = append(append(t.Rows, table.Row{Cells: []string{heading}}), lines...)
 		}
 	}
 	return t
 }
 
-func (v *stageView) tableRow(notes *footnotes, r compare.Row) webpage.Row {
-	row := webpage.Row{Cells: notes.cells(r, labelOf(r.Metric))}
+func (v *stageView) tableRow(notes *footnotes, r compare.Row) table.Row {
+	row := table.Row{Cells: notes.cells(r, labelOf(r.Metric))}
 	if isInSlots(r.Metric) && r.Measured.Known() {
 		row.Cells[0] = strings.TrimSuffix(row.Cells[0], ", slots") + ", slots"
-		row.Cells[1] += fmt.Sprintf(" (%s µs)", figure(r.Measured*compare.Number(slotMicroseconds(v.Comparison))))
+		row.Cells[1] += fmt.Sprintf(" (%sus)", format.Figure(r.Measured*compare.Number(slotMicroseconds(v.Comparison))))
 	}
 	if r.Verdict == compare.Differs {
-		row.Tone = webpage.Bad
+		row.Tone = table.Bad
 	}
 	return row
 }

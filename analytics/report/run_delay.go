@@ -10,6 +10,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
 func (v *stageView) charts() []*chart.Chart {
@@ -162,9 +163,9 @@ func (v *stageView) cdvChart() *chart.Chart {
 	return &chart.Chart{Name: "cdv", Title: "Cell delay variation (CDV)", X: v.slotAxis("variable delay"),
 		Y: chart.Axis{Label: "cells, %", Zero: true}, Series: []chart.Series{bars, line, mark},
 		Caption: fmt.Sprintf("The delay of all sources' cells beyond the fixed %s, in bars of %s. %.15g%% of cells stay "+
-			"within %s (%s µs), which is the peak-to-peak CDV.", counted(int(fixed), "slot"), counted(int(step), "slot"),
-			100-100*v.Scenario.CDVAlpha, counted(int(cdv.Measured), "slot"),
-			rough(float64(cdv.Measured)*slotMicroseconds(v.Comparison)))}
+			"within %s (%s µs), which is the peak-to-peak CDV.", format.Counted(int(fixed), "slot"), format.Counted(int(step), "slot"),
+			100-100*v.Scenario.CDVAlpha, format.Counted(int(cdv.Measured), "slot"),
+			format.Number(float64(cdv.Measured)*slotMicroseconds(v.Comparison)))}
 }
 
 func (v *stageView) occupancyChart() *chart.Chart {
@@ -183,5 +184,5 @@ func (v *stageView) occupancyChart() *chart.Chart {
 		X: chart.Axis{Label: "occupancy, cells", Whole: true},
 		Y: chart.Axis{Label: "share of slots at least so full", Log: true},
 		Caption: fmt.Sprintf("Counted after each slot's arrivals, with the cell about to be sent. The mean is %s cells, "+
-			"and the most seen is %d.", rough(d.Mean().Value), d.Histogram().Max())}
+			"and the most seen is %d.", format.Number(d.Mean().Value), d.Histogram().Max())}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cellrig/cellrig/analytics/internal/chart"
 	"github.com/cellrig/cellrig/emulator/meter"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
 func (v *stageView) bucketCharts(sample *meter.Buckets) (charts []*chart.Chart) {
@@ -29,9 +30,9 @@ func (v *stageView) bucketCharts(sample *meter.Buckets) (charts []*chart.Chart) 
 			X: v.slotAxis("time"), Y: chart.Axis{Label: "level, slots", Zero: true},
 			Series: []chart.Series{level, levelLine("limit", 0, end, sample.Limits[i]), fates[1], fates[2]},
 			Caption: fmt.Sprintf("%s of connection %d of %s, %s. A cell conforms to the %s bucket if it finds the level "+
-				"at or below the limit of %s slots (%s µs).", counted(len(sample.Cells), "cell"), sample.Connection,
-				sample.Source, where, strings.ToLower(name), rough(sample.Limits[i]),
-				rough(sample.Limits[i]*slotMicroseconds(v.Comparison)))}
+				"at or below the limit of %s slots (%s µs).", format.Counted(len(sample.Cells), "cell"), sample.Connection,
+				sample.Source, where, strings.ToLower(name), format.Number(sample.Limits[i]),
+				format.Number(sample.Limits[i]*slotMicroseconds(v.Comparison)))}
 		charts = append(charts, c)
 	}
 	return charts
@@ -47,7 +48,7 @@ func (v *stageView) timelineChart(t *meter.Timeline) *chart.Chart {
 		},
 		Caption: fmt.Sprintf("The first %d measured slots, as the line termination sees them. A request block is marked "+
 			"at the first of its %d terminals. The round trip is %s.", len(t.Waiting), t.Minislots,
-			counted(int(t.RoundTrip), "slot"))}
+			format.Counted(int(t.RoundTrip), "slot"))}
 	series := map[meter.EventKind]*chart.Series{
 		meter.BlockIssued: &c.Series[0], meter.RequestRead: &c.Series[1], meter.PermitIssued: &c.Series[2],
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/internal/webpage"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/analytics/study"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 const mostSweepCharts = 24
@@ -22,20 +23,20 @@ func OfSweep(r *study.SweepResult) *Document {
 	const mostReasons = 10
 	differences := sweepDifferences(r)
 	d := &Document{page: webpage.Page{
-		Title: cmp.Or(r.Title, r.Scenario), Subtitle: describeSweep(r), Tone: webpage.Unsure, Verdict: SweepSummary(r),
+		Title: cmp.Or(r.Title, r.Scenario), Subtitle: describeSweep(r), Tone: table.Unsure, Verdict: SweepSummary(r),
 		Reasons: differences[:min(len(differences), mostReasons)], Warnings: r.GroupedWarnings(),
 		Listings: sweepListings(r),
 	}}
 	if len(differences) > 0 {
-		d.page.Tone = webpage.Bad
+		d.page.Tone = table.Bad
 	} else if r.Count(compare.Agrees) > 0 {
-		d.page.Tone = webpage.Good
+		d.page.Tone = table.Good
 	}
 	curves, _ := r.Curves()
 	groups := groupCurves(curves)
 	for _, group := range groups[:min(len(groups), mostSweepCharts)] {
 		section := webpage.Section{Title: capitalised(quantityOf(group[0].Metric).name) + " at " + group[0].Stage,
-			Charts: []*chart.Chart{sweepChart(r, group)}, Tables: []webpage.Table{sweepFigures(r, group)}}
+			Charts: []*chart.Chart{sweepChart(r, group)}, Tables: []table.Table{sweepFigures(r, group)}}
 		for _, curve := range group {
 			for _, point := range curve.Points {
 				if point.Note != "" && !slices.Contains(section.Notes, point.Note) {
@@ -226,21 +227,21 @@ func isLogarithmic(values []float64) bool {
 	return least > 0 && most >= 10*least && middle < (math.Sqrt(least*most)+(least+most)/2)/2
 }
 
-func sweepFigures(r *study.SweepResult, group []study.Curve) webpage.Table {
-	table := webpage.Table{Title: "The figures", Folded: true,
+func sweepFigures(r *study.SweepResult, group []study.Curve) table.Table {
+	t := table.Table{Title: "The figures", Folded: true,
 		Head: []string{r.Axes[0].Key, "measured", "95% interval", "predicted", "verdict"}}
 	for _, curve := range group {
-		table.Rows = append(table.Rows, webpage.Row{Cells: []string{describeCurve(curve)}})
+		t.Rows = append(t.Rows, table.Row{Cells: []string{describeCurve(curve)}})
 		for _, point := range curve.Points[:min(len(curve.Points), mostSweepRows)] {
-			row := webpage.Row{Cells: append([]string{r.Axes[0].Values[point.Index]}, sweepCells(point.Row)...)}
+			row := table.Row{Cells: append([]string{r.Axes[0].Values[point.Index]}, sweepCells(point.Row)...)}
 			if point.Verdict == compare.Differs {
-				row.Tone, table.Folded = webpage.Bad, false
+				row.Tone, t.Folded = table.Bad, false
 			}
-			table.Rows = append(table.Rows, row)
+			t.Rows = append(t.Rows, row)
 		}
 		if left := len(curve.Points) - mostSweepRows; left > 0 {
-			table.Rows = append(table.Rows, webpage.Row{Cells: []string{fmt.Sprintf("and %d more: see the CSV", left)}})
+			t.Rows = append(t.Rows, table.Row{Cells: []string{fmt.Sprintf("and %d more: see the CSV", left)}})
 		}
 	}
-	return table
+	return t
 }

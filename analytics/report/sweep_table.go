@@ -8,6 +8,7 @@ import (
 
 	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/analytics/study"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
 // mostSweepRows bounds each list of a sweep's rows that people are to read.
@@ -15,28 +16,28 @@ const mostSweepRows = 200
 
 // SweepTable writes a sweep's curves, every row that differs from its prediction, and the summary.
 func SweepTable(w io.Writer, r *study.SweepResult) error {
-	var p page
-	p.text(0, cmp.Or(r.Title, r.Scenario))
+	p := textTable()
+	p.AddText(0, cmp.Or(r.Title, r.Scenario))
 	curves, _ := r.Curves()
 	shown := 0
 	for i, curve := range curves {
 		if shown += len(curve.Points); shown > mostSweepRows {
-			p.text(0, "")
-			p.text(0, fmt.Sprintf("%d curves are too long to show: choose with --show, or use --csv or --json", len(curves)-i))
+			p.AddText(0, "")
+			p.AddText(0, fmt.Sprintf("%d curves are too long to show: choose with --show, or use --csv or --json", len(curves)-i))
 			break
 		}
-		p.text(0, "")
-		p.text(0, describeCurve(curve))
-		p.row(printable(r.Axes[0].Key), "measured", "95% interval", "predicted", "verdict")
+		p.AddText(0, "")
+		p.AddText(0, describeCurve(curve))
+		p.AddRow(printable(r.Axes[0].Key), "measured", "95% interval", "predicted", "verdict")
 		for _, point := range curve.Points {
-			p.row(append([]string{printable(r.Axes[0].Values[point.Index])}, sweepCells(point.Row)...)...)
+			p.AddRow(append([]string{printable(r.Axes[0].Values[point.Index])}, sweepCells(point.Row)...)...)
 		}
 	}
-	p.text(0, "")
+	p.AddText(0, "")
 	for _, difference := range sweepDifferences(r) {
-		p.text(0, "DIFFERS "+difference)
+		p.AddText(0, "DIFFERS "+difference)
 	}
-	p.text(0, SweepSummary(r))
+	p.AddText(0, SweepSummary(r))
 	_, err := io.WriteString(w, p.String())
 	return err
 }
@@ -61,14 +62,14 @@ func sweepCells(row compare.Row) []string {
 	case compare.Approximate:
 		verdict = fmt.Sprintf("approx. x%.3g", row.Ratio)
 	}
-	return []string{figure(row.Measured), interval(row.Low, row.High), figure(row.Predicted), verdict}
+	return []string{format.Figure(row.Measured), interval(row.Low, row.High), format.Figure(row.Predicted), verdict}
 }
 
 func sweepDifferences(r *study.SweepResult) (differences []string) {
 	for _, row := range r.Rows {
 		if row.Verdict == compare.Differs && len(differences) < mostSweepRows {
 			differences = append(differences, fmt.Sprintf("at %s: %s of %s at %s is %s, predicted %s", r.Describe(row.Point),
-				row.Metric, row.Source, row.Stage, figure(row.Measured), figure(row.Predicted)))
+				row.Metric, row.Source, row.Stage, format.Figure(row.Measured), format.Figure(row.Predicted)))
 		}
 	}
 	return differences

@@ -9,6 +9,8 @@ import (
 
 	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/internal/format"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 const (
@@ -20,20 +22,22 @@ const (
 // Table writes a comparison as text, 100 columns wide. The short form leaves out quantiles, and most sources where
 // there are many; it always has the rows that differ.
 func Table(w io.Writer, c *compare.Comparison, full bool) error {
-	t := &table{comparison: c, full: full}
+	t := &runTable{Table: textTable(), comparison: c, full: full}
 	t.heading()
 	for _, rows := range groupBy(c.Rows, func(r compare.Row) string { return r.Stage }) {
 		t.stage(rows)
 	}
 	t.footing()
-	_, err := io.WriteString(w, t.page.String())
-	return err
+	return t.Write(w)
 }
 
-type table struct {
+// textTable is the form of a long text table: notes and headings among rows that share their columns.
+func textTable() *table.Table { return &table.Table{Indent: 4, Width: pageWidth} }
+
+type runTable struct {
+	*table.Table
 	comparison *compare.Comparison
 	full       bool
-	page       page
 	notes      footnotes
 }
 
@@ -51,13 +55,13 @@ func groupBy(rows []compare.Row, key func(compare.Row) string) (groups [][]compa
 	return groups
 }
 
-func (t *table) heading() {
+func (t *runTable) heading() {
 	c := t.comparison
 	if c.Scenario.Title != "" {
-		t.page.text(0, c.Scenario.Title)
+		t.AddText(0, c.Scenario.Title)
 	}
-	t.page.text(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; emulated in %.2g s", c.Link,
-		grouped(float64(c.Slots)), slotMicroseconds(c), float64(c.Slots)/c.Scenario.Link.Float(), c.Seed, c.WallSeconds))
+	t.AddText(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; emulated in %.2g s", c.Link,
+		format.Count(c.Slots), slotMicroseconds(c), float64(c.Slots)/c.Scenario.Link.Float(), c.Seed, c.WallSeconds))
 }
 
 func slotMicroseconds(c *compare.Comparison) float64 { return 1e6 / c.Scenario.Link.Float() }
@@ -74,13 +78,13 @@ func describeStage(s *scenario.Scenario, name string) string {
 	return name
 }
 
-func (t *table) stage(rows []compare.Row) {
-	t.page.text(0, "")
-	t.page.text(0, describeStage(t.comparison.Scenario, rows[0].Stage))
+func (t *runTable) stage(rows []compare.Row) {
+	t.AddText(0, "")
+	t.AddText(0, describeStage(t.comparison.Scenario, rows[0].Stage))
 	if effort := t.comparison.Splitting[rows[0].Stage]; effort != nil {
-		t.page.text(2, describeSplitting(effort))
+		t.AddText(2, describeSplitting(effort))
 	}
-	t.page.row("", "measured", "95% interval", "predicted", "verdict", "model")
+	t.AddRow("", "measured", "95% interval", "predicted", "verdict", "model")
 	subjects := groupBy(rows, func(r compare.Row) string { return r.Source })
 	listed, left := 0, 0
 	for _, rows := range subjects {
@@ -96,30 +100,30 @@ func (t *table) stage(rows []compare.Row) {
 		t.subject(rows)
 	}
 	if left > 0 {
-		t.page.text(2, fmt.Sprintf("and %d more: see --full or --json", left))
+		t.AddText(2, fmt.Sprintf("and %d more: see --full or --json", left))
 	}
 }
 
 // cellCounts go in a source's own line, in this order. The last two are left out when zero.
 var cellCounts = []string{"offered", "delivered", "dropped", "tagged", "held"}
 
-func (t *table) subject(rows []compare.Row) {
+func (t *runTable) subject(rows []compare.Row) {
 	var counts []string
 	for i, metric := range cellCounts {
 		at := slices.IndexFunc(rows, func(r compare.Row) bool { return r.Metric == metric })
 		if at >= 0 && (i < 3 || rows[at].Measured > 0) {
-			counts = append(counts, grouped(float64(rows[at].Measured))+" "+metric)
+			counts = append(counts, format.Count(float64(rows[at].Measured))+" "+metric)
 		}
 	}
-	t.page.text(2, strings.TrimSpace(rows[0].Source+": "+strings.Join(counts, ", ")))
+	t.AddText(2, strings.TrimSpace(rows[0].Source+": "+strings.Join(counts, ", ")))
 	for _, row := range rows {
 		if slices.Contains(cellCounts, row.Metric) || !t.full && row.Verdict != compare.Differs && isDetail(row.Metric) {
 			continue
 		}
-		t.page.row(t.notes.cells(row, labelOf(row.Metric))...)
+		t.AddRow(t.notes.cells(row, labelOf(row.Metric))...)
 		if row.Metric == "cdv" {
 			us := compare.Number(slotMicroseconds(t.comparison))
-			t.page.row("CDV, us", figure(row.Measured*us), interval(row.Low*us, row.High*us), figure(row.Predicted*us), "", "")
+			t.AddRow("CDV, us", format.Figure(row.Measured*us), interval(row.Low*us, row.High*us), format.Figure(row.Predicted*us), "", "")
 		}
 	}
 }
@@ -161,21 +165,21 @@ func Summary(c *compare.Comparison) string {
 	return "No figure was judged: that takes an exact model or a bound, and enough events."
 }
 
-func (t *table) footing() {
+func (t *runTable) footing() {
 	c := t.comparison
-	t.page.text(0, "")
-	t.page.text(0, Summary(c))
+	t.AddText(0, "")
+	t.AddText(0, Summary(c))
 	if slices.ContainsFunc(c.Rows, func(r compare.Row) bool { return r.Metric == "cdv" }) {
-		t.page.text(0, fmt.Sprintf("CDV is peak-to-peak jitter: the delay that %.15g%% of cells stay within, less the fixed delay.",
+		t.AddText(0, fmt.Sprintf("CDV is peak-to-peak jitter: the delay that %.15g%% of cells stay within, less the fixed delay.",
 			100-100*c.Scenario.CDVAlpha))
 	}
 	if c.Count(compare.Approximate) > 0 {
-		t.page.text(0, approximateLegend)
+		t.AddText(0, approximateLegend)
 	}
 	if c.Count(compare.TooFewEvents) > 0 {
-		t.page.text(0, "too-few-events: the run saw too few to judge by. With none, the interval is an upper limit.")
+		t.AddText(0, "too-few-events: the run saw too few to judge by. With none, the interval is an upper limit.")
 	}
 	for _, note := range t.notes.lines() {
-		t.page.text(0, note)
+		t.AddText(0, note)
 	}
 }

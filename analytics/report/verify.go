@@ -9,10 +9,12 @@ import (
 	"github.com/cellrig/cellrig/analytics/internal/chart"
 	"github.com/cellrig/cellrig/analytics/internal/webpage"
 	"github.com/cellrig/cellrig/emulator/verify"
+	"github.com/cellrig/cellrig/internal/format"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
-var verifyTones = map[verify.Verdict]webpage.Tone{
-	verify.Pass: webpage.Good, verify.Fail: webpage.Bad, verify.Inconclusive: webpage.Unsure,
+var verifyTones = map[verify.Verdict]table.Tone{
+	verify.Pass: table.Good, verify.Fail: table.Bad, verify.Inconclusive: table.Unsure,
 }
 
 // OfVerification reports on the test of a device. Call [compare.PredictResponses] first, for the predicted curves.
@@ -53,32 +55,32 @@ func deviceDiagram(r *verify.Result) [][]webpage.Box {
 		wrong += t.Offences
 	}
 	return [][]webpage.Box{
-		{{Title: "Test traffic", Lines: []string{counted(x.Offered, "cell")}}},
+		{{Title: "Test traffic", Lines: []string{format.Counted(x.Offered, "cell")}}},
 		{{Title: "Device", Tone: verifyTones[r.Verdict], Lines: []string{"should enforce " + r.Contract},
-			Loss: fmt.Sprintf("%s dropped, %s tagged; %s", grouped(float64(x.Dropped)), grouped(float64(x.Tagged)),
-				counted(wrong, "wrong decision"))}},
-		{{Title: "Delivered", Lines: []string{counted(x.Delivered, "cell") + ", matched by " + r.MatchedBy,
+			Loss: fmt.Sprintf("%s dropped, %s tagged; %s", format.Count(x.Dropped), format.Count(x.Tagged),
+				format.Counted(wrong, "wrong decision"))}},
+		{{Title: "Delivered", Lines: []string{format.Counted(x.Delivered, "cell") + ", matched by " + r.MatchedBy,
 			fmt.Sprintf("%d errored, %d misinserted, %d reordered", x.Errored, x.Misinserted, x.Reordered)}}},
 	}
 }
 
 func testsSection(r *verify.Result) webpage.Section {
-	s := webpage.Section{Title: "Tests", Tables: []webpage.Table{
+	s := webpage.Section{Title: "Tests", Tables: []table.Table{
 		{Head: []string{"test", "verdict", "cells", "tagged", "dropped", "doubtful", "wrong", "what it sends"}},
 	}}
 	for _, t := range r.Tests {
 		cells := []string{t.Name, string(t.Verdict)}
 		for _, n := range []int{t.Cells, t.Tagged, t.Dropped, t.Doubtful, t.Offences} {
-			cells = append(cells, grouped(float64(n)))
+			cells = append(cells, format.Count(n))
 		}
-		s.Tables[0].Rows = append(s.Tables[0].Rows, webpage.Row{Cells: append(cells, t.About), Tone: verifyTones[t.Verdict]})
+		s.Tables[0].Rows = append(s.Tables[0].Rows, table.Row{Cells: append(cells, t.About), Tone: verifyTones[t.Verdict]})
 		if t.Reason != "" {
 			s.Notes = append(s.Notes, t.Name+": "+t.Reason)
 		}
 	}
 	if u := r.Uncertainty; u.Greatest > 0 {
 		s.Text = []string{fmt.Sprintf("Each cell's time is known to %s (median), and to %s at worst. A doubtful cell was "+
-			"so near a limit that more than one fate was allowed.", timeText(u.Median), timeText(u.Greatest))}
+			"so near a limit that more than one fate was allowed.", format.Time(u.Median), format.Time(u.Greatest))}
 	}
 	return s
 }
@@ -108,8 +110,8 @@ func decisionChart(name string, decisions []verify.Decision, levelOf func(verify
 	return &chart.Chart{Name: name + "-bucket", Title: name + "-rate bucket of the contract", X: x, Y: y,
 		Series: append(fates, wrong, levelLine("limit", 0, span/xLength, limit/yLength)),
 		Caption: fmt.Sprintf("What the device did with %s of %d/%d, from cell %d on. A cell conforms if it finds the "+
-			"level at or below the limit of %s.", counted(len(decisions), "cell"), first.VPI, first.VCI, first.Index,
-			timeText(limit))}
+			"level at or below the limit of %s.", format.Counted(len(decisions), "cell"), first.VPI, first.VCI, first.Index,
+			format.Time(limit))}
 }
 
 func responseCharts(responses []verify.Response) []*chart.Chart {
@@ -134,13 +136,13 @@ func responseCharts(responses []verify.Response) []*chart.Chart {
 	return []*chart.Chart{throughput, reaction}
 }
 
-func estimateTables(e verify.Estimates) []webpage.Table {
-	t := webpage.Table{Head: []string{"parameter", "contract", "estimate", "range"}}
+func estimateTables(e verify.Estimates) []table.Table {
+	t := table.Table{Head: []string{"parameter", "contract", "estimate", "range"}}
 	add := func(name string, v *verify.Estimate, unit float64) {
 		text := func(value float64) string { return strconv.FormatFloat(value/unit, 'f', 3, 64) }
 		if v != nil {
 			t.Rows = append(t.Rows,
-				webpage.Row{Cells: []string{name, text(v.Contract), text(v.Value), text(v.Low) + " to " + text(v.High)}})
+				table.Row{Cells: []string{name, text(v.Contract), text(v.Value), text(v.Low) + " to " + text(v.High)}})
 		}
 	}
 	add("PCR, cells/s", e.PCR, 1)
@@ -151,13 +153,13 @@ func estimateTables(e verify.Estimates) []webpage.Table {
 	if t.Rows == nil {
 		return nil
 	}
-	return []webpage.Table{t}
+	return []table.Table{t}
 }
 
 func delaySection(d *verify.Delay) webpage.Section {
 	s := webpage.Section{Title: "Delay through the device", Text: []string{fmt.Sprintf(
 		"Least %s, mean %s, greatest %s. The 2-point CDV is %s, peak to peak.",
-		timeText(d.Least), timeText(d.Mean), timeText(d.Greatest), timeText(d.CDV))}}
+		format.Time(d.Least), format.Time(d.Mean), format.Time(d.Greatest), format.Time(d.CDV))}}
 	if d.Relative {
 		s.Text = append(s.Text, fmt.Sprintf("The two clocks are unrelated (%+.3f ppm), so delays count from the least.", d.Skew))
 	}

@@ -7,11 +7,26 @@ import (
 	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
 // What the text table and the page say alike.
 
 const approximateLegend = "approx. xN: the model is not exact for this system, and the measurement is N times the prediction."
+
+func interval(low, high compare.Number) string {
+	digits := 4
+	if low < 1e-2 {
+		digits = 3
+	}
+	switch {
+	case !low.Known():
+		return ""
+	case !high.Known():
+		return "from " + format.FigureTo(low, digits)
+	}
+	return format.FigureTo(low, digits) + " to " + format.FigureTo(high, digits)
+}
 
 func describeSplitting(effort *meter.Splitting) string {
 	return fmt.Sprintf("Loss ratios come from %.2g slots of splitting; a plain run would need over %.1g.",
@@ -41,7 +56,7 @@ func (f *footnotes) cells(r compare.Row, label string) []string {
 		}
 		by += fmt.Sprintf(" [%d]", slices.Index(*f, r.Note)+1)
 	}
-	return []string{label, figure(r.Measured), interval(r.Low, r.High), figure(r.Predicted), verdict, by}
+	return []string{label, format.Figure(r.Measured), interval(r.Low, r.High), format.Figure(r.Predicted), verdict, by}
 }
 
 func (f *footnotes) lines() (lines []string) {

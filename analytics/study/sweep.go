@@ -73,7 +73,11 @@ func NewSweep(s *scenario.Scenario, axes []Axis, shard Shard, method Method) (*S
 func (s *Sweep) Inputs() []string { return append(slices.Clone(s.inputs), s.base.File) }
 
 func (s *Sweep) parse(settings []scenario.Setting) (*scenario.Scenario, error) {
-	return scenario.Parse(s.base.File, s.base.Text, slices.Concat(s.base.Settings, settings)...)
+	parsed, err := scenario.Parse(s.base.File, s.base.Text, slices.Concat(s.base.Settings, settings)...)
+	if bad, ok := errors.AsType[*scenario.SettingError](err); ok && slices.Contains(settings, bad.Setting) {
+		bad.Flag = "--vary"
+	}
+	return parsed, err
 }
 
 func (s *Sweep) checkPoints() error {

@@ -4,10 +4,13 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
 )
+
+const linkUsage = "the `LINK` that sets the length of a slot"
 
 // contractFlags are the flags of every command that takes one contract.
 type contractFlags struct {
@@ -16,14 +19,15 @@ type contractFlags struct {
 }
 
 func (c *contractFlags) add(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringVar(&c.text.PCR, "pcr", "", "peak cell `RATE`: 10000 (cells/s), 18720000/53, 2Mbit/s or stm-1")
-	flags.StringVar(&c.text.CDVT, "cdvt", "", "cell delay variation tolerance, a `TIME` such as 250us (default 0)")
-	flags.StringVar(&c.text.SCR, "scr", "", "sustainable cell `RATE`")
-	flags.StringVar(&c.text.MBS, "mbs", "", "maximum burst size in `CELLS`")
-	flags.StringVar(&c.text.Conformance, "conformance", "",
-		"`NAME`: cbr.1, vbr.1, vbr.2, vbr.3, ubr.1 or ubr.2 (default cbr.1, or vbr.1 with --scr)")
-	flags.StringVar(&c.link, "link", "stm-1", "the `LINK` that sets the length of a slot")
+	topic(cmd, topicContract, func(flags *pflag.FlagSet) {
+		flags.StringVar(&c.text.PCR, "pcr", "", "peak cell `RATE`: 10000 (cells/s), 18720000/53, 2Mbit/s or stm-1")
+		flags.StringVar(&c.text.CDVT, "cdvt", "", "cell delay variation tolerance, a `TIME` such as 250us (default 0)")
+		flags.StringVar(&c.text.SCR, "scr", "", "sustainable cell `RATE`")
+		flags.StringVar(&c.text.MBS, "mbs", "", "maximum burst size in `CELLS`")
+		flags.StringVar(&c.text.Conformance, "conformance", "",
+			"`NAME`: cbr.1, vbr.1, vbr.2, vbr.3, ubr.1 or ubr.2 (default cbr.1, or vbr.1 with --scr)")
+		flags.StringVar(&c.link, "link", "stm-1", linkUsage)
+	})
 }
 
 // given reports whether the user typed any part of a contract.

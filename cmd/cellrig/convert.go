@@ -3,55 +3,23 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cellrig/cellrig/datapath/cell"
-	"github.com/cellrig/cellrig/emulator/port/wire"
-	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newConvertCommand) }
 
-// captureOutputFlags say how to write a capture.
-type captureOutputFlags struct {
-	format, as  string
-	label       uint32
-	controlWord bool
-}
-
-func (o *captureOutputFlags) add(cmd *cobra.Command) {
-	flags := cmd.Flags()
-	flags.StringVar(&o.format, "out-format", "",
-		"write `NAME`: erf, pcap, pcapng or csv (default by the name's ending; pcap for -)")
-	flags.StringVar(&o.as, "out-as", "cells", "write `cells|frames|pseudowire`: ERF cells, AAL5 frames or RFC 4717")
-	flags.Uint32Var(&o.label, "out-label", wire.DefaultLabel, "the MPLS `LABEL` of a written pseudowire")
-	flags.BoolVar(&o.controlWord, "out-control-word", false, "give a written pseudowire a control word")
-}
-
-func (o *captureOutputFlags) create(path string, layout cell.Layout, inputs ...string) (w *trace.Writer, err error) {
-	options := trace.WriteOptions{Layout: layout, Label: o.label, ControlWord: o.controlWord}
-	var known bool
-	options.Encapsulation, known = map[string]trace.Encapsulation{
-		"cells": trace.Cells, "frames": trace.Frames, "pseudowire": trace.Pseudowire,
-	}[o.as]
-	if !known {
-		return nil, fmt.Errorf("--out-as: unknown form %q: use cells, frames or pseudowire", o.as)
-	}
-	if o.format != "" {
-		if options.Format, err = trace.ParseFormat(o.format); err != nil {
-			return nil, fmt.Errorf("--out-format: %w", err)
-		}
-	}
-	return trace.Create(path, options, inputs...)
+type convertCommand struct {
+	reading traceFlags
+	writing captureOutputFlags
+	output  outputFlags
 }
 
 func newConvertCommand() *cobra.Command {
-	var (
-		input  traceFlags
-		output captureOutputFlags
-		asJSON bool
-	)
+	c := new(convertCommand)
 	cmd := &cobra.Command{
 		Use:   "convert IN OUT",
 		Short: "Convert a capture to ERF, pcap, pcapng or CSV",
@@ -60,53 +28,34 @@ func newConvertCommand() *cobra.Command {
 		Example: "  cellrig convert link.erf link.csv\n" +
 			"  cellrig convert voice.pcap voice.erf --segment 2Mbit/s --per-flow",
 		Args: needArguments("the capture to read", "the file to write"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if asJSON && args[1] == "-" {
-				return errors.New("--json and the capture cannot both go to standard output: name a file")
-			}
-			cells, err := convert(cmd, &input, &output, args[0], args[1])
-			switch {
-			case err != nil || args[1] == "-":
-				return err
-			case asJSON:
-				return printJSON(cmd.OutOrStdout(), struct {
-					Format int `json:"format"`
-					Cells  int `json:"cells"`
-				}{1, cells})
-			}
-			fmt.Fprintf(cmd.OutOrStdout(), "%s: %d cells\n", args[1], cells)
-			return nil
-		},
+		RunE: c.run,
 	}
-	output.add(cmd)
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	c.writing.add(cmd)
+	c.output.add(cmd)
 	addLinkFlag(cmd)
-	input.add(cmd)
+	c.reading.add(cmd)
 	return cmd
 }
 
-func convert(cmd *cobra.Command, input *traceFlags, output *captureOutputFlags, from, to string) (int, error) {
-	reader, err := input.open(from)
+func (c *convertCommand) run(cmd *cobra.Command, args []string) (err error) {
+	options := rig.ConvertOptions{From: args[0], To: args[1]}
+	if c.output.json && options.To == "-" {
+		return errors.New("--json and the capture cannot both go to standard output: name a file")
+	}
+	if options.Read, err = c.reading.options(); err != nil {
+		return err
+	}
+	if options.Write, err = c.writing.options(); err != nil {
+		return err
+	}
+	result, err := withProgress(cmd, rig.Convert, &options, &options.Progress)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	defer input.close(reader)
-	writer, err := output.create(to, reader.Layout(), from)
-	if err != nil {
-		return 0, err
-	}
-	defer writer.Discard()
-	cells := 0
-	for records, err := range reader.Batches() {
-		if err == nil {
-			err = writer.Write(records)
+	return c.output.show(outcome{document: result, warnings: result.Warnings, table: func(w io.Writer) (err error) {
+		if options.To != "-" {
+			_, err = fmt.Fprintf(w, "%s: %d cells\n", options.To, result.Cells)
 		}
-		if err != nil {
-			return 0, err
-		}
-		cells += len(records)
-	}
-	input.close(reader)
-	warn(cmd, append(reader.Warnings(), writer.Warnings()...)...)
-	return cells, writer.Commit()
+		return err
+	}})
 }

@@ -1,70 +1,47 @@
 package main
 
 import (
-	"fmt"
-	"text/tabwriter"
+	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/examples"
-	"github.com/cellrig/cellrig/internal/suggest"
+	"github.com/cellrig/cellrig/internal/table"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newExampleCommand) }
 
 func newExampleCommand() *cobra.Command {
-	var asJSON bool
+	var output outputFlags
 	cmd := &cobra.Command{
 		Use:       "example [NAME]",
 		Short:     "List the built-in scenarios, or print one",
 		Example:   "  cellrig example pushout > mine.yaml",
 		ValidArgs: examples.Names(),
 		Args:      cobra.MaximumNArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return listExamples(cmd, examples.Names(), asJSON)
+		RunE: func(_ *cobra.Command, names []string) error {
+			found, err := rig.Examples(names...)
+			if err != nil {
+				return err
 			}
-			text, ok := examples.Text(args[0])
-			if !ok {
-				return fmt.Errorf("no example is named %q: did you mean %q? 'cellrig example' lists them", args[0],
-					suggest.Nearest(args[0], examples.Names()))
-			}
-			if asJSON {
-				return listExamples(cmd, args, asJSON)
-			}
-			_, err := cmd.OutOrStdout().Write(text)
-			return err
+			document := struct {
+				Format   int           `json:"format"`
+				Examples []rig.Example `json:"examples"`
+			}{1, found}
+			return output.show(outcome{document: document, table: func(w io.Writer) error {
+				if len(names) == 1 {
+					_, err := io.WriteString(w, found[0].Text)
+					return err
+				}
+				list := table.New()
+				for _, e := range found {
+					list.Add(e.Name, e.Title)
+				}
+				return list.Write(w)
+			}})
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON document")
+	output.add(cmd)
 	return cmd
-}
-
-func listExamples(cmd *cobra.Command, names []string, asJSON bool) error {
-	type example struct {
-		Name  string `json:"name"`
-		Title string `json:"title"`
-		Text  string `json:"text"`
-	}
-	document := struct {
-		Format   int       `json:"format"`
-		Examples []example `json:"examples"`
-	}{Format: 1}
-	for _, name := range names {
-		text, _ := examples.Text(name)
-		s, err := scenario.Parse(name, text)
-		if err != nil {
-			return err
-		}
-		document.Examples = append(document.Examples, example{name, s.Title, string(text)})
-	}
-	if asJSON {
-		return printJSON(cmd.OutOrStdout(), document)
-	}
-	table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-	for _, e := range document.Examples {
-		fmt.Fprintf(table, "%s\t%s\n", e.Name, e.Title)
-	}
-	return table.Flush()
 }

@@ -2,28 +2,24 @@ package main
 
 import (
 	"errors"
-	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cellrig/cellrig/analytics/profile"
-	"github.com/cellrig/cellrig/analytics/report"
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
-	"github.com/cellrig/cellrig/emulator/contracts"
-	"github.com/cellrig/cellrig/internal/outfile"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newInspectCommand) }
 
 type inspectCommand struct {
-	input              traceFlags
-	given              police.ContractText
-	burstGap, fit      string
-	contractsPath      string
-	histograms, asJSON bool
-	report             reportFlags
+	options       rig.InspectOptions
+	given         police.ContractText
+	burstGap, fit string
+	reading       traceFlags
+	output        outputFlags
 }
 
 func newInspectCommand() *cobra.Command {
@@ -35,38 +31,30 @@ func newInspectCommand() *cobra.Command {
 			"  cellrig inspect link.erf --pcr 10000 --scr 2500 --write-contracts contracts.yaml\n" +
 			"  cellrig inspect video.pcapng --segment 50Mbit/s --per-flow --fit onoff",
 		Args: needArguments("a capture, or - for standard input"),
-		RunE: func(cmd *cobra.Command, args []string) error { return c.run(cmd, args[0]) },
+		RunE: c.run,
 	}
-	flags := cmd.Flags()
-	flags.SortFlags = false
-	flags.StringVar(&c.given.PCR, "pcr", "",
-		"find the least CDVT at this peak `RATE` (default each connection's own peak)")
-	flags.StringVar(&c.given.SCR, "scr", "", "find the least MBS at this sustainable `RATE`")
-	flags.StringVar(&c.given.CDVT, "cdvt", "", "grant this `TIME` as CDVT even where less would do")
-	flags.StringVar(&c.given.Conformance, "conformance", "",
-		"the contracts' `NAME` (default cbr.1, or vbr.1 with --scr)")
-	flags.StringVar(&c.contractsPath, "write-contracts", "", "write the contracts to `FILE`, as YAML or .csv")
-	flags.StringVar(&c.fit, "fit", "", "fit a source for scenarios to each connection, `onoff|mmpp`")
-	flags.StringVar(&c.burstGap, "burst-gap", "",
-		"the longest `TIME` between cells of one burst (default the mean gap)")
-	flags.BoolVar(&c.asJSON, "json", false, "print the result as JSON")
-	flags.BoolVar(&c.histograms, "histograms", false, "add histograms of gaps and CDV to the JSON")
-	c.report.add(cmd)
+	topic(cmd, "The tightest contract", func(flags *pflag.FlagSet) {
+		flags.StringVar(&c.given.PCR, "pcr", "",
+			"find the least CDVT at this peak `RATE` (default each connection's own peak)")
+		flags.StringVar(&c.given.SCR, "scr", "", "find the least MBS at this sustainable `RATE`")
+		flags.StringVar(&c.given.CDVT, "cdvt", "", "grant this `TIME` as CDVT even where less would do")
+		flags.StringVar(&c.given.Conformance, "conformance", "",
+			"the contracts' `NAME` (default cbr.1, or vbr.1 with --scr)")
+		flags.StringVar(&c.options.Contracts, "write-contracts", "", "write the contracts to `FILE`, as YAML or .csv")
+	})
+	topic(cmd, "Bursts", func(flags *pflag.FlagSet) {
+		flags.StringVar(&c.fit, "fit", "", "fit a source for scenarios to each connection, `onoff|mmpp`")
+		flags.StringVar(&c.burstGap, "burst-gap", "",
+			"the longest `TIME` between cells of one burst (default the mean gap)")
+	})
+	c.output.add(cmd)
+	topic(cmd, topicOutput, func(flags *pflag.FlagSet) {
+		flags.BoolVar(&c.options.Profile.Histograms, "histograms", false, "add histograms of gaps and CDV to the JSON")
+	})
+	c.output.addReport()
 	addLinkFlag(cmd)
-	c.input.add(cmd)
+	c.reading.add(cmd)
 	return cmd
-}
-
-// parseGiven parses a flag that was given, and keeps the first error.
-func parseGiven[T any](first *error, flag, text string, parse func(string) (T, error)) (value T) {
-	if text == "" || *first != nil {
-		return value
-	}
-	value, err := parse(text)
-	if err != nil {
-		*first = fmt.Errorf("--%s: %w", flag, err)
-	}
-	return value
 }
 
 func parsePositiveRate(text string) (datapath.Rate, error) {
@@ -77,93 +65,41 @@ func parsePositiveRate(text string) (datapath.Rate, error) {
 	return rate, err
 }
 
-func (c *inspectCommand) options() (profile.Options, error) {
-	reading, err := c.input.options()
-	options := profile.Options{
-		PCR:        parseGiven(&err, "pcr", c.given.PCR, parsePositiveRate),
-		SCR:        parseGiven(&err, "scr", c.given.SCR, parsePositiveRate),
-		CDVT:       parseGiven(&err, "cdvt", c.given.CDVT, datapath.ParseDuration),
-		BurstGap:   parseGiven(&err, "burst-gap", c.burstGap, datapath.ParseDuration),
-		Fit:        parseGiven(&err, "fit", c.fit, profile.ParseModel),
-		Link:       reading.Link,
-		Histograms: c.histograms || c.report.wanted(),
-	}
+func (c *inspectCommand) parse() (err error) {
+	o := &c.options
+	o.Read, err = c.reading.options()
+	o.Profile.PCR = parseGiven(&err, "pcr", c.given.PCR, parsePositiveRate)
+	o.Profile.SCR = parseGiven(&err, "scr", c.given.SCR, parsePositiveRate)
+	o.Profile.CDVT = parseGiven(&err, "cdvt", c.given.CDVT, datapath.ParseDuration)
+	o.Profile.BurstGap = parseGiven(&err, "burst-gap", c.burstGap, datapath.ParseDuration)
+	o.Profile.Fit = parseGiven(&err, "fit", c.fit, profile.ParseModel)
 	if c.given.Conformance != "" {
-		options.Conformance = new(parseGiven(&err, "conformance", c.given.Conformance, police.ParseConformance))
+		o.Profile.Conformance = new(parseGiven(&err, "conformance", c.given.Conformance, police.ParseConformance))
 	}
 	switch {
 	case err != nil:
-	case c.histograms && !c.asJSON:
+	case o.Profile.Histograms && !c.output.json:
 		err = errors.New("histograms are printed only as JSON: add --json")
-	case c.contractsPath == "-" && c.asJSON:
+	case o.Contracts == "-" && c.output.json:
 		err = errors.New("--json and the contracts cannot both go to standard output: name a file")
+	default:
+		o.Report, err = c.output.reportOptions()
 	}
-	return options, err
+	return err
 }
 
-func (c *inspectCommand) run(cmd *cobra.Command, path string) error {
-	options, err := c.options()
-	if err != nil {
+func (c *inspectCommand) run(cmd *cobra.Command, args []string) error {
+	c.options.Trace = args[0]
+	if err := c.parse(); err != nil {
 		return err
 	}
-	if err := c.report.prepare(cmd, path, c.contractsPath); err != nil {
+	result, err := withProgress(cmd, rig.Inspect, &c.options, &c.options.Progress)
+	if result == nil {
 		return err
 	}
-	var file *outfile.File
-	if c.contractsPath != "" {
-		if file, err = outfile.Create(c.contractsPath, path); err != nil {
-			return err
-		}
-		defer file.Discard()
+	shown := outcome{document: result, warnings: result.Warnings, reported: result.Reported, err: err}
+	if c.options.Contracts != "-" {
+		shown.table = result.WriteTable
 	}
-	reader, err := c.input.open(path)
-	if err != nil {
-		return err
-	}
-	result, err := profile.Read(reader, options)
-	c.input.close(reader)
-	if err != nil {
-		return err
-	}
-	warn(cmd, result.Warnings...)
-	if file != nil {
-		if err := c.writeContracts(file, result); err != nil {
-			return err
-		}
-	}
-	switch {
-	case c.asJSON && c.histograms:
-		err = printJSON(cmd.OutOrStdout(), result)
-	case c.asJSON:
-		err = printJSON(cmd.OutOrStdout(), withoutHistograms(*result))
-	case c.contractsPath != "-":
-		printProfile(cmd.OutOrStdout(), result, options)
-	}
-	if err != nil {
-		return err
-	}
-	return c.report.write(cmd, func() *report.Document { return report.OfProfile(result) })
-}
-
-// withoutHistograms keeps those that were made for a report out of the JSON.
-func withoutHistograms(p profile.Profile) *profile.Profile {
-	p.Connections = slices.Clone(p.Connections)
-	for i := range p.Connections {
-		p.Connections[i].Gaps.Histogram, p.Connections[i].CDV.Histogram = nil, nil
-	}
-	return &p
-}
-
-func (c *inspectCommand) writeContracts(file *outfile.File, result *profile.Profile) error {
-	if len(result.Connections) == 0 {
-		return fmt.Errorf("%s has only idle cells, so there are no contracts to write", result.File)
-	}
-	write := result.Contracts().WriteYAML
-	if contracts.IsCSV(c.contractsPath) {
-		write = result.Contracts().WriteCSV
-	}
-	if err := write(file); err != nil {
-		return fmt.Errorf("%s: %w", c.contractsPath, err)
-	}
-	return file.Commit()
+	return c.output.show(shown)
 }

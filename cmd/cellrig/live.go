@@ -2,32 +2,37 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
+	"strings"
+	"sync"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"golang.org/x/term"
 
 	"github.com/cellrig/cellrig/emulator/live"
-	"github.com/cellrig/cellrig/emulator/port"
+	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/internal/format"
 	"github.com/cellrig/cellrig/internal/metrics"
+	"github.com/cellrig/cellrig/internal/walltime"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newLiveCommand) }
 
 type liveCommand struct {
-	scenario scenarioFlags
-	engine   engineFlag
-	results  resultFlags
-
-	rx, tx, replay, metrics                string
-	duration, untilIdle, latency, packWait string
-	firstVC, link                          string
-	unpaced, progress                      bool
-	inputs                                 []string // the scenario's files
+	options                               rig.LiveOptions
+	untilIdle, latency, packWait, firstVC string
+	progress                              bool
+	scenario                              scenarioFlags
+	output                                outputFlags
 }
 
 func newLiveCommand() *cobra.Command {
@@ -54,95 +59,131 @@ Ctrl-C drains the rings and prints the result so far.`,
   sudo cellrig live policer.yaml --rx packet:eth1 --tx packet:eth2,cells=28`,
 		RunE: l.run,
 	}
-	flags := cmd.Flags()
-	flags.StringVar(&l.rx, "rx", "", "receive cells on `PORT`")
-	flags.StringVar(&l.tx, "tx", "", "send cells on `PORT`")
-	flags.StringVar(&l.replay, "replay", "", "send the capture in `FILE` as it is, without a scenario")
-	flags.StringVar(&l.duration, "duration", "", "run for this `TIME`, or forever")
-	flags.StringVar(&l.link, "link", "", "use this `LINK` in place of the scenario's")
-	flags.StringVar(&l.untilIdle, "until-idle", "", "end when cells have come in, and then none has for this `TIME`")
-	flags.StringVar(&l.latency, "latency", live.DefaultLatency.String(), "the `TIME` by which --tx runs behind --rx")
-	flags.StringVar(&l.packWait, "pack-wait", "100us", "the longest `TIME` that a cell waits for others to fill its frame")
-	flags.StringVar(&l.firstVC, "first-vc", "1/32", "the `VPI/VCI` of the first connection that sends test cells")
-	flags.BoolVar(&l.unpaced, "unpaced", false, "run as fast as this machine can")
-	flags.BoolVar(&l.progress, "progress", false, "print a line each second even if standard error is no terminal")
-	flags.StringVar(&l.metrics, "metrics", "", metrics.FlagUsage)
-	l.engine.add(cmd)
-	l.results.add(cmd)
+	o := &l.options
+	topic(cmd, "Ports", func(flags *pflag.FlagSet) {
+		flags.StringVar(&o.Rx, "rx", "", "receive cells on `PORT`")
+		flags.StringVar(&o.Tx, "tx", "", "send cells on `PORT`")
+		flags.StringVar(&o.Replay, "replay", "", "send the capture in `FILE` as it is, without a scenario")
+		flags.StringVar(&l.firstVC, "first-vc", "1/32", "the `VPI/VCI` of the first connection that sends test cells")
+	})
+	topic(cmd, "Timing", func(flags *pflag.FlagSet) {
+		flags.StringVar(&o.Duration, "duration", "", "run for this `TIME`, or forever")
+		flags.StringVar(&o.Link, "link", "", "use this `LINK` in place of the scenario's")
+		flags.StringVar(&l.untilIdle, "until-idle", "", "end when cells have come in, and then none has for this `TIME`")
+		flags.StringVar(&l.latency, "latency", live.DefaultLatency.String(), "the `TIME` by which --tx runs behind --rx")
+		flags.StringVar(&l.packWait, "pack-wait", "100us", "the longest `TIME` that a cell waits for others to fill its frame")
+		flags.BoolVar(&o.Unpaced, "unpaced", false, "run as fast as this machine can")
+	})
 	l.scenario.add(cmd)
+	addEngineFlag(cmd, &o.Engines)
+	l.output.addForRows(cmd)
+	topic(cmd, topicOutput, func(flags *pflag.FlagSet) {
+		flags.BoolVar(&l.progress, "progress", false, "print a line each second even if standard error is no terminal")
+		flags.StringVar(&o.Metrics, "metrics", "", metrics.FlagUsage)
+	})
+	l.scenario.reading.add(cmd)
 	return cmd
 }
 
-// liveJob is one way to run, with its input already read.
-type liveJob func(context.Context, live.Options) (*live.Result, error)
+// checkFlags refuses a flag that would do nothing in this way of running.
+func (l *liveCommand) checkFlags(cmd *cobra.Command, args []string) error {
+	if err := refuseEmpty(cmd, "rx", "tx", "replay", "metrics"); err != nil {
+		return err
+	}
+	o, given := &l.options, cmd.Flags().Changed
+	hasPath := o.Replay == "" && (o.Rx == "" || len(args) > 0)
+	for _, rule := range []struct {
+		flags []string
+		met   bool
+		needs string
+	}{
+		{[]string{"seed", "set", "trace", "engine", "check", "first-vc"}, hasPath, "a SCENARIO"},
+		{l.scenario.reading.names, hasPath || o.Replay != "", "a capture"},
+		{[]string{"until-idle", "latency"}, o.Rx != "", "--rx"},
+		{[]string{"pack-wait", "first-vc"}, o.Tx != "", "--tx"},
+		{[]string{"unpaced"}, o.Rx == "", "a run without --rx, which sets its own pace"},
+	} {
+		if at := slices.IndexFunc(rule.flags, given); at >= 0 && !rule.met {
+			return fmt.Errorf("--%s needs %s; see 'cellrig live --help'", rule.flags[at], rule.needs)
+		}
+	}
+	return nil
+}
 
-func (l *liveCommand) run(cmd *cobra.Command, args []string) (err error) {
+func (l *liveCommand) parse(args []string) (err error) {
+	o := &l.options
+	o.Scenario, err = l.scenario.options(args)
+	if err == nil {
+		o.Read, err = l.scenario.reading.options()
+	}
+	o.UntilIdle = parseGiven(&err, "until-idle", l.untilIdle, walltime.Parse)
+	o.Latency = parseGiven(&err, "latency", l.latency, walltime.Parse)
+	o.PackWait = parseGiven(&err, "pack-wait", l.packWait, walltime.Parse)
+	o.FirstVC = parseGiven(&err, "first-vc", l.firstVC, trace.ParseVC)
+	if err == nil {
+		o.Report, err = l.output.reportOptions()
+	}
+	return err
+}
+
+func (l *liveCommand) run(cmd *cobra.Command, args []string) error {
 	if err := l.checkFlags(cmd, args); err != nil {
 		return err
 	}
-	options, err := l.options()
-	if err != nil {
+	if err := l.parse(args); err != nil {
 		return err
-	}
-	job, err := l.job(args)
-	if err != nil {
-		return err
-	}
-	if err := l.results.report.prepare(cmd, append(l.inputs, l.replay)...); err != nil {
-		return err
-	}
-	options.Details = l.results.report.wanted()
-	if l.metrics != "" {
-		server, err := metrics.Serve(l.metrics, options.Monitor.Collector())
-		if err != nil {
-			return err
-		}
-		defer func() { _ = server.Close() }()
-		fmt.Fprintln(cmd.ErrOrStderr(), "metrics are at", server.URL())
 	}
 	ctx, release := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 	defer release()
 	context.AfterFunc(ctx, release) // a second Ctrl-C ends the program at once
-
-	if l.tx != "" {
-		if options.Out, err = openPort("--tx", l.tx, port.OpenSender); err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, options.Out.Close()) }()
-	}
-	if l.rx != "" {
-		if options.In, err = openPort("--rx", l.rx, port.OpenReceiver); err != nil {
-			return err
-		}
-		defer func() { err = errors.Join(err, options.In.Close()) }()
-		if options.Out != nil && options.In.Address().Kind == port.UDP &&
-			options.In.Address().String() == options.Out.Address().String() {
-			return errors.New("--tx sends to --rx, so cells would go round for ever: give them different ports")
-		}
-		fmt.Fprintln(cmd.ErrOrStderr(), "listening on", options.In.Address())
-	}
 	// A goroutine that sleeps in the kernel must not keep another from a processor, even on a small machine.
 	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), 4))
 
-	stopProgress := l.showProgress(cmd, options)
-	result, failure := job(ctx, options)
-	stopProgress()
-	if result == nil {
-		return failure
-	}
-	if err := l.print(cmd, result); failure == nil {
+	l.options.Monitor = new(live.Monitor)
+	l.options.Notice = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), text) }
+	stopProgress := l.showProgress(cmd)
+	result, err := rig.Live(ctx, l.options)
+	if stopProgress(); result == nil {
 		return err
 	}
-	return failure
+	return l.output.show(outcome{document: result, warnings: result.Warnings, reported: result.Reported, check: result.Check,
+		table: func(w io.Writer) error { return result.WriteTable(w, l.output.full) }, err: err})
 }
 
-func openPort[P any](flag, text string, open func(port.Address) (P, error)) (p P, err error) {
-	address, err := port.ParseAddress(text)
-	if err == nil {
-		p, err = open(address)
+// showProgress prints a line each second until stop is called.
+func (l *liveCommand) showProgress(cmd *cobra.Command) (stop func()) {
+	if !l.progress && !term.IsTerminal(int(os.Stderr.Fd())) {
+		return func() {}
 	}
-	if err != nil {
-		return p, fmt.Errorf("%s: %w", flag, err)
+	ctx, cancel := context.WithCancel(context.Background())
+	var printing sync.WaitGroup
+	started := time.Now()
+	printing.Go(func() {
+		_ = every(ctx, time.Second, func() error {
+			_, err := fmt.Fprintf(cmd.ErrOrStderr(), "%4.0f s  %s\n", time.Since(started).Seconds(), progressLine(l.options))
+			return err
+		})
+	})
+	return func() {
+		cancel()
+		printing.Wait()
 	}
-	return p, nil
+}
+
+func progressLine(options rig.LiveOptions) string {
+	p := options.Monitor.Progress()
+	var parts []string
+	if options.Rx != "" {
+		parts = append(parts, fmt.Sprintf("received %d (host lost %d frames)", p.Received.Cells, p.Received.LostFrames))
+	}
+	if p.Offered > 0 || options.Rx == "" && options.Tx == "" {
+		parts = append(parts, fmt.Sprintf("offered %d, delivered %d", p.Offered, p.Delivered))
+	}
+	if options.Tx != "" {
+		parts = append(parts, fmt.Sprintf("sent %d (host lost %d)", p.Sent.Cells, p.Sent.LostCells))
+	}
+	if p.MaxLateness > 0 {
+		parts = append(parts, "at most "+format.Time(p.MaxLateness)+" late")
+	}
+	return strings.Join(parts, ", ")
 }

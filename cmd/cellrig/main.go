@@ -44,9 +44,11 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
+	var all []*cobra.Command
 	for _, command := range commands {
-		root.AddCommand(command())
+		all = append(all, command())
 	}
+	addByJob(root, all)
 	return root
 }
 

@@ -1,12 +1,13 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 
 	"github.com/spf13/cobra"
+
+	"github.com/cellrig/cellrig/rig"
 )
 
 // watchedWriter keeps the first error, so that a full disk fails the command whichever line met it.
@@ -22,12 +23,7 @@ func (w *watchedWriter) Write(p []byte) (n int, err error) {
 	return n, w.err
 }
 
-func printJSON(w io.Writer, document any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(document)
-}
+func printJSON(w io.Writer, document any) error { return rig.WriteJSON(w, document) }
 
 func warn(cmd *cobra.Command, warnings ...string) {
 	for _, warning := range warnings {

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"context"
 	"os"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/cellrig/cellrig/rig"
 )
 
 // progress is a bar on standard error. It appears only on a terminal, and only once the work has taken a while.
@@ -44,4 +48,18 @@ func (p *progress) clear() {
 		_ = p.bar.Clear()
 		p.bar = nil
 	}
+}
+
+// withProgress runs a job of package rig with a bar for each of its tasks. The field is the options' Progress.
+func withProgress[O, R any](cmd *cobra.Command, job func(context.Context, O) (R, error), options *O, field *rig.Progress) (R, error) {
+	p := newProgress("")
+	defer p.clear()
+	*field = func(task string, done, total int64) {
+		if task != p.description {
+			p.clear()
+			p.description = task
+		}
+		p.show(done, total)
+	}
+	return job(cmd.Context(), *options)
 }

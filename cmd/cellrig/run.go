@@ -1,23 +1,19 @@
 package main
 
 import (
-	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cellrig/cellrig/analytics/compare"
-	"github.com/cellrig/cellrig/datapath"
-	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newRunCommand) }
 
 type runCommand struct {
+	options  rig.RunOptions
 	scenario scenarioFlags
-	engine   engineFlag
-	effort   effortFlags
-	results  resultFlags
-	threads  int
+	output   outputFlags
 }
 
 func newRunCommand() *cobra.Command {
@@ -35,36 +31,25 @@ The same scenario and seed give the same figures on any engine and any number of
   cellrig run --trace link.erf --set police.pcr=1000 --set police.cdvt=10ms`,
 		RunE: r.run,
 	}
-	cmd.Flags().IntVar(&r.threads, "threads", 0, "use at most `N` threads (default one for each core)")
-	r.engine.add(cmd)
-	r.effort.add(cmd)
-	r.results.add(cmd)
 	r.scenario.add(cmd)
+	addEffortFlags(cmd, &r.options.Effort, &r.options.Threads)
+	addEngineFlag(cmd, &r.options.Engines)
+	r.output.addForRows(cmd)
+	r.scenario.reading.add(cmd)
 	return cmd
 }
 
-func (r *runCommand) run(cmd *cobra.Command, args []string) error {
-	if r.threads < 0 {
-		return fmt.Errorf("--threads %d: give 1 or more, or 0 for one on each core", r.threads)
-	}
-	s, err := r.scenario.load(args)
-	if err != nil {
+func (r *runCommand) run(cmd *cobra.Command, args []string) (err error) {
+	if r.options.Scenario, err = r.scenario.options(args); err != nil {
 		return err
 	}
-	if err := r.results.report.prepare(cmd, s.Inputs()...); err != nil {
+	if r.options.Report, err = r.output.reportOptions(); err != nil {
 		return err
 	}
-	engine, err := r.engine.engine()
-	if err != nil {
+	result, err := withProgress(cmd, rig.Run, &r.options, &r.options.Progress)
+	if result == nil {
 		return err
 	}
-	bar := newProgress("emulating")
-	result, err := r.effort.measure(cmd.Context(), s, emulator.Options{Engine: engine, Threads: r.threads,
-		Details:  r.results.report.wanted(),
-		Progress: func(done, total datapath.Tick) { bar.show(int64(done), int64(total)) }})
-	bar.clear()
-	if err != nil {
-		return err
-	}
-	return r.results.print(cmd, compare.New(s, result))
+	return r.output.show(outcome{document: result, warnings: result.Warnings, reported: result.Reported, check: result.Check,
+		table: func(w io.Writer) error { return result.WriteTable(w, r.output.full) }, err: err})
 }

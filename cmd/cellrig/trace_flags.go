@@ -1,30 +1,31 @@
 package main
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
+	"github.com/spf13/pflag"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/port/wire"
 	"github.com/cellrig/cellrig/emulator/trace"
 )
 
 // traceFlags are the flags of every command that reads a capture.
 type traceFlags struct {
-	cmd      *cobra.Command
-	names    []string
-	progress *progress
+	cmd   *cobra.Command
+	names []string
 }
 
 // add leaves out any flag that the command has already, with a meaning of its own.
 func (t *traceFlags) add(cmd *cobra.Command) {
 	t.cmd = cmd
-	flags := cmd.Flags()
+	topic(cmd, topicReading, t.addTo)
+}
+
+func (t *traceFlags) addTo(flags *pflag.FlagSet) {
 	for _, f := range []struct {
 		name, usage string
 		isSwitch    bool
@@ -41,7 +42,7 @@ func (t *traceFlags) add(cmd *cobra.Command) {
 		{name: "keep-going", usage: "use the good part of a cut or corrupt capture", isSwitch: true},
 	} {
 		switch {
-		case flags.Lookup(f.name) != nil:
+		case t.cmd.Flags().Lookup(f.name) != nil:
 			continue
 		case f.isSwitch:
 			flags.Bool(f.name, false, f.usage)
@@ -70,44 +71,42 @@ func (t *traceFlags) options() (options trace.Options, err error) {
 	return options, nil
 }
 
-// open opens a capture, with progress on a terminal. Defer close.
-func (t *traceFlags) open(path string) (*trace.Reader, error) {
-	options, err := t.options()
-	if err != nil {
-		return nil, err
-	}
-	if path == "-" && term.IsTerminal(int(os.Stdin.Fd())) {
-		return nil, errors.New("standard input is a terminal: pipe a capture in, or give its name")
-	}
-	t.progress = newProgress("reading")
-	options.Progress = func(read, size int64) { t.progress.show(read, cmp.Or(size, -1)) }
-	reader, err := trace.Open(path, options)
-	if err != nil {
-		t.progress.clear()
-	}
-	return reader, err
-}
-
-// close ends the progress bar and closes the capture. It may be called twice.
-func (t *traceFlags) close(reader *trace.Reader) {
-	t.progress.clear()
-	_ = reader.Close() // nothing was written
+// given returns the names of the flags that the user gave.
+func (t *traceFlags) given() []string {
+	return slices.DeleteFunc(slices.Clone(t.names), func(name string) bool { return !t.cmd.Flags().Changed(name) })
 }
 
 // addLinkFlag is for commands that read a capture and take no contract.
 func addLinkFlag(cmd *cobra.Command) {
-	cmd.Flags().String("link", "stm-1", "the `LINK` that sets the length of a slot")
+	topic(cmd, topicReading, func(flags *pflag.FlagSet) { flags.String("link", "stm-1", linkUsage) })
 }
 
-// needArguments requires one argument for each description, and names the first that is missing.
-func needArguments(descriptions ...string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		switch want := len(descriptions); {
-		case len(args) < want:
-			return fmt.Errorf("%s needs %s; usage: %s", cmd.Name(), descriptions[len(args)], cmd.UseLine())
-		case len(args) > want:
-			return fmt.Errorf("unexpected argument %q; usage: %s", args[want], cmd.UseLine())
-		}
-		return nil
+// captureOutputFlags say how to write a capture.
+type captureOutputFlags struct {
+	format, as  string
+	label       uint32
+	controlWord bool
+}
+
+func (o *captureOutputFlags) add(cmd *cobra.Command) {
+	topic(cmd, topicWriting, func(flags *pflag.FlagSet) {
+		flags.StringVar(&o.format, "out-format", "",
+			"write `NAME`: erf, pcap, pcapng or csv (default by the name's ending; pcap for -)")
+		flags.StringVar(&o.as, "out-as", "cells", "write `cells|frames|pseudowire`: ERF cells, AAL5 frames or RFC 4717")
+		flags.Uint32Var(&o.label, "out-label", wire.DefaultLabel, "the MPLS `LABEL` of a written pseudowire")
+		flags.BoolVar(&o.controlWord, "out-control-word", false, "give a written pseudowire a control word")
+	})
+}
+
+func (o *captureOutputFlags) options() (options trace.WriteOptions, err error) {
+	options = trace.WriteOptions{Label: o.label, ControlWord: o.controlWord}
+	var known bool
+	options.Encapsulation, known = map[string]trace.Encapsulation{
+		"cells": trace.Cells, "frames": trace.Frames, "pseudowire": trace.Pseudowire,
+	}[o.as]
+	if !known {
+		return options, fmt.Errorf("--out-as: unknown form %q: use cells, frames or pseudowire", o.as)
 	}
+	options.Format = parseGiven(&err, "out-format", o.format, trace.ParseFormat)
+	return options, err
 }

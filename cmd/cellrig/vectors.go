@@ -4,14 +4,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/big"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/trace"
 	"github.com/cellrig/cellrig/hdl/vectors"
+	"github.com/cellrig/cellrig/internal/table"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newVectorsCommand) }
@@ -63,17 +66,19 @@ func newVectorsCommand() *cobra.Command {
 }
 
 type vectorsCommand struct {
-	config            vectors.Config
-	contract          contractFlags
-	stimulus          stimulusFlags
-	out, tick         string
-	formats           []string
-	registers, asJSON bool
+	options      rig.VectorsOptions
+	seed, cells  string
+	formats, vcs []string
+	registers    bool
+
+	contract contractFlags
+	reading  traceFlags
+	output   outputFlags
 }
 
 func newVectorsBlockCommand(block vectors.Block) *cobra.Command {
 	about := vectorBlocks[block]
-	v := &vectorsCommand{config: vectors.Config{Block: block, Widths: vectors.DefaultWidths()}, tick: "1slot"}
+	v := &vectorsCommand{options: rig.VectorsOptions{Block: block, Widths: vectors.DefaultWidths()}}
 	cmd := &cobra.Command{
 		Use:   string(block) + " --out DIR",
 		Short: about.short,
@@ -81,26 +86,42 @@ func newVectorsBlockCommand(block vectors.Block) *cobra.Command {
 		Args:  needArguments(),
 		RunE:  func(cmd *cobra.Command, _ []string) error { return v.run(cmd) },
 	}
-	flags := cmd.Flags()
-	flags.SortFlags = false
-	flags.StringVar(&v.out, "out", "", "write the files in the folder `DIR`")
-	flags.StringSliceVar(&v.formats, "formats", []string{"json", "hex", "csv", "vcd"},
-		"the `LIST` of formats to write; the benches and the core come with hex")
-	flags.BoolVar(&v.asJSON, "json", false, "print the result as JSON")
-	v.addWidthFlags(cmd, about.widths)
-	switch {
-	case about.tick != "":
+	topic(cmd, topicOutput, func(flags *pflag.FlagSet) {
+		flags.StringVar(&v.options.Out, "out", "", "write the files in the folder `DIR`")
+		flags.StringSliceVar(&v.formats, "formats", []string{"json", "hex", "csv", "vcd"},
+			"the `LIST` of formats to write; the benches and the core come with hex")
+		if about.tick != "" {
+			flags.BoolVar(&v.registers, "registers", false, "print the contract as register values")
+		}
+	})
+	v.output.add(cmd)
+	topic(cmd, "The design", func(flags *pflag.FlagSet) {
+		for _, name := range about.widths {
+			flag := v.widthFlags()[name]
+			flags.IntVar(flag.value, name, *flag.value, flag.usage)
+		}
+		switch {
+		case about.tick != "":
+			flags.String("tick", about.tick, "the `TIME` between counts of the design's time, or their frequency: 8ns, 1slot, 155.52MHz")
+		case block == vectors.MAC:
+			flags.StringVar(&v.contract.text.PCR, "pcr", "", "each terminal's peak cell `RATE`, which sets its spacing")
+			flags.String("link", "pon-600", linkUsage)
+		default:
+			flags.String("link", "stm-1", linkUsage)
+		}
+	})
+	if about.tick != "" {
 		v.contract.add(cmd)
-		flags.StringVar(&v.tick, "tick", about.tick,
-			"the `TIME` between counts of the design's time, or their frequency: 8ns, 1slot, 155.52MHz")
-		flags.BoolVar(&v.registers, "registers", false, "print the contract as register values")
-	case block == vectors.MAC:
-		flags.StringVar(&v.contract.text.PCR, "pcr", "", "each terminal's peak cell `RATE`, which sets its spacing")
-		flags.StringVar(&v.contract.link, "link", "pon-600", "the `LINK` that sets the length of a slot")
-	default:
-		flags.StringVar(&v.contract.link, "link", "stm-1", "the `LINK` that sets the length of a slot")
 	}
-	v.stimulus.add(cmd)
+	topic(cmd, "Stimulus", func(flags *pflag.FlagSet) {
+		flags.BoolVar(&v.options.Random, "random", false, "use seeded random traffic that stays near the limits")
+		flags.StringVar(&v.options.Scenario, "scenario", "", "use the sources of a scenario `FILE` or built-in example")
+		flags.StringVar(&v.options.Trace, "trace", "", "use the cells of a capture `FILE`")
+		flags.StringVar(&v.cells, "cells", "", "use at most this `NUMBER` of cells (default 10000, or all of a capture)")
+		flags.StringVar(&v.seed, "seed", "", "the `NUMBER` that decides the traffic (default 1, or the scenario's)")
+		flags.StringSliceVar(&v.vcs, "vc", nil, "take only `VPI/VCI` from the capture; may be repeated")
+	})
+	v.reading.add(cmd)
 	return cmd
 }
 
@@ -110,7 +131,7 @@ type widthFlag struct {
 }
 
 func (v *vectorsCommand) widthFlags() map[string]widthFlag {
-	w := &v.config.Widths
+	w := &v.options.Widths
 	return map[string]widthFlag{
 		"time-bits":     {&w.TimeBits, "the width of the design's time counter, in `BITS`"},
 		"fraction-bits": {&w.FractionBits, "the width of an interval's denominator, in `BITS`"},
@@ -121,157 +142,74 @@ func (v *vectorsCommand) widthFlags() map[string]widthFlag {
 	}
 }
 
-func (v *vectorsCommand) addWidthFlags(cmd *cobra.Command, names []string) {
-	for _, name := range names {
-		flag := v.widthFlags()[name]
-		cmd.Flags().IntVar(flag.value, name, *flag.value, flag.usage)
-	}
-}
-
 func (v *vectorsCommand) checkFlags(cmd *cobra.Command) error {
 	for name, flag := range v.widthFlags() {
 		if *flag.value == 0 { // which the library would read as the default
 			return fmt.Errorf("--%s is 0: give the design's size, or leave the flag out", name)
 		}
 	}
-	switch {
-	case v.out == "" && !v.registers:
-		return fmt.Errorf("give a folder for the files: %s --out DIR", cmd.CommandPath())
-	case v.out == "-":
-		return errors.New("the vectors are several files, so they cannot go to standard output: give --out a folder")
-	case v.out != "" && v.registers:
-		return errors.New("--registers prints and writes nothing: leave out --out")
-	case len(v.formats) == 0:
+	for _, name := range append([]string{"vc"}, v.reading.names...) {
+		if cmd.Flags().Changed(name) && v.options.Trace == "" {
+			return fmt.Errorf("--%s says how to read --trace: give that too; --formats chooses the files to write", name)
+		}
+	}
+	if len(v.formats) == 0 {
 		return errors.New("--formats is empty: use json, hex, csv or vcd")
 	}
-	return v.stimulus.check(cmd)
+	return refuseEmpty(cmd, "scenario", "trace", "tick")
 }
 
-// parseTick reads a time or a frequency.
-func parseTick(text string, link datapath.Rate) (datapath.Clock, error) {
-	var perSecond *big.Rat
-	lower := strings.ToLower(strings.TrimSpace(text))
-	if frequency, ok := strings.CutSuffix(lower, "hz"); ok {
-		if rate, err := datapath.ParseRate(frequency + "cps"); err == nil {
-			perSecond = rate.Rat()
-		}
-	} else {
-		if lower == "slot" {
-			lower = "1slot"
-		}
-		if tick, err := datapath.ParseDuration(lower); err == nil && !tick.IsZero() {
-			slots := datapath.Slots(link).Ticks(tick)
-			perSecond = slots.Quo(link.Rat(), slots)
-		}
+func parseCells(text string) (int, error) {
+	n, err := datapath.ParseNumber(text)
+	if err != nil || !n.IsInt() || n.Sign() < 1 || !n.Num().IsInt64() || n.Num().Int64() > vectors.MaxCells {
+		return 0, fmt.Errorf("%q is not a whole number from 1 to %d", text, vectors.MaxCells)
 	}
-	if perSecond == nil || perSecond.Sign() == 0 {
-		return datapath.Clock{}, fmt.Errorf("--tick: %q is not a time or a frequency above zero: "+
-			"write it like 8ns, 1slot or 155.52MHz", text)
-	}
-	return datapath.NewClock(datapath.RateOf(perSecond), link), nil
+	return int(n.Num().Int64()), nil
 }
 
-// setUp settles the design's clock and the contract. A scenario gives the link, and the contract if no flag does.
-func (v *vectorsCommand) setUp(cmd *cobra.Command) (clock datapath.Clock, err error) {
-	link, err := v.contract.linkRate()
-	if err != nil {
-		return clock, err
-	}
-	if s := v.stimulus.scenario; s != nil {
-		link = s.Link
-		if !cmd.Flags().Changed("tick") {
-			v.tick = "1slot"
-		}
-	}
-	if clock, err = parseTick(v.tick, link); err != nil {
-		return clock, err
-	}
-	contract, given := v.stimulus.scenarioContract(vectorBlocks[v.config.Block].tick != "" && !v.contract.given())
-	if v.contract.given() {
-		if contract, err = v.contract.text.Parse(); err != nil {
-			return clock, err
-		}
-		given = true
-	}
-	switch {
-	case given:
-		v.config.Profile, err = contract.Profile(clock)
-	case cmd.Flags().Changed("tick") && !v.stimulus.recorded():
-		err = errors.New("--tick converts a contract, and the built-in ones are already in ticks: give --pcr too")
-	}
-	return clock, err
-}
-
-type vectorsReport struct {
-	Format      int                `json:"format"`
-	Block       vectors.Block      `json:"block"`
-	Cases       int                `json:"cases"`
-	Cells       int                `json:"cells"`
-	Connections []string           `json:"connections,omitempty"`
-	Omitted     []vectors.Omission `json:"omitted,omitempty"`
-	vectors.Written
-}
-
-func (v *vectorsCommand) run(cmd *cobra.Command) error {
+func (v *vectorsCommand) parse(cmd *cobra.Command) (err error) {
 	if err := v.checkFlags(cmd); err != nil {
 		return err
 	}
-	if err := v.stimulus.loadScenario(); err != nil {
-		return err
+	o := &v.options
+	o.Read, err = v.reading.options()
+	o.Link, o.Tick, o.Contract = o.Read.Link, typed(cmd, "tick"), v.contract.text
+	o.Cells = parseGiven(&err, "cells", v.cells, parseCells)
+	o.Seed = parseGiven(&err, "seed", v.seed, parseSeed)
+	for _, text := range v.vcs {
+		o.VCs = append(o.VCs, parseGiven(&err, "vc", text, trace.ParseVC))
 	}
-	clock, err := v.setUp(cmd)
-	if err != nil {
+	for _, name := range v.formats {
+		o.Formats = append(o.Formats, vectors.Format(strings.ToLower(strings.TrimSpace(name))))
+	}
+	return err
+}
+
+func (v *vectorsCommand) run(cmd *cobra.Command) error {
+	if err := v.parse(cmd); err != nil {
 		return err
 	}
 	if v.registers {
-		return v.printRegisters(cmd.OutOrStdout())
+		return v.printRegisters()
 	}
-	suite, recording, err := v.stimulus.suite(v.config, clock)
+	result, err := withProgress(cmd, rig.Vectors, &v.options, &v.options.Progress)
 	if err != nil {
 		return err
 	}
-	var formats []vectors.Format
-	for _, name := range v.formats {
-		formats = append(formats, vectors.Format(strings.ToLower(strings.TrimSpace(name))))
-	}
-	report := vectorsReport{Format: 1, Block: v.config.Block, Connections: recording.Connections,
-		Omitted: suite.Omitted()}
-	report.Cases, report.Cells = suite.Size()
-	if report.Written, err = suite.Write(v.out, formats, v.stimulus.inputs()...); err != nil {
-		return err
-	}
-	warn(cmd, append(recording.Warnings, report.warnings()...)...)
-	if v.asJSON {
-		return printJSON(cmd.OutOrStdout(), report)
-	}
-	report.print(cmd.OutOrStdout(), v.out)
-	return nil
+	return v.output.show(outcome{document: result, warnings: result.Warnings, table: func(w io.Writer) error {
+		printVectors(w, result, v.options.Out)
+		return nil
+	}})
 }
 
-func (r vectorsReport) warnings() (warnings []string) {
-	if n := len(r.Connections); n > 1 && (r.Block == vectors.Bucket || r.Block == vectors.Spacer) {
-		warnings = append(warnings, fmt.Sprintf("%s has one connection, so the traffic's %d share it", r.Block, n))
-	}
-	for _, o := range r.Omitted {
-		warnings = append(warnings, fmt.Sprintf("left out %s: %s", o.ID, o.Reason))
-	}
-	for _, name := range r.Kept {
-		warnings = append(warnings, fmt.Sprintf("kept your %s, which differs from cellrig's; delete it to get that", name))
-	}
-	if len(r.Stale) > 0 {
-		warnings = append(warnings, "not rewritten, and so perhaps of other vectors: "+strings.Join(r.Stale, ", "))
-	}
-	return warnings
-}
-
-func (r vectorsReport) print(w io.Writer, dir string) {
-	const mostListed = 8
+func printVectors(w io.Writer, r *rig.VectorsResult, dir string) {
+	const maxListed = 8
 	fmt.Fprintf(w, "Wrote the %s vectors to %s: cases %d, cells %d.\n", r.Block, dir, r.Cases, r.Cells)
 	if r.Block == vectors.Police {
-		for i, name := range r.Connections[:min(len(r.Connections), mostListed)] {
+		for i, name := range r.Connections[:min(len(r.Connections), maxListed)] {
 			fmt.Fprintf(w, "  connection %d is %s\n", i, name)
 		}
-		if len(r.Connections) > mostListed {
+		if len(r.Connections) > maxListed {
 			fmt.Fprintf(w, "  --json lists all %d connections\n", len(r.Connections))
 		}
 	}
@@ -281,21 +219,14 @@ func (r vectorsReport) print(w io.Writer, dir string) {
 	}
 }
 
-func (v *vectorsCommand) printRegisters(w io.Writer) error {
-	registers, err := vectors.Registers(v.config)
+func (v *vectorsCommand) printRegisters() error {
+	result, err := rig.Registers(v.options)
 	if err != nil {
 		return err
 	}
-	if v.asJSON {
-		return printJSON(w, struct {
-			Format    int                `json:"format"`
-			Block     vectors.Block      `json:"block"`
-			Registers []vectors.Register `json:"registers"`
-		}{1, v.config.Block, registers})
+	list := table.New("offset", "register", "value", "hex").AlignRight(2, 4)
+	for _, r := range result.Registers {
+		list.Add(fmt.Sprintf("0x%02x", r.Offset), r.Name, r.Value, fmt.Sprintf("0x%08x", r.Value))
 	}
-	fmt.Fprintf(w, "%-6s  %-27s  %10s  %10s\n", "offset", "register", "value", "hex")
-	for _, r := range registers {
-		fmt.Fprintf(w, "0x%02x    %-27s  %10d  0x%08x\n", r.Offset, r.Name, r.Value, r.Value)
-	}
-	return nil
+	return v.output.show(outcome{document: result, table: list.Write})
 }

@@ -1,19 +1,16 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
-	"io/fs"
-	"os"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cellrig/cellrig/hdl/vectors"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func newVectorsCheckCommand() *cobra.Command {
-	var asJSON bool
+	output := outputFlags{check: true}
 	cmd := &cobra.Command{
 		Use:   "check VECTORS.json RESPONSE",
 		Short: "Judge the answers of any simulator or board",
@@ -22,63 +19,22 @@ func newVectorsCheckCommand() *cobra.Command {
 		Example: "  vvp sim +response=response.csv\n  cellrig vectors check police.json response.csv",
 		Args: needArguments("the vectors, such as police.json",
 			"a file of the design's answers, or - for standard input"),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return checkResponse(cmd.OutOrStdout(), args[0], args[1], asJSON)
+		RunE: func(_ *cobra.Command, args []string) error {
+			result, err := rig.CheckResponse(args[0], args[1])
+			if err != nil {
+				return err
+			}
+			return output.show(outcome{document: result, check: result.Check, table: func(w io.Writer) error {
+				if result.Passed() {
+					fmt.Fprintf(w, "PASS %s: %d cases, %d cells\n", result.Block, result.Cases, result.Cells)
+				}
+				for _, failure := range result.Failures {
+					fmt.Fprintln(w, failure)
+				}
+				return nil
+			}})
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	output.add(cmd)
 	return cmd
-}
-
-// parseFile puts the file's name before any error.
-func parseFile[T any](path string, parse func(io.Reader) (T, error)) (value T, err error) {
-	file, name := os.Stdin, "standard input"
-	if path != "-" {
-		name = path
-		if file, err = os.Open(path); err == nil {
-			defer func() { _ = file.Close() }()
-		}
-	}
-	if err == nil {
-		value, err = parse(file)
-	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return value, fmt.Errorf("cannot read %s: %w", name, pathErr.Err)
-	} else if err != nil {
-		return value, fmt.Errorf("%s: %w", name, err)
-	}
-	return value, nil
-}
-
-func checkResponse(w io.Writer, vectorsPath, responsePath string, asJSON bool) error {
-	if vectorsPath == "-" && responsePath == "-" {
-		return errors.New("the vectors and the response cannot both come from standard input: name a file")
-	}
-	expected, err := parseFile(vectorsPath, vectors.ReadExpected)
-	if err != nil {
-		return err
-	}
-	result, err := parseFile(responsePath, expected.Check)
-	if err != nil {
-		return err
-	}
-	switch {
-	case asJSON:
-		err = printJSON(w, struct {
-			Format  int    `json:"format"`
-			Verdict string `json:"verdict"`
-			vectors.Result
-		}{1, map[bool]string{true: "pass", false: "fail"}[result.Passed()], result})
-	case result.Passed():
-		fmt.Fprintf(w, "PASS %s: %d cases, %d cells\n", result.Block, result.Cases, result.Cells)
-	default:
-		for _, failure := range result.Failures {
-			fmt.Fprintln(w, failure)
-		}
-	}
-	if err != nil || result.Passed() {
-		return err
-	}
-	return checkFailed("%s failed: of %d cells, %d have a wrong answer and %d have none; %d answers are left over",
-		result.Block, result.Cells, result.Wrong, result.Missing, result.Extra)
 }

@@ -45,6 +45,8 @@ const DefaultDeadline = time.Minute
 type Capabilities struct {
 	// Instances is how many of one mechanism can exist at once. A run uses no more threads than that.
 	Instances int
+	// Threads is how many threads may use the engine, where that is fewer.
+	Threads int
 	// Connections, Capacity and Terminals are the sizes of the largest policer, buffer and PON.
 	Connections, Capacity, Terminals int
 	// TimeBits is the width of the policer's time, and FractionBits that of an interval's denominator.
@@ -80,7 +82,7 @@ func (e Engine) Threads(wanted int) int {
 	for _, own := range e.Stages {
 		wanted = own.Threads(wanted)
 	}
-	return min(wanted, cmp.Or(e.Capabilities.Instances, wanted))
+	return min(wanted, cmp.Or(e.Capabilities.Instances, wanted), cmp.Or(e.Capabilities.Threads, wanted))
 }
 
 // Policer returns the engine's policer.

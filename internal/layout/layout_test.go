@@ -17,12 +17,13 @@ const module = "github.com/cellrig/cellrig/"
 // mayImport lists, for each part, the parts of this module that it may import, directly or through internal packages.
 var mayImport = map[string][]string{
 	"datapath":        {},
-	"bpf":             {"datapath"},
+	"bpf":             {"datapath", "internal"},
 	"emulator":        {"datapath", "internal"},
 	"hdl":             {"datapath", "emulator", "internal"},
 	"analytics":       {"datapath", "emulator", "analytics/model", "examples", "internal"},
 	"analytics/model": {"internal"},
 	"examples":        {},
+	"rig":             {"datapath", "bpf", "emulator", "hdl", "analytics", "analytics/model", "examples", "internal"},
 }
 
 func partOf(pkg string) string {

@@ -9,12 +9,13 @@ import (
 	"sync"
 
 	"github.com/cellrig/cellrig/analytics/internal/chart"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 // Page is a verdict, the evidence for it, and how to get it again.
 type Page struct {
 	Title, Subtitle string
-	Tone            Tone
+	Tone            table.Tone
 	Verdict         string
 	Reasons         []string // listed under the verdict
 	Warnings        []string
@@ -25,24 +26,13 @@ type Page struct {
 	Version  string
 }
 
-// Tone colours the verdict and cells of tables. The words must say the same.
-type Tone string
-
-// The tones.
-const (
-	Neutral Tone = ""
-	Good    Tone = "good"
-	Bad     Tone = "bad"
-	Unsure  Tone = "unsure"
-)
-
 // Section shows its parts in this order.
 type Section struct {
 	Title  string
 	Text   []string
 	Path   [][]Box        // columns of boxes, with arrows between the columns
 	Charts []*chart.Chart // empty ones are left out
-	Tables []Table
+	Tables []table.Table  // each scrolls sideways where it is too wide
 	Notes  []string
 }
 
@@ -51,21 +41,7 @@ type Box struct {
 	Title string
 	Lines []string
 	Loss  string // what leaves the path here
-	Tone  Tone
-}
-
-// Table scrolls sideways where it is too wide. Its first column names the rows.
-type Table struct {
-	Title  string
-	Folded bool // until the reader opens it
-	Head   []string
-	Rows   []Row
-}
-
-// Row is a line of a table. A row of one cell is a heading.
-type Row struct {
-	Cells []string
-	Tone  Tone
+	Tone  table.Tone
 }
 
 // Listing is preformatted text.

@@ -1,4 +1,4 @@
-package main
+package rig
 
 import (
 	"bufio"
@@ -21,14 +21,15 @@ type policeFiles struct {
 	log       *bufio.Writer
 }
 
-func (f *policeFiles) create(p *policeCommand, from *trace.Reader, inputs ...string) (err error) {
-	if p.survivorsPath != "" {
-		if f.survivors, err = p.output.create(p.survivorsPath, from.Layout(), inputs...); err != nil {
+func (f *policeFiles) create(o PoliceOptions) (err error) {
+	inputs := []string{o.Trace, o.Contracts}
+	if o.Survivors != "" {
+		if f.survivors, err = createCapture(o.Survivors, o.Write, f.layout, inputs...); err != nil {
 			return err
 		}
 	}
-	if p.verdictLogPath != "" {
-		if f.logFile, err = outfile.Create(p.verdictLogPath, inputs...); err != nil {
+	if o.Verdicts != "" {
+		if f.logFile, err = outfile.Create(o.Verdicts, inputs...); err != nil {
 			return err
 		}
 		f.log = bufio.NewWriterSize(f.logFile, 64<<10)

@@ -1,34 +1,36 @@
-package main
+package report
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/cellrig/cellrig/analytics/profile"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
-func printProfile(w io.Writer, p *profile.Profile, options profile.Options) {
-	fmt.Fprintf(w, "%s: %s, %d cells in %s", p.File, p.FileFormat, p.Cells, roughTime(p.DurationSeconds*1e9))
+// ProfileTable writes a capture's profile, made with these options, as text.
+func ProfileTable(to io.Writer, p *profile.Profile, options profile.Options) error {
+	w := bufio.NewWriter(to)
+	fmt.Fprintf(w, "%s: %s, %d cells in %s", p.File, p.FileFormat, p.Cells, format.Time(p.DurationSeconds*1e9))
 	if p.IdleCells > 0 {
 		fmt.Fprintf(w, ", %d of them idle or unassigned", p.IdleCells)
 	}
 	fmt.Fprintln(w)
 	section := func(title string, heading []string, columns func(*profile.Connection) []string) {
-		rows := [][]string{append([]string{"interface", "VPI/VCI"}, heading...)}
+		t := connectionTable(append([]string{"interface", "VPI/VCI"}, heading...)...)
 		for i := range p.Connections {
 			c := &p.Connections[i]
 			if row := columns(c); row != nil {
-				rows = append(rows, append([]string{fmt.Sprint(c.Interface), c.VC().String()}, row...))
+				t.AddRow(append([]string{fmt.Sprint(c.Interface), c.VC().String()}, row...)...)
 			}
 		}
-		if len(rows) > 1 {
-			fmt.Fprintf(w, "\n%s\n", title)
-			printConnectionTable(w, rows)
+		if len(t.Rows) > 0 {
+			fmt.Fprintf(w, "\n%s\n%s", title, t)
 		}
 	}
 	section("Traffic (rates in cells/s, bursts in cells)",
@@ -39,7 +41,7 @@ func printProfile(w io.Writer, p *profile.Profile, options profile.Options) {
 	}
 	section("1-point CDV against "+reference+", and the tightest contract",
 		[]string{"most early", "most late", "contract"}, func(c *profile.Connection) []string {
-			return []string{roughTime(c.CDV.Max), roughTime(-c.CDV.Min), c.Contract.String()}
+			return []string{format.Time(c.CDV.Max), format.Time(-c.CDV.Min), c.Contract.String()}
 		})
 	section("OAM and RM cells", []string{"kinds"}, managementColumns)
 	section("Where the connections come from", []string{""}, func(c *profile.Connection) []string {
@@ -51,6 +53,7 @@ func printProfile(w io.Writer, p *profile.Profile, options profile.Options) {
 	if options.Fit != "" {
 		printSources(w, p)
 	}
+	return w.Flush()
 }
 
 func trafficColumns(c *profile.Connection) []string {
@@ -58,7 +61,7 @@ func trafficColumns(c *profile.Connection) []string {
 		if r == nil {
 			return "-"
 		}
-		return roughNumber(*r)
+		return format.Number(*r)
 	}
 	return []string{
 		fmt.Sprint(c.Cells), fmt.Sprint(c.Frames), fmt.Sprintf("%.3g%%", 100*c.CLPShare), rate(c.MeanRate),
@@ -101,20 +104,4 @@ func printSources(w io.Writer, p *profile.Profile) {
 		fmt.Fprintf(w, "  # %s: the model's variance is typically off by a factor of %.2f\n  - %s\n",
 			c.VC(), c.Source.Misfit, c.Source.YAML)
 	}
-}
-
-// roughNumber keeps four digits, or all of those before the point.
-func roughNumber(v float64) string {
-	if v >= 1000 {
-		return fmt.Sprintf("%.0f", v)
-	}
-	return fmt.Sprintf("%.4g", v)
-}
-
-func roughTime(nanoseconds float64) string {
-	if nanoseconds == 0 {
-		return "0"
-	}
-	step := max(0, min(math.Floor(math.Log10(nanoseconds)/3), 3))
-	return roughNumber(nanoseconds/math.Pow(1000, step)) + []string{"ns", "us", "ms", "s"}[int(step)]
 }

@@ -1,0 +1,131 @@
+package rig
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/cellrig/cellrig/analytics/report"
+	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/contracts"
+	"github.com/cellrig/cellrig/emulator/trace"
+)
+
+// PoliceOptions are the options of [Police].
+type PoliceOptions struct {
+	Trace string // the capture to judge
+	Read  trace.Options
+
+	// Contract is for every connection that the file of Contracts, in YAML or CSV, leaves out.
+	Contract  police.ContractText
+	Contracts string
+	// Unknown is the verdict on connections with no contract: "drop", the default, or "pass".
+	Unknown string
+	Engines Engines
+
+	Survivors string // a capture of the cells that get through
+	Write     trace.WriteOptions
+	Verdicts  string // a CSV file with each cell's verdict
+	Progress  Progress
+}
+
+// PoliceResult counts the verdicts on a capture, by connection.
+type PoliceResult struct {
+	*contracts.Summary
+}
+
+// policeStage is the name by which --engine STAGE=ENGINE finds the one mechanism of a job without a scenario.
+const policeStage = "police"
+
+// Police judges every cell of a capture, each connection with buckets of its own.
+func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err error) {
+	if options.Survivors != "" && options.Verdicts != "" && samePath(options.Survivors, options.Verdicts) {
+		return nil, fmt.Errorf("-w and --verdicts both name %s: give each its own file", options.Survivors)
+	}
+	policy, err := options.policy()
+	if err != nil {
+		return nil, err
+	}
+	unknown, known := map[string]police.Verdict{"drop": police.Drop, "pass": police.Pass}[cmp.Or(options.Unknown, "drop")]
+	if !known {
+		return nil, fmt.Errorf("--unknown: %q is neither drop nor pass", options.Unknown)
+	}
+	engines, err := options.Engines.open(ctx, policeStage)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, engines.Close()) }()
+	policer, err := engines.For(policeStage).Checked(ctx).Policer(trace.MaxConnections, unknown)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = policer.Close() }() // every verdict is already in
+	reader, err := openCapture(options.Trace, options.Read, options.Progress)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = reader.Close() }()
+	files := policeFiles{layout: reader.Layout()}
+	defer files.discard()
+	if err := files.create(options); err != nil {
+		return nil, err
+	}
+	judged, err := policy.Police(reader, cancellable{policer, ctx}, files.judged())
+	if err != nil {
+		return nil, err
+	}
+	result := &PoliceResult{Summary: judged.Summary(reader, unknown, options.Contracts)}
+	result.Warnings = append(result.Warnings, engines.warnings()...)
+	if files.survivors != nil {
+		result.Warnings = append(result.Warnings, files.survivors.Warnings()...)
+	}
+	if err := files.commit(); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+// cancellable ends the policing of a capture with its context, on any engine.
+type cancellable struct {
+	police.Policer
+	ctx context.Context
+}
+
+func (c cancellable) Judge(cells []police.Arrival, verdicts []police.Verdict) error {
+	if err := c.ctx.Err(); err != nil {
+		return err
+	}
+	return c.Policer.Judge(cells, verdicts)
+}
+
+func (o PoliceOptions) policy() (policy contracts.Policy, err error) {
+	if o.Contract != (police.ContractText{}) {
+		contract, err := o.Contract.Parse()
+		if err != nil {
+			return policy, err
+		}
+		policy.Default = &contract
+	}
+	switch {
+	case o.Contracts == "-" && o.Trace == "-":
+		err = errors.New("the capture and the contracts cannot both come from standard input: name a file")
+	case o.Contracts != "":
+		policy.File, err = contracts.Load(o.Contracts)
+	case policy.Default == nil:
+		err = errors.New("there is no contract: give --pcr RATE or --contracts FILE; 'cellrig inspect' finds one")
+	}
+	return policy, err
+}
+
+// WriteTable writes the result for a person to read.
+func (r *PoliceResult) WriteTable(w io.Writer) error { return report.PoliceTable(w, r.Summary) }
+
+// Check returns an error if any cell breaks its contract.
+func (r *PoliceResult) Check() error {
+	if r.Violations > 0 {
+		return fmt.Errorf("%d of %d cells do not conform", r.Violations, r.Cells-r.IdleCells)
+	}
+	return nil
+}

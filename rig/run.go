@@ -1,0 +1,74 @@
+package rig
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/analytics/report"
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator"
+)
+
+// RunOptions are the options of [Run].
+type RunOptions struct {
+	Scenario Scenario
+	Engines  Engines
+	Effort   Effort
+	Threads  int // zero means one for each core
+	Report   Report
+	Progress Progress
+}
+
+// RunResult is what was measured, beside what the models predict.
+type RunResult struct {
+	*compare.Comparison
+	Reported Reported `json:"-"`
+}
+
+// Run emulates a scenario, and sets loss and jitter beside their predictions.
+func Run(ctx context.Context, options RunOptions) (_ *RunResult, err error) {
+	if err := checkThreads(options.Threads); err != nil {
+		return nil, err
+	}
+	s, err := options.Scenario.Load()
+	if err != nil {
+		return nil, err
+	}
+	reporter, err := options.Report.prepare(s.Inputs()...)
+	if err != nil {
+		return nil, err
+	}
+	engines, err := options.Engines.open(ctx, stageNames(s)...)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, engines.Close()) }()
+	measured, err := options.Effort.measure(ctx, s, emulator.Options{
+		Engine: engines.Engine, Threads: options.Threads, Details: reporter.wanted(),
+		Progress: func(done, total datapath.Tick) { options.Progress.report("emulating", int64(done), int64(total)) },
+	})
+	if err != nil {
+		return nil, err
+	}
+	measured.Warnings = append(measured.Warnings, engines.warnings()...)
+	result := &RunResult{Comparison: compare.New(s, measured)}
+	result.Reported, err = reporter.write(func() *report.Document { return report.OfRun(result.Comparison) })
+	return result, err
+}
+
+// WriteTable writes the result for a person to read. The short form leaves out quantiles, and most sources of many.
+func (r *RunResult) WriteTable(w io.Writer, full bool) error {
+	return report.Table(w, r.Comparison, full)
+}
+
+// Check returns an error if any figure differs from its prediction.
+func (r *RunResult) Check() error { return checkComparison(r.Comparison) }
+
+func checkComparison(c *compare.Comparison) error {
+	if c.Count(compare.Differs) > 0 {
+		return errors.New(report.Summary(c))
+	}
+	return nil
+}

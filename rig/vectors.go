@@ -1,0 +1,260 @@
+package rig
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"strings"
+
+	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/hdl/vectors"
+)
+
+// VectorsOptions are the options of [Vectors] and [Registers].
+type VectorsOptions struct {
+	Block  vectors.Block
+	Widths vectors.Widths // a zero width is the default
+	// Contract replaces the built-in ones, or the scenario's.
+	Contract police.ContractText
+	Link     datapath.Rate // zero is STM-1, or pon-600 for the line termination
+	// Tick is the time between counts of the design's clock, or their frequency: "8ns", "1slot", "155.52MHz". The default
+	// is 1ns for the policer and the spacer without a scenario, and otherwise 1slot.
+	Tick string
+
+	// The stimulus is the directed suite, unless one of Random, Scenario and Trace is set.
+	Random   bool
+	Scenario string
+	Trace    string
+	Read     trace.Options
+	VCs      []cell.VC // to take from the trace; none means all
+	Cells    int       // zero is 10,000, or all of a trace
+	Seed     *uint64   // nil is 1, or the scenario's
+
+	Out      string           // the folder of the files
+	Formats  []vectors.Format // none means all
+	Progress Progress
+}
+
+// VectorsResult says what was written.
+type VectorsResult struct {
+	Format      int                `json:"format"`
+	Block       vectors.Block      `json:"block"`
+	Cases       int                `json:"cases"`
+	Cells       int                `json:"cells"`
+	Connections []string           `json:"connections,omitempty"`
+	Omitted     []vectors.Omission `json:"omitted,omitempty"`
+	vectors.Written
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// defaultVectorCells is the length of random or scenario traffic.
+const defaultVectorCells = 10_000
+
+// Vectors writes a block's reference vectors, with test benches and a Verilog core that passes them.
+func Vectors(ctx context.Context, options VectorsOptions) (*VectorsResult, error) {
+	switch options.Out {
+	case "":
+		return nil, fmt.Errorf("give a folder for the files: cellrig vectors %s --out DIR", options.Block)
+	case "-":
+		return nil, errors.New("the vectors are several files, so they cannot go to standard output: give --out a folder")
+	}
+	design, err := options.design()
+	if err != nil {
+		return nil, err
+	}
+	suite, recording, err := design.suite()
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	formats, inputs := options.Formats, []string{options.Trace}
+	if len(formats) == 0 {
+		formats = []vectors.Format{"json", "hex", "csv", "vcd"}
+	}
+	if design.scenario != nil {
+		inputs = design.scenario.Inputs()
+	}
+	result := &VectorsResult{Format: jsonFormat, Block: options.Block, Connections: recording.Connections, Omitted: suite.Omitted()}
+	result.Cases, result.Cells = suite.Size()
+	if result.Written, err = suite.Write(options.Out, formats, inputs...); err != nil {
+		return nil, err
+	}
+	result.Warnings = append(recording.Warnings, result.warnings()...)
+	return result, nil
+}
+
+// RegistersResult is a contract as the values of a core's registers.
+type RegistersResult struct {
+	Format    int                `json:"format"`
+	Block     vectors.Block      `json:"block"`
+	Registers []vectors.Register `json:"registers"`
+}
+
+// Registers converts the options' contract to register values. It writes no file.
+func Registers(options VectorsOptions) (*RegistersResult, error) {
+	if options.Out != "" {
+		return nil, errors.New("--registers prints and writes nothing: leave out --out")
+	}
+	design, err := options.design()
+	if err != nil {
+		return nil, err
+	}
+	registers, err := vectors.Registers(design.config)
+	if err != nil {
+		return nil, err
+	}
+	return &RegistersResult{Format: jsonFormat, Block: options.Block, Registers: registers}, nil
+}
+
+// design is the options with the scenario read, and the clock and the contract settled.
+type design struct {
+	VectorsOptions
+	config   vectors.Config
+	clock    datapath.Clock
+	scenario *scenario.Scenario
+	sources  []int // of the scenario; none means all
+}
+
+func (o VectorsOptions) recorded() bool { return o.Scenario != "" || o.Trace != "" }
+
+func (o VectorsOptions) checkStimulus() error {
+	switch {
+	case o.Random && o.recorded() || o.Scenario != "" && o.Trace != "":
+		return errors.New("give only one of --random, --scenario and --trace")
+	case o.Scenario != "" && !o.Link.IsZero():
+		return errors.New("the scenario names its own link: leave out --link")
+	case o.Seed != nil && !o.Random && o.Scenario == "":
+		return errors.New("--seed decides the traffic of --random or --scenario: give one of them too")
+	case o.Cells != 0 && !o.Random && !o.recorded():
+		return errors.New("the directed suite has a fixed length: give --cells with --random, --scenario or --trace")
+	case o.Cells < 0 || o.Cells > vectors.MaxCells:
+		return fmt.Errorf("--cells: %d is not a whole number from 1 to %d", o.Cells, vectors.MaxCells)
+	}
+	return nil
+}
+
+// design takes the link from the scenario, and its first policer's contract if the options give none.
+func (o VectorsOptions) design() (_ *design, err error) {
+	if err := o.checkStimulus(); err != nil {
+		return nil, err
+	}
+	d := &design{VectorsOptions: o, config: vectors.Config{Block: o.Block, Widths: o.Widths}}
+	link, tick, takesContract := datapath.STM1, "1slot", false
+	switch o.Block {
+	case vectors.Police, vectors.Spacer:
+		tick, takesContract = "1ns", true
+	case vectors.Bucket:
+		takesContract = true
+	case vectors.MAC:
+		link = datapath.PON600
+	}
+	if o.Scenario != "" {
+		if d.scenario, err = (Scenario{Name: o.Scenario, Seed: o.Seed}).Load(); err != nil {
+			return nil, err
+		}
+		link, tick = d.scenario.Link, "1slot"
+	}
+	if d.clock, err = parseTick(cmp.Or(o.Tick, tick), cmp.Or(o.Link, link)); err != nil {
+		return nil, err
+	}
+	var contract *police.Contract
+	if o.Contract != (police.ContractText{}) {
+		parsed, err := o.Contract.Parse()
+		if err != nil {
+			return nil, err
+		}
+		contract = &parsed
+	} else if d.scenario != nil && takesContract {
+		contract = d.firstPolicer()
+	}
+	switch {
+	case contract != nil:
+		d.config.Profile, err = contract.Profile(d.clock)
+	case o.Tick != "" && !o.recorded():
+		err = errors.New("--tick converts a contract, and the built-in ones are already in ticks: give --pcr too")
+	}
+	return d, err
+}
+
+// firstPolicer returns the contract of the scenario's first police stage, and keeps the traffic to that stage's sources.
+func (d *design) firstPolicer() *police.Contract {
+	for _, stage := range d.scenario.Path {
+		if p, ok := stage.Mechanism.(scenario.Police); ok {
+			d.sources = stage.Sources
+			return &p.Contract
+		}
+	}
+	return nil
+}
+
+func (d *design) suite() (suite *vectors.Suite, recording vectors.Recording, err error) {
+	switch {
+	case d.Random:
+		suite, err = vectors.Random(d.config, cmp.Or(d.Cells, defaultVectorCells), *cmp.Or(d.Seed, new(uint64(1))))
+	case d.scenario != nil:
+		recording, err = vectors.RecordScenario(d.scenario, d.clock, cmp.Or(d.Cells, defaultVectorCells), d.sources...)
+	case d.Trace != "":
+		recording, err = d.recordTrace()
+	default:
+		suite, err = vectors.Directed(d.config)
+	}
+	if err == nil && suite == nil {
+		suite, err = vectors.Traffic(d.config, recording.Cells)
+	}
+	return suite, recording, err
+}
+
+func (d *design) recordTrace() (vectors.Recording, error) {
+	reader, err := openCapture(d.Trace, d.Read, d.Progress)
+	if err != nil {
+		return vectors.Recording{}, err
+	}
+	defer func() { _ = reader.Close() }()
+	// One cell too many has a capture refused, where stopping at the limit would cut it silently.
+	return vectors.RecordTrace(reader, d.clock, cmp.Or(d.Cells, vectors.MaxCells+1), d.VCs...)
+}
+
+// parseTick reads a time or a frequency.
+func parseTick(text string, link datapath.Rate) (datapath.Clock, error) {
+	var perSecond *big.Rat
+	lower := strings.ToLower(strings.TrimSpace(text))
+	if frequency, ok := strings.CutSuffix(lower, "hz"); ok {
+		if rate, err := datapath.ParseRate(frequency + "cps"); err == nil {
+			perSecond = rate.Rat()
+		}
+	} else {
+		if lower == "slot" {
+			lower = "1slot"
+		}
+		if tick, err := datapath.ParseDuration(lower); err == nil && !tick.IsZero() {
+			slots := datapath.Slots(link).Ticks(tick)
+			perSecond = slots.Quo(link.Rat(), slots)
+		}
+	}
+	if perSecond == nil || perSecond.Sign() == 0 {
+		return datapath.Clock{}, fmt.Errorf("--tick: %q is not a time or a frequency above zero: "+
+			"write it like 8ns, 1slot or 155.52MHz", text)
+	}
+	return datapath.NewClock(datapath.RateOf(perSecond), link), nil
+}
+
+func (r *VectorsResult) warnings() (warnings []string) {
+	if n := len(r.Connections); n > 1 && (r.Block == vectors.Bucket || r.Block == vectors.Spacer) {
+		warnings = append(warnings, fmt.Sprintf("%s has one connection, so the traffic's %d share it", r.Block, n))
+	}
+	for _, o := range r.Omitted {
+		warnings = append(warnings, fmt.Sprintf("left out %s: %s", o.ID, o.Reason))
+	}
+	for _, name := range r.Kept {
+		warnings = append(warnings, fmt.Sprintf("kept your %s, which differs from cellrig's; delete it to get that", name))
+	}
+	if len(r.Stale) > 0 {
+		warnings = append(warnings, "not rewritten, and so perhaps of other vectors: "+strings.Join(r.Stale, ", "))
+	}
+	return warnings
+}
