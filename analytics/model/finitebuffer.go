@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 	"github.com/cellrig/cellrig/analytics/internal/search"
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
 )
 
 // FiniteBuffer is a queue in continuous time, for which Tijms estimates the loss from the same queue without a limit.
@@ -57,7 +57,7 @@ func newAffordableChain(states float64, down, up int) (*markov.Chain, error) {
 	if err := afford(numbers, work, "the size of the queue or the load"); err != nil {
 		return nil, err
 	}
-	return markov.New(int(states), down, up), nil
+	return markov.New(int(states), down), nil
 }
 
 // DEk1 solves the queue with regular arrivals and one server, whose service has so many exponential stages.

@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // The classes of the LDOLL models, which are also their CLP values.
@@ -94,7 +94,7 @@ func (s ldollSolver) store(held, cells classCounts) classCounts {
 
 func (s ldollSolver) solve() (LDOLLQueue, error) {
 	width := s.Capacity + 1
-	chain := markov.New(width*width, width+1, s.Inputs*width)
+	chain := markov.New(width*width, width+1)
 	for _, held := range s.states {
 		left, _ := s.send(held)
 		for _, a := range s.arrivals {

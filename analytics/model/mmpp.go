@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // modulated is Poisson traffic whose rate follows a phase in continuous time, seen through uniformisation: events come
@@ -81,7 +81,7 @@ func (m modulated) fromEachPhase(rates []float64, most int) (ends, durings []cou
 
 // newChain returns a chain over counts that a service lowers by at most one.
 func (m modulated) newChain(numbers int) *markov.Chain {
-	return markov.New(numbers*m.phases(), 2*m.phases(), (len(m.events)+1)*m.phases())
+	return markov.New(numbers*m.phases(), 2*m.phases())
 }
 
 // untilArrival returns the time spent in each phase before the next arrival, from the given starting weights.

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // MMPPPushout is a pushout buffer fed by Poisson streams whose rates follow one phase, which changes in continuous

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // NewCall is a FIFO buffer shared by a call with independent gaps between its cells and by batch traffic. For an

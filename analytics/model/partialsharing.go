@@ -3,7 +3,7 @@ package model
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // PartialSharing is a FIFO buffer that refuses a CLP=1 cell which finds Threshold cells or more.
@@ -65,11 +65,13 @@ func (p PartialSharing) SolveBySource() (Queue, [][2]Flow, error) {
 		return Queue{}, nil, err
 	}
 	deepest := min(p.Threshold, t.widest+1)
-	chain, stored := markov.New(p.Capacity*phases, down, up), make([]openBatch, phases)
+	chain, stored := markov.New(p.Capacity*phases, down), make([]openBatch, phases)
 	for phase, batches := range t.batches {
 		stored[phase] = newOpenBatch(t.jointLaw(batches, wholeBatch, 0), deepest)
 		for held := range p.Capacity {
-			for n, chance := range p.taken(stored[phase], held) {
+			taken := p.taken(stored[phase], held)
+			chain.Reserve(held*phases+phase, (held+max(len(taken)-1, 1))*phases)
+			for n, chance := range taken {
 				if chance > 0 {
 					chain.AddScaled(held*phases+phase, max(held+n-1, 0)*phases, chance, t.next[phase])
 				}

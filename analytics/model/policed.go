@@ -3,7 +3,7 @@ package model
 import (
 	"fmt"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // Policed is one connection from a random source into a policer, with all times in slots. The buckets are updated

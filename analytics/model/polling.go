@@ -3,7 +3,7 @@ package model
 import (
 	"math"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // RequestPolling is Charzinski's access network. Every PollPeriod-th slot carries no cell, and polls the next Minislots
@@ -92,7 +92,7 @@ func (r RequestPolling) Solve() (Access, error) {
 
 // backlog returns the law of the permits still queued when a poll comes.
 func (r RequestPolling) backlog(capacity int, batch PMF) PMF {
-	chain := markov.New(capacity+1, r.PollPeriod-1, len(batch))
+	chain := markov.New(capacity+1, r.PollPeriod-1)
 	for held := range capacity + 1 {
 		for n, p := range batch.capped(capacity - held) {
 			chain.Add(held, max(held+n-(r.PollPeriod-1), 0), p)

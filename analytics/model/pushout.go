@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // Pushout is a FIFO buffer in which a CLP=0 cell that finds no room removes the youngest CLP=1 cell and joins the tail.
@@ -248,7 +248,7 @@ func (s *pushoutSolver) findHighHeld(low lowCells) error {
 	if err != nil {
 		return err
 	}
-	extra := markov.New(s.capacity*phases, 2*phases-1, max(s.widest, 1)*phases-1)
+	extra := markov.New(s.capacity*phases, 2*phases-1)
 	starts := make([]float64, s.capacity*phases)
 	for phase, sent := range s.nextSlot(low.sent) {
 		extra.AddExit(phase, 1)

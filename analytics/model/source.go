@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // Source sends a batch of cells in each slot. The batch's law may depend on a phase, which is a Markov chain that steps
@@ -146,9 +146,10 @@ func (t traffic) backlog(capacity int) ([]PMF, error) {
 	if err := afford(numbers, work, "the capacity, the load or the number of bursty sources"); err != nil {
 		return nil, err
 	}
-	chain := markov.New(capacity*phases, down, up)
+	chain := markov.New(capacity*phases, down)
 	for held := range capacity {
 		for phase, batch := range t.total {
+			chain.Reserve(held*phases+phase, (held+max(len(batch)-1, 1))*phases)
 			for n, p := range batch.capped(capacity - held) {
 				if p > 0 {
 					chain.AddScaled(held*phases+phase, max(held+n-1, 0)*phases, p, t.next[phase])

@@ -3,7 +3,7 @@ package model
 import (
 	"fmt"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // Spacer is one connection from a random source into a FIFO that sends each cell in the first slot in which it conforms

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/cellrig/cellrig/analytics/model/internal/markov"
+	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
 // Tandem is van Rijnsoever's model of a connection through two FIFO queues. The first has no limit, and also carries
@@ -102,7 +102,7 @@ func (t Tandem) solveWithin(firstWait int, leftOut float64) (TandemWaits, error)
 	busy.Add(&busy, &leaves)
 
 	powers := markov.NewPowers(&busy, len(cycles[0].ends[0]))
-	chain := markov.New(2*order, 2*order, 2*order)
+	chain := markov.New(2*order, 2*order)
 	for from, cycle := range cycles {
 		for to, ends := range cycle.ends {
 			for i, row := range markov.Rows(markov.Product(&idle, powers.Sum(ends))) {

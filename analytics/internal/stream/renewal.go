@@ -1,0 +1,96 @@
+package stream
+
+import (
+	"math"
+	"math/big"
+
+	"github.com/cellrig/cellrig/analytics/model"
+)
+
+// Gaps is the law of the slots between a connection's cells.
+type Gaps struct {
+	Values        []int64 // rising
+	Probabilities []float64
+	// Stages is above zero if a gap is the sum of so many like geometric numbers, each from 1.
+	Stages int
+}
+
+// moments returns the mean and the variance.
+func (g Gaps) moments() (mean, variance float64) {
+	for i, gap := range g.Values {
+		mean += float64(gap) * g.Probabilities[i]
+	}
+	for i, gap := range g.Values {
+		variance += square(float64(gap)-mean) * g.Probabilities[i]
+	}
+	return mean, variance
+}
+
+// Renewal returns so many connections whose gaps are independent.
+func Renewal(gaps Gaps, clp float64, count int) Stream {
+	longest := gaps.Values[len(gaps.Values)-1]
+	mean, _ := gaps.moments()
+	switch {
+	case len(gaps.Values) == 1:
+		return Constant(big.NewRat(longest, 1), clp, count)
+	case gaps.Stages > 0:
+		return Markov(staged(gaps.Stages, mean, clp), count)
+	case longest > maxCyclePhases || gaps.Values[0] == 0:
+		return Stream{count: count, chain: gaps.fitted(clp)}
+	}
+	// A phase for each number of slots until the next cell.
+	law := model.Source{Batch: []model.PMF{{0, 1}}, Next: [][]float64{make([]float64, longest)}, CLP: clp}
+	for i, gap := range gaps.Values {
+		law.Next[0][gap-1] = gaps.Probabilities[i]
+	}
+	for left := int64(1); left < longest; left++ {
+		next := make([]float64, longest)
+		next[left-1] = 1
+		law.Batch, law.Next = append(law.Batch, none()), append(law.Next, next)
+	}
+	s := Markov(law, count)
+	s.fit = new(gaps.fitted(clp))
+	return s
+}
+
+// staged has a phase for each stage of a gap, and a last one in which the cell is sent.
+func staged(stages int, mean, clp float64) model.Source {
+	law, move := model.Source{CLP: clp}, min(1, float64(stages)/mean)
+	for phase := range stages + 1 {
+		next := make([]float64, stages+1)
+		next[phase%stages], next[phase%stages+1] = 1-move, move
+		law.Batch, law.Next = append(law.Batch, addBetween(nil, float64(phase/stages), 1)), append(law.Next, next)
+	}
+	return law
+}
+
+// fitted returns a small chain with the mean and about the variance of the gaps: stages if they vary less than
+// geometric ones, and otherwise bursts at the rate of the gaps below the mean.
+func (g Gaps) fitted(clp float64) chain {
+	const maxStages = 11
+	mean, variance := g.moments()
+	if mean > 1 && variance <= mean*(mean-1) {
+		return chainOf(staged(int(min(math.Round(mean*mean/(variance+mean)), math.Floor(mean), maxStages)), mean, clp))
+	}
+	var short, shortSlots float64
+	for i, gap := range g.Values {
+		if float64(gap) < mean {
+			short, shortSlots = short+g.Probabilities[i], shortSlots+g.Probabilities[i]*float64(gap)
+		}
+	}
+	// A burst lasts at least a slot, and holds 1/(1-short) cells on average.
+	load := 1 / mean
+	peak := max(min(short/shortSlots, 1/(1-short)), load*1.01)
+	batch := addBetween(nil, peak, 1)
+	if g.Values[0] == 0 {
+		batch = cut(model.Poisson(min(peak, 1e4)), 1e-40)
+		peak = batch.Mean()
+	}
+	active := min(load/peak, 0.99)
+	between := peak * peak * active * (1 - active)
+	// The cells in a long window vary by variance/mean³ a slot.
+	memory := max((variance*load*load*load-active*batch.Variance()-between)/(2*between), 0)
+	c := onOff((1+memory)/(1-active), (1+memory)/active, 1, clp)
+	c.batch[1] = batch
+	return c
+}
