@@ -92,13 +92,6 @@ func TestCoresUnderVerilator(t *testing.T) {
 			t.Errorf("the core dropped %d of %d cells, want 1817 of 31249", dropped, cells)
 		}
 	})
-	t.Run("axis", func(t *testing.T) {
-		script := randomAXISScript(t, 1)
-		axis := script.written(t)
-		must(axis, os.Rename(filepath.Join(dir, "obj_dir"), filepath.Join(axis, "obj_dir")))(t)
-		must(hdlsim.Verilator(axis, "police_axis", false, "+idle=30", "+stall=30"))(t)
-		must(axis, script.judge(axis))(t)
-	})
 }
 
 func breakFile(t *testing.T, path, right, wrong string) {

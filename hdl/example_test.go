@@ -8,6 +8,6 @@ import (
 )
 
 func ExampleSources() {
-	fmt.Println(fs.Glob(hdl.Sources(), "rtl/*police*"))
-	// Output: [rtl/cellrig_police.v rtl/cellrig_police_axis.v] <nil>
+	fmt.Println(fs.Glob(hdl.Sources(), "rtl/*pushout*"))
+	// Output: [rtl/cellrig_pushout.v rtl/cellrig_pushout_axis.v] <nil>
 }

@@ -78,8 +78,8 @@ func (c Config) Validate() error {
 		return fmt.Errorf("%d spacings for %d terminals", len(c.Spacings), c.Terminals)
 	}
 	for a, s := range c.Spacings {
-		if s.Whole < 1 || s.Whole > MaxSpacing || s.Numerator >= s.Denominator || s.Denominator > MaxDenominator {
-			return fmt.Errorf("terminal %d: %d+%d/%d is not a spacing: use NewSpacing", a, s.Whole, s.Numerator, s.Denominator)
+		if err := s.validate(a); err != nil {
+			return err
 		}
 	}
 	return nil

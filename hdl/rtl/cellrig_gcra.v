@@ -1,5 +1,6 @@
 // The arithmetic of one GCRA bucket, by virtual scheduling. It holds no state of its own: keep the
-// inputs steady, and the outputs are right after two clock edges.
+// inputs steady, and the outputs are right after two clock edges. Only now_i may change in every
+// clock; the outputs are then those for the time two clocks before.
 //
 // The interval, the limit and the theoretical arrival time (TAT) are each whole ticks plus a
 // fraction in units of 1/scale tick, so nothing is rounded. Times wrap: the TAT must be less than
@@ -34,22 +35,24 @@ module cellrig_gcra #(
 
   localparam [TIME_BITS-2:0] ZEROS = 0;
 
-  reg [TIME_BITS-1:0]   ahead_q, base_q;
+  reg [TIME_BITS-1:0]   ahead_q, now_q, base_q;
   reg [FRACTION_BITS:0] sum_q;
-  reg                   fraction_over_q, carry_q;
+  reg                   active_q, fraction_over_q, carry_q;
 
-  wire                   empty   = !active_i || ahead_q[TIME_BITS-1];
+  wire                   empty   = !active_q || ahead_q[TIME_BITS-1];
   wire [FRACTION_BITS:0] reduced = sum_q - {1'b0, scale_i};
   wire                   carry   = !reduced[FRACTION_BITS];
 
   always @(posedge clk_i) begin
+    active_q        <= active_i;
+    now_q           <= now_i;
     ahead_q         <= tat_i - now_i;
     fraction_over_q <= tat_fraction_i > limit_fraction_i;
     sum_q           <= {1'b0, tat_fraction_i} + {1'b0, interval_fraction_i};
 
     empty_o <= empty;
     early_o <= ahead_q + ~{1'b0, limit_i} + {ZEROS, fraction_over_q};
-    base_q  <= empty ? now_i : tat_i;
+    base_q  <= empty ? now_q : tat_i;
     carry_q <= carry && !empty;
     if (empty) next_fraction_o <= interval_fraction_i;
     else if (carry) next_fraction_o <= reduced[FRACTION_BITS-1:0];

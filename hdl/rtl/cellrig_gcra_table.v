@@ -1,5 +1,7 @@
 // One GCRA bucket for each connection, with its state in block RAM. Three clock edges after
-// read_i, conforms_o is right and one of the commands may write the entry back.
+// read_i, conforms_o is right and one of the commands may write the entry back. A read sees what
+// is written in the same clock. expire_i needs the entry only in the clock after its read, so the
+// next read may follow at once.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -38,13 +40,23 @@ module cellrig_gcra_table #(
   reg rescale_q;
   always @(posedge clk_i) rescale_q <= active && scale != scale_i && |tat_fraction;
 
-  cellrig_ram #(.WIDTH(1 + TIME_BITS + FRACTION_BITS), .ADDRESS_BITS(CONNECTION_BITS)) states (
-    .clk_i(clk_i),
-    .write_i(charge_i || expire_i && empty || clear_i || load_i && rescale_q),
-    .write_address_i(write_connection_i),
-    .write_data_i(load_i ? {1'b1, tat, scale_i} : {charge_i, next_tat, next_fraction}),
-    .read_i(read_i), .read_address_i(read_connection_i),
-    .read_data_o({active, tat, tat_fraction})
+  localparam integer STATE_BITS = 1 + TIME_BITS + FRACTION_BITS;
+
+  reg                   bypass_q;
+  reg  [STATE_BITS-1:0] written_q;
+  wire [STATE_BITS-1:0] stored;
+  wire [STATE_BITS-1:0] written = load_i ? {1'b1, tat, scale_i} : {charge_i, next_tat, next_fraction};
+  wire                  write   = charge_i || expire_i && empty || clear_i || load_i && rescale_q && !empty;
+
+  always @(posedge clk_i) begin
+    if (read_i) {bypass_q, written_q} <= {write && read_connection_i == write_connection_i, written};
+  end
+
+  assign {active, tat, tat_fraction} = bypass_q ? written_q : stored;
+
+  cellrig_ram #(.WIDTH(STATE_BITS), .ADDRESS_BITS(CONNECTION_BITS)) states (
+    .clk_i(clk_i), .write_i(write), .write_address_i(write_connection_i), .write_data_i(written),
+    .read_i(read_i), .read_address_i(read_connection_i), .read_data_o(stored)
   );
 
   cellrig_gcra #(.TIME_BITS(TIME_BITS), .FRACTION_BITS(FRACTION_BITS)) gcra (

@@ -4,8 +4,9 @@
 // a place on a timing wheel, so a slot costs the same however many terminals there are. Terminals
 // that are due wait on the ready list; each visit may put one permit in the global FIFO.
 //
-// A slot takes at most 18 + 2 * block_size_i + 4 * visits_i clocks. After reset the core clears
-// its memories, which takes 1,024 clocks, or one a terminal if that is more.
+// A slot takes at most 18 + 2 * block_size_i + 4 * visits_i clocks, and one more for each load.
+// After reset the core clears its memories, which takes 1,024 clocks, or one a terminal if that is
+// more. cellrig_line_polling is the line termination of request polling.
 
 `timescale 1ns / 1ps
 `default_nettype none
@@ -28,7 +29,8 @@ module cellrig_line_termination #(
   input  wire [FIFO_BITS:0]       fifo_i,          // the FIFO's capacity
   input  wire [TERMINAL_BITS:0]   visits_i,        // most visits in a slot
 
-  // A terminal's spacing. Load each before the first slot.
+  // A terminal's spacing. Load each before the first slot, and again in any clock: the countdown
+  // that is running ends as planned, and the next starts with no fraction carried over.
   input  wire                     load_i,
   input  wire [TERMINAL_BITS-1:0] load_terminal_i,
   input  wire [SPACING_BITS-1:0]  whole_i,
@@ -75,6 +77,7 @@ module cellrig_line_termination #(
   reg [LAP_BITS-1:0]      laps_q;
   reg [FIFO_BITS-1:0]     head_q, tail_q;
   reg [15:0]              since_block_q;
+  reg                     reloaded_q;  // the terminal being visited has a new spacing
   reg                     forced_q, class_q;
   reg [14:0]              address_q;
 
@@ -93,8 +96,9 @@ module cellrig_line_termination #(
   wire intact   = word_i[31:15] == PREAMBLE && (for_cell_q || word_i[7:4] == crc4(queue));
   wire wakes    = state_q == REPORT && !awake && requests_q != 0;
   wire splices  = state_q == TURN && bucket_any;
-  wire parks    = state_q == PARK && parks_q;
-  wire enqueues = state_q == PARK && permits_q;
+  wire parking  = state_q == PARK && !load_i;  // a load has the memories first
+  wire parks    = parking && parks_q;
+  wire enqueues = parking && permits_q;
   wire blocks   = forced_q || waiting_o == 0;
   wire wraps    = {1'b0, oldest_q} + 1'b1 == lag_i;
 
@@ -109,6 +113,7 @@ module cellrig_line_termination #(
 
   always @(posedge clk_i) begin
     permit_valid_o <= state_q == ISSUE;
+    reloaded_q     <= state_q != VISIT && (reloaded_q || load_i && load_terminal_i == terminal_q);
     case (state_q)
       CLEAR: begin
         clear_q <= clear_q + 1'b1;
@@ -138,15 +143,16 @@ module cellrig_line_termination #(
         // A permit is spent whatever came up, and a good request replaces the counter.
         outstanding_q <= outstanding - {6'd0, for_cell_q};
         requests_q    <= !heard_q ? requests : uncovered[7] ? 7'd0 : uncovered[6:0];
-        {credit_q, laps_q} <= {credit, laps};
-        state_q <= REPORT;
+        laps_q        <= laps;
+        state_q       <= REPORT;
       end
       REPORT: begin
         terminal_q  <= terminal_q + 1'b1;
         listening_q <= !for_cell_q && words_q != block_size_i && {1'b0, terminal_q} + 1'b1 != terminals_i;
         state_q     <= words_q == WORDS ? VISIT : WORD;
       end
-      VISIT: begin
+      VISIT:
+      if (!load_i) begin
         terminal_q <= ready_first_q;
         visits_q   <= visits_q - 1'b1;
         state_q    <= visits_q != 0 && ready_any_q && waiting_o != fifo_i ? FETCH : ISSUE;
@@ -166,13 +172,11 @@ module cellrig_line_termination #(
         if (permits_q) begin
           if (borrow_q) credit_q <= credit_q + denominator;
           laps_q <= wait_less_one[SPACING_BITS-1:WHEEL_BITS];
-        end else begin
-          credit_q <= credit;
-          laps_q   <= parks_q ? laps - 1'b1 : laps;
-        end
+        end else laps_q <= parks_q ? laps - 1'b1 : laps;
         state_q <= PARK;
       end
-      PARK: begin
+      PARK:
+      if (parking) begin
         if (enqueues) {tail_q, waiting_o} <= {tail_q + 1'b1, waiting_o + 1'b1};
         state_q <= VISIT;
       end
@@ -208,14 +212,21 @@ module cellrig_line_termination #(
   cellrig_hec seal (.header_i({16'd0, class_q, address_q}), .hec_o(crc));
   assign permit_o = {class_q, address_q, crc};
 
-  cellrig_ram #(.WIDTH(15 + FRACTION_BITS + LAP_BITS), .ADDRESS_BITS(TERMINAL_BITS)) accounts (
+  cellrig_ram #(.WIDTH(15 + LAP_BITS), .ADDRESS_BITS(TERMINAL_BITS)) accounts (
     .clk_i(clk_i), .write_i(clearing || state_q == REPORT || state_q == PARK),
     .write_address_i(clearing ? clear_q[TERMINAL_BITS-1:0] : terminal_q),
     .write_data_i(clearing ? 0 :
-        {state_q == PARK ? parks_q : awake || wakes, requests_q, outstanding_q, credit_q, laps_q}),
+        {state_q == PARK ? parks_q : awake || wakes, requests_q, outstanding_q, laps_q}),
     .read_i(state_q == WORD || state_q == VISIT),
     .read_address_i(state_q == WORD ? terminal_q : ready_first_q),
-    .read_data_o({awake, requests, outstanding, credit, laps})
+    .read_data_o({awake, requests, outstanding, laps})
+  );
+
+  cellrig_ram #(.WIDTH(FRACTION_BITS), .ADDRESS_BITS(TERMINAL_BITS)) credits (
+    .clk_i(clk_i), .write_i(clearing || load_i || enqueues && !reloaded_q),
+    .write_address_i(clearing ? clear_q[TERMINAL_BITS-1:0] : load_i ? load_terminal_i : terminal_q),
+    .write_data_i(parking ? credit_q : 0),
+    .read_i(state_q == VISIT), .read_address_i(ready_first_q), .read_data_o(credit)
   );
 
   cellrig_ram #(.WIDTH(SPACING_BITS + 2 * FRACTION_BITS), .ADDRESS_BITS(TERMINAL_BITS)) spacings (

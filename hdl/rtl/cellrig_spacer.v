@@ -1,5 +1,6 @@
 // Shapes one connection to a dual GCRA. For each cell it gives the first tick, from the arrival on,
-// at which the cell conforms without overtaking the one before. The user holds the cell until then.
+// at which the cell conforms without overtaking the one before. The user holds the cell until then;
+// cellrig_spacer_axis does that itself.
 //
 // A cell takes nine clocks. While idle the spacer forgets a TAT that has passed, so now_i may wrap:
 // it must never step back, and must advance by less than 2^(TIME_BITS-1) in 16 clocks. A cell's
@@ -29,7 +30,7 @@ module cellrig_spacer #(
   input  wire [FRACTION_BITS-1:0] sustained_limit_fraction_i,
   input  wire [FRACTION_BITS-1:0] sustained_scale_i,
 
-  // A cell. Its time is now_i in the clock in which it is taken.
+  // A cell. Its time is now_i in the clock in which it is first offered.
   input  wire                     cell_valid_i,
   output wire                     cell_ready_o,
   input  wire                     clp_i,
@@ -42,7 +43,8 @@ module cellrig_spacer #(
   localparam integer TAKE = 0, CATCH_UP = 1, COMPARE = 4, DELAY = 5, CHARGE = 8;
 
   reg [CHARGE:0]          phase_q;  // one-hot
-  reg                     spacing_q, clp_q, delayed_q;
+  reg                     waiting_q, spacing_q, clp_q, delayed_q;
+  reg [TIME_BITS-1:0]     offered_q;
   reg [TIME_BITS-1:0]     arrival_q, time_q, early_q;  // time_q never falls behind a release
   reg                     peak_active_q, sustained_active_q;
   reg [TIME_BITS-1:0]     peak_tat_q, sustained_tat_q;
@@ -54,6 +56,7 @@ module cellrig_spacer #(
   wire [TIME_BITS-1:0]     peak_early, peak_next, sustained_early, sustained_next;
   wire [FRACTION_BITS-1:0] peak_next_fraction, sustained_next_fraction;
 
+  wire [TIME_BITS-1:0] offered       = waiting_q ? offered_q : now_i;
   wire [TIME_BITS-1:0] since_release = arrival_q - time_q;
   wire                 excess        = meets_sustained && !sustained_conforms;
 
@@ -63,7 +66,9 @@ module cellrig_spacer #(
   always @(posedge clk_i) begin
     phase_q         <= {phase_q[CHARGE-1:0], phase_q[CHARGE]};
     release_valid_o <= phase_q[CHARGE] && spacing_q;
-    if (phase_q[TAKE]) {spacing_q, clp_q, arrival_q} <= {cell_valid_i, clp_i, now_i};
+    waiting_q       <= cell_valid_i && !cell_ready_o && !rst_i;
+    offered_q       <= offered;
+    if (phase_q[TAKE]) {spacing_q, clp_q, arrival_q} <= {cell_valid_i, clp_i, offered};
     if (phase_q[CATCH_UP] && !since_release[TIME_BITS-1]) time_q <= arrival_q;
     if (phase_q[COMPARE]) begin
       delayed_q <= spacing_q && (!peak_conforms || excess);

@@ -7,6 +7,7 @@ import (
 	"math/bits"
 
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/hdl/internal/regmap"
 )
 
 // Register is one number of a contract, as a core takes it. The offset is its place in cellrig_police_axis.
@@ -41,7 +42,7 @@ func Registers(config Config) ([]Register, error) {
 			values, err = contractSettings(s.config.Profile, s.config.Widths)
 		}
 		for i, value := range values {
-			registers = append(registers, Register{Name: columns[i].Name, Offset: 4 * i, Value: value})
+			registers = append(registers, Register{Name: columns[i].Name, Offset: regmap.Contract()[i].Offset, Value: value})
 		}
 		return err
 	})
@@ -49,12 +50,10 @@ func Registers(config Config) ([]Register, error) {
 }
 
 func contractColumns(w Widths) []column {
-	columns := []column{{Name: "conformance", Bits: 3, digits: 1}}
-	for _, bucket := range []string{"peak_", "sustained_"} {
-		whole := func(name string) column { return column{Name: bucket + name, Bits: w.TimeBits - 1, digits: 16} }
-		part := func(name string) column { return column{Name: bucket + name, Bits: w.FractionBits, digits: 12} }
-		columns = append(columns,
-			whole("interval"), part("interval_fraction"), whole("limit"), part("limit_fraction"), part("scale"))
+	whole, part := column{Bits: w.TimeBits - 1, digits: 16}, column{Bits: w.FractionBits, digits: 12}
+	columns := []column{{Bits: 3, digits: 1}, whole, part, whole, part, part, whole, part, whole, part, part}
+	for i, register := range regmap.Contract() {
+		columns[i].Name = register.Name
 	}
 	return columns
 }

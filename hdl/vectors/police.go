@@ -20,9 +20,11 @@ func (policeGenerator) layout(w Widths) layout {
 		Settings: append(contractColumns(w), column{Name: "last_connection", Bits: connectionBits, digits: 4}),
 		Inputs:   []column{timeColumn, {Name: "connection", Bits: connectionBits, digits: 4}, clpColumn},
 		Outputs:  []column{verdictColumn},
-		modules: []string{"tb/time_walker.v", "rtl/cellrig_police.v", "rtl/cellrig_conformance.v",
-			"rtl/cellrig_gcra_table.v",
-			"rtl/cellrig_gcra.v", "rtl/cellrig_ram.v", "rtl/cellrig_police_axis.v"},
+		modules: []string{"tb/time_walker.v", "rtl/cellrig_police.v", "rtl/cellrig_police_core.v",
+			"rtl/cellrig_conformance.v", "rtl/cellrig_gcra_table.v", "rtl/cellrig_gcra.v", "rtl/cellrig_ram.v",
+			"rtl/cellrig_police_axis.v", "rtl/cellrig_police_stream.v", "rtl/cellrig_police_registers.v",
+			"rtl/cellrig_counters.v", "rtl/cellrig_lookup.v", "rtl/cellrig_axis_gate.v", "rtl/cellrig_axis_header.v",
+			"rtl/cellrig_shift_fifo.v"},
 	}.placed()
 }
 

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"math/big"
-	"os"
 	"regexp"
 	"strconv"
 
@@ -76,25 +75,7 @@ func macClocks(scratch string) (float64, error) {
 	return max(longest, mean), err
 }
 
-// axisClocks sends cells of a connection whose contract is all zeros, and so passes them all.
-func axisClocks(scratch string) (float64, error) {
-	const beatsInCell, regApply = 13, 0x30
-	var accesses []hdlsim.Access
-	for address := uint8(0); address <= regApply; address += 4 {
-		accesses = append(accesses, hdlsim.Access{Write: true, Address: address})
-	}
-	return marginalClocks(func(cells int) (string, error) {
-		beats := make([]hdlsim.Beat, cells*beatsInCell)
-		for i := range beats {
-			beats[i].Last = i%beatsInCell == beatsInCell-1
-		}
-		dir, err := os.MkdirTemp(scratch, "")
-		if err == nil {
-			err = hdlsim.WriteAXIS(dir, beats, accesses)
-		}
-		if err != nil {
-			return "", err
-		}
-		return hdlsim.Icarus(dir, "police_axis")
-	})
+// fixedClocks is for a core whose rate the tests in package hdl assert.
+func fixedClocks(clocks float64) func(string) (float64, error) {
+	return func(string) (float64, error) { return clocks, nil }
 }

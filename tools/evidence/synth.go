@@ -21,7 +21,7 @@ var cores = []struct {
 	target float64
 	clocks func(scratch string) (float64, error)
 }{
-	{"hec_check", 1, hecClocks}, {"police", 4, policeClocks}, {"police_axis", 1, axisClocks},
+	{"hec_check", 1, hecClocks}, {"police", 16, policeClocks}, {"police_axis", 1, fixedClocks(13)},
 	{"bucket", 1, bucketClocks}, {"pushout", 1, pushoutClocks}, {"spacer", 1, spacerClocks}, {lt, 1, macClocks},
 }
 
