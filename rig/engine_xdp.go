@@ -9,6 +9,7 @@ import (
 	"github.com/cellrig/cellrig/bpf"
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/mac"
+	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/engine"
 )
@@ -23,6 +24,9 @@ func openXDP(_ context.Context, into *assembly, farEnd string) (engine.Engine, e
 		Capabilities: engine.Capabilities{OwnDeadlines: true},
 		NewPolicer: func(capacity int, unknown police.Verdict) (police.Policer, error) {
 			return loaded[police.Policer](bpf.NewPolicer(capacity, unknown))
+		},
+		NewMeter: func(profile *marker.Profile) (marker.Meter, error) {
+			return loaded[marker.Meter](bpf.NewMeter(profile))
 		},
 		NewServer: func(config buffer.Config) (buffer.Server, error) {
 			return loaded[buffer.Server](bpf.NewServer(config))

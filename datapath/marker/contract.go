@@ -24,14 +24,15 @@ type Contract struct {
 	Coupling      bool // MEF's CF: tokens that the committed bucket has no room for go to the excess bucket
 	Refill        Refill
 	Count         Count
+	ColorField    Field
 	Overhead      int // bytes added to those of Count; may be negative
 }
 
 // ContractText is a contract as typed. An empty field was not given.
 type ContractText struct {
-	Meter, CIR, EIR, PIR, CBS, EBS, PBS, Refill, Count string
-	ColorAware, Coupling                               bool
-	Overhead                                           int
+	Meter, CIR, EIR, PIR, CBS, EBS, PBS, Refill, Count, ColorField string
+	ColorAware, Coupling                                           bool
+	Overhead                                                       int
 }
 
 // maxOverhead is far above any encapsulation, and keeps a counted length within 32 bits.
@@ -54,6 +55,7 @@ func (t ContractText) Parse() (c Contract, err error) {
 		parseField(&c.EIR, "eir", t.EIR, datapath.ParseBitRate), parseField(&c.EBS, "ebs", t.EBS, datapath.ParseBytes),
 		parseField(&c.PIR, "pir", t.PIR, datapath.ParseBitRate), parseField(&c.PBS, "pbs", t.PBS, datapath.ParseBytes),
 		parseField(&c.Refill, "refill", t.Refill, ParseRefill), parseField(&c.Count, "count", t.Count, ParseCount),
+		parseField(&c.ColorField, "color-field", t.ColorField, ParseField),
 	} {
 		if err != nil {
 			return c, err
@@ -75,7 +77,7 @@ func parseField[T any](field *T, name, text string, parse func(string) (T, error
 // Text returns the contract as [ContractText.Parse] reads it.
 func (c Contract) Text() ContractText {
 	t := ContractText{Meter: c.Algorithm.String(), CIR: c.CIR.String(), CBS: fmt.Sprint(c.CBS),
-		Refill: c.Refill.String(), Count: c.Counted().String(),
+		Refill: c.Refill.String(), Count: c.Counted().String(), ColorField: c.Field().String(),
 		ColorAware: c.ColorAware, Coupling: c.Coupling, Overhead: c.Overhead}
 	switch c.Algorithm {
 	case RFC2697:
@@ -91,8 +93,8 @@ func (c Contract) Text() ContractText {
 // Validate reports the first thing that makes the contract meaningless.
 func (c Contract) Validate() error {
 	switch {
-	case c.Algorithm > MEF || c.Refill > Stepped || c.Count > CountWire:
-		return errors.New("the profile has an unknown algorithm, refill or count")
+	case c.Algorithm > MEF || c.Refill > Stepped || c.Count > CountWire || c.ColorField > FieldDEI:
+		return errors.New("the profile has an unknown algorithm, refill, count or colour field")
 	case min(c.CBS, c.EBS, c.PBS) < 0 || min(c.CIR.Rat().Sign(), c.EIR.Rat().Sign(), c.PIR.Rat().Sign()) < 0:
 		return errors.New("the profile has a negative rate or size")
 	case max(c.Overhead, -c.Overhead) > maxOverhead:

@@ -45,6 +45,27 @@ func (c Count) Length(frame, ip, overhead int) uint32 {
 	return uint32(max(0, length+overhead))
 }
 
+// Field says where a frame carries its colour.
+type Field uint8
+
+// The fields.
+const (
+	FieldStandard Field = iota // the algorithm's own: FieldDEI for MEF, otherwise FieldDSCP
+	FieldDSCP                  // see [DSCP]
+	FieldDEI                   // the outer VLAN tag's drop eligible indicator, which is set for yellow
+)
+
+// Field returns where the contract's colours are carried, which is never FieldStandard.
+func (c Contract) Field() Field {
+	switch {
+	case c.ColorField != FieldStandard:
+		return c.ColorField
+	case c.Algorithm == MEF:
+		return FieldDEI
+	}
+	return FieldDSCP
+}
+
 // DSCP is a Differentiated Services codepoint. The assured forwarding codepoints of RFC 2597 carry a colour: AFx1 is
 // green, AFx2 yellow and AFx3 red.
 type DSCP uint8

@@ -41,6 +41,7 @@ var (
 	algorithmNames = []string{"rfc2697", "rfc2698", "rfc4115", "mef"}
 	refillNames    = []string{"continuous", "stepped"}
 	countNames     = []string{"standard", "ip", "frame", "fcs", "wire"}
+	fieldNames     = []string{"standard", "dscp", "dei"}
 )
 
 // String returns the name that ParseColor reads.
@@ -54,6 +55,12 @@ func (r Refill) String() string { return nameOf(refillNames, r) }
 
 // String returns the name that ParseCount reads.
 func (c Count) String() string { return nameOf(countNames, c) }
+
+// String returns the name that ParseField reads.
+func (f Field) String() string { return nameOf(fieldNames, f) }
+
+// ParseField reads dscp, dei or standard.
+func ParseField(text string) (Field, error) { return parseName[Field]("field", fieldNames, text) }
 
 // ParseColor reads green, yellow or red, or its first letter, in either case.
 func ParseColor(text string) (Color, error) {

@@ -23,6 +23,9 @@ func (e Engine) Checked(ctx context.Context) Engine {
 	if e.NewPolicer != nil {
 		checked.NewPolicer = e.guards(ctx, "policer").newPolicer
 	}
+	if e.NewMeter != nil {
+		checked.NewMeter = e.guards(ctx, "packet meter").newMeter
+	}
 	if e.NewServer != nil {
 		checked.NewServer = e.guards(ctx, "buffer").newServer
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/mac"
+	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
@@ -22,6 +23,8 @@ type Engine struct {
 	NewServer func(buffer.Config) (buffer.Server, error)
 	// NewScheduler returns a PON line termination.
 	NewScheduler func(mac.Config) (mac.Scheduler, error)
+	// NewMeter returns a packet meter whose flows all follow one profile.
+	NewMeter func(*marker.Profile) (marker.Meter, error)
 	// NewSpacer returns a spacer for connections 0 to capacity-1.
 	NewSpacer func(capacity int) (Spacer, error)
 	// NewTerminals gives some addresses of a PON a terminal of their own.
@@ -74,7 +77,7 @@ func (e Engine) IsGo() bool {
 		}
 	}
 	return e.NewPolicer == nil && e.NewServer == nil && e.NewScheduler == nil && e.NewSpacer == nil &&
-		len(e.NewTerminals) == 0
+		e.NewMeter == nil && len(e.NewTerminals) == 0
 }
 
 // Threads returns how many of the wanted threads the engine can serve.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/marker"
+	"github.com/cellrig/cellrig/emulator/engine/device"
 )
 
 type meterGenerator struct{}
@@ -35,29 +36,8 @@ func (meterGenerator) layout(w Widths) layout {
 	}.placed()
 }
 
-// meterSettings returns a profile as the settings of the block.
 func meterSettings(p *marker.Profile, w Widths) ([]uint64, error) {
-	c, r := p.Contract(), p.Rule()
-	if need := bits.Len64(uint64(r.Scale)); need > w.FractionBits {
-		return nil, fmt.Errorf("the rates, in bytes a tick, have the denominator %d, which needs fraction-bits %d, "+
-			"and the design has %d", r.Scale, need, w.FractionBits)
-	}
-	values := []uint64{uint64(c.Algorithm), 0, 0, uint64(c.Refill), uint64(r.Scale)}
-	if c.Coupling {
-		values[1] = 1
-	}
-	if c.ColorAware {
-		values[2] = 1
-	}
-	for _, b := range []marker.Bucket{r.Committed, r.Second} {
-		rate, size := uint64(b.Rate/r.Scale), uint64(b.Size/r.Scale)
-		if need := bits.Len64(max(rate, size)); need > w.LevelBits {
-			return nil, fmt.Errorf("a size of %d bytes at %d bytes a tick needs level-bits %d, and the design has %d",
-				size, rate, need, w.LevelBits)
-		}
-		values = append(values, rate, uint64(b.Rate%r.Scale), size)
-	}
-	return values, nil
+	return device.Limits{FractionBits: w.FractionBits, LevelBits: w.LevelBits}.MeterSettings(p)
 }
 
 // meterRun offers packets to the Go meter and records their colours.

@@ -47,6 +47,9 @@ func Run(t *testing.T, e engine.Engine, options Options) {
 	if e.NewPolicer != nil {
 		t.Run("policer", func(t *testing.T) { testPolicer(t, e) })
 	}
+	if e.NewMeter != nil {
+		t.Run("packet meter", func(t *testing.T) { testMeter(t, e) })
+	}
 	if e.NewServer != nil {
 		for _, config := range options.Buffers {
 			t.Run("buffer/"+config.Discipline.String(), func(t *testing.T) { testServer(t, e, config) })
