@@ -16,12 +16,13 @@ type Duration struct {
 // DurationOfSeconds returns a duration of so many seconds.
 func DurationOfSeconds(seconds *big.Rat) Duration { return Duration{amount: orZero(seconds)} }
 
-var nanosecondsIn = map[string]int64{
-	"ns": 1, "nsec": 1, "nanosecond": 1,
-	"us": 1e3, "µs": 1e3, "μs": 1e3, "usec": 1e3, "µsec": 1e3, "μsec": 1e3, "microsecond": 1e3,
-	"ms": 1e6, "msec": 1e6, "millisecond": 1e6,
-	"s": 1e9, "sec": 1e9, "second": 1e9,
-	"min": 60e9, "minute": 60e9, "h": 3600e9, "hour": 3600e9,
+var picosecondsIn = map[string]int64{
+	"ps": 1, "psec": 1, "picosecond": 1,
+	"ns": 1e3, "nsec": 1e3, "nanosec": 1e3, "nanosecond": 1e3,
+	"us": 1e6, "µs": 1e6, "μs": 1e6, "usec": 1e6, "µsec": 1e6, "μsec": 1e6, "microsec": 1e6, "microsecond": 1e6,
+	"ms": 1e9, "msec": 1e9, "millisec": 1e9, "millisecond": 1e9,
+	"s": 1e12, "sec": 1e12, "second": 1e12,
+	"min": 60e12, "minute": 60e12, "h": 3600e12, "hr": 3600e12, "hour": 3600e12,
 }
 
 // ParseDuration reads a time such as 250us, 1.5ms, 10s or 40 slots. Only zero may go without a unit.
@@ -41,10 +42,10 @@ func ParseDuration(text string) (Duration, error) {
 	if len([]rune(unit)) > 2 {
 		unit = strings.TrimSuffix(unit, "s")
 	}
-	nanoseconds, known := nanosecondsIn[unit]
+	picoseconds, known := picosecondsIn[unit]
 	switch {
 	case known:
-		return Duration{amount: value.Mul(value, big.NewRat(nanoseconds, 1e9))}, nil
+		return Duration{amount: value.Mul(value, big.NewRat(picoseconds, 1e12))}, nil
 	case unit == "slot":
 		return Duration{amount: value, inSlots: true}, nil
 	case unit != "":

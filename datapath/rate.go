@@ -3,6 +3,7 @@ package datapath
 import (
 	"fmt"
 	"math/big"
+	"regexp"
 	"strings"
 )
 
@@ -24,10 +25,32 @@ var (
 	PON600 = NewRate(600_000_000, ponSlotBits)
 )
 
+// The other links that have names. Their cells fill the payload: 30 of E1's 32 time slots and T1's 24 (G.804), 530 of
+// the 537 bytes in E3's frame (G.832), and SDH's C-4-Xc. DS3 carries 12 cells in each PLCP frame of 125 us, or is
+// filled directly, less one bit in 85.
+var (
+	e1        = NewRate(1_920_000, cellBits)
+	t1        = NewRate(1_536_000, cellBits)
+	e3        = NewRate(33_920_000, cellBits)
+	ds3       = NewRate(96_000, 1)
+	ds3Direct = NewRate(44_736_000*84, 85*cellBits)
+	stm16     = NewRate(16*149_760_000, cellBits)
+	stm64     = NewRate(64*149_760_000, cellBits)
+)
+
+// linkNames has the names without their hyphens.
 var linkNames = map[string]Rate{
-	"stm-1": STM1, "stm1": STM1, "oc-3": STM1, "oc3": STM1, "oc-3c": STM1,
-	"stm-4": STM4, "stm4": STM4, "oc-12": STM4, "oc12": STM4, "oc-12c": STM4,
-	"pon-155": PON155, "pon-600": PON600,
+	"stm1": STM1, "oc3": STM1, "oc3c": STM1, "sts3c": STM1,
+	"stm4": STM4, "stm4c": STM4, "oc12": STM4, "oc12c": STM4, "sts12c": STM4,
+	"stm16": stm16, "stm16c": stm16, "oc48": stm16, "oc48c": stm16, "sts48c": stm16,
+	"stm64": stm64, "stm64c": stm64, "oc192": stm64, "oc192c": stm64, "sts192c": stm64,
+	"e1": e1, "t1": t1, "ds1": t1, "e3": e3, "ds3": ds3, "t3": ds3, "ds3plcp": ds3, "ds3direct": ds3Direct,
+	"pon155": PON155, "pon600": PON600,
+}
+
+func namedLink(text string) (Rate, bool) {
+	link, ok := linkNames[strings.NewReplacer("-", "", "_", "", " ", "").Replace(strings.ToLower(strings.TrimSpace(text)))]
+	return link, ok
 }
 
 // linkNumbers name a link only where a link is asked for; as a rate, 155 is 155 cells a second.
@@ -42,7 +65,7 @@ func RateOf(r *big.Rat) Rate { return Rate{orZero(r)} }
 // ParseRate reads cells a second (353207, 18720000/53, 10kcps), bits of whole 424-bit cells a second (2Mbit/s,
 // 2Mbps) or a link's name.
 func ParseRate(text string) (Rate, error) {
-	if link, ok := linkNames[strings.ToLower(strings.TrimSpace(text))]; ok {
+	if link, ok := namedLink(text); ok {
 		return link, nil
 	}
 	const forms = "write cells a second (353207, 18720000/53), a bit rate (2Mbit/s) or a link (stm-1)"
@@ -53,7 +76,7 @@ func ParseRate(text string) (Rate, error) {
 		}
 		return Rate{}, fmt.Errorf("%q is not a rate: %s", text, forms)
 	}
-	if strings.HasSuffix(unit, "B/s") || strings.HasSuffix(unit, "Bps") {
+	if bytesUnit.MatchString(unit) {
 		return Rate{}, fmt.Errorf("%q could mean bytes or bits: write bit/s", text)
 	}
 	scale, ok := rateUnit(strings.ToLower(unit))
@@ -66,6 +89,12 @@ func ParseRate(text string) (Rate, error) {
 	return Rate{value.Mul(value, scale)}, nil
 }
 
+// bytesUnit matches MB/s, MBps and Mbyte/s however the second is spelt. MBit/s and MBPS are bits.
+var bytesUnit = regexp.MustCompile(`^(?i:[kmg]i?)? ?(?:B ?(?:ps|/|per|$)|(?i:byte|octet))`)
+
+// perSecond is the ways to end a rate's unit.
+var perSecond = regexp.MustCompile(`(?:/|per)s(?:ec(?:ond)?)?$`)
+
 func rateUnit(unit string) (*big.Rat, bool) {
 	multiple := int64(1)
 	if len(unit) > 1 {
@@ -73,7 +102,7 @@ func rateUnit(unit string) (*big.Rat, bool) {
 			multiple, unit = m, unit[1:]
 		}
 	}
-	switch strings.Replace(strings.ReplaceAll(unit, " ", ""), "/sec", "/s", 1) {
+	switch perSecond.ReplaceAllString(strings.ReplaceAll(unit, " ", ""), "/s") {
 	case "", "cps", "c/s", "cell/s", "cells/s":
 		return big.NewRat(multiple, 1), true
 	case "bps", "b/s", "bit/s", "bits/s", "bit":
@@ -82,7 +111,8 @@ func rateUnit(unit string) (*big.Rat, bool) {
 	return nil, false
 }
 
-// ParseLink reads a link's name (stm-1, 155, oc-3, stm-4, 600, 622, oc-12, pon-155, pon-600) or a rate with a unit.
+// ParseLink reads a link's name (such as stm-1, 155, oc-3, stm-4, 622, stm-16, e1, t1, e3, ds3 or pon-155) or a rate
+// with a unit.
 func ParseLink(text string) (Rate, error) {
 	if link, ok := linkNumbers[strings.TrimSpace(text)]; ok {
 		return link, nil
@@ -91,15 +121,16 @@ func ParseLink(text string) (Rate, error) {
 	link, err := ParseRate(text)
 	if err != nil || bare == nil || link.IsZero() {
 		return Rate{}, fmt.Errorf(
-			"unknown link %q: use stm-1, stm-4, pon-155, pon-600, or a rate with its unit such as 96000cps", text)
+			"unknown link %q: use stm-1, stm-4, stm-16, stm-64, e1, t1, e3, ds3, pon-155, pon-600, "+
+				"or a rate with its unit such as 96000cps", text)
 	}
 	return link, nil
 }
 
 // LinkName returns the name of the link with this rate, or the rate with its unit. ParseLink reads either.
 func (r Rate) LinkName() string {
-	for _, name := range []string{"stm-1", "stm-4", "pon-155", "pon-600"} {
-		if r.Cmp(linkNames[name]) == 0 {
+	for _, name := range []string{"stm-1", "stm-4", "stm-16", "stm-64", "e1", "t1", "pon-155", "pon-600"} {
+		if link, _ := namedLink(name); r.Cmp(link) == 0 {
 			return name
 		}
 	}

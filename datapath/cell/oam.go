@@ -46,6 +46,20 @@ func (h Header) Kind() Kind {
 	return User
 }
 
+// managementChannels are the VCIs that I.361 and the ATM Forum set aside on every virtual path.
+var managementChannels = [...]string{
+	1: "meta_signalling", 2: "broadcast_signalling", 3: "f4_segment", 4: "f4_end_to_end", 5: "signalling",
+	6: "vp_rm", 16: "ilmi", 18: "pnni",
+}
+
+// Management returns what a channel is set aside for, as a word such as signalling or ilmi, or "" if it is not.
+func (v VC) Management() string {
+	if int(v.VCI) >= len(managementChannels) {
+		return ""
+	}
+	return managementChannels[v.VCI]
+}
+
 // OAMFunction is the first payload byte of an OAM cell: its type, then its function.
 type OAMFunction uint8
 

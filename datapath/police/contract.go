@@ -57,13 +57,33 @@ func nameOf[T ~uint8](names []string, value T) string {
 	return names[value]
 }
 
-// ParseConformance reads a name such as vbr.3, in either case.
+// otherConformanceNames are the service categories of TM 4.1 and the transfer capabilities of I.371, as squeeze leaves
+// them. A category stands for its first conformance definition.
+var otherConformanceNames = map[string]Conformance{
+	"cbr": CBR1, "dbr": CBR1, "ubr": UBR1, "vbr": VBR1, "sbr": VBR1, "sbr1": VBR1, "sbr2": VBR2, "sbr3": VBR3,
+}
+
+// squeeze drops from a name its case, its marks, and whether VBR is real-time, which a policer cannot tell.
+func squeeze(name string) string {
+	name = strings.NewReplacer(".", "", "-", "", "_", "", " ", "").Replace(strings.ToLower(strings.TrimSpace(name)))
+	return strings.NewReplacer("nrtvbr", "vbr", "rtvbr", "vbr", "vbrnrt", "vbr", "vbrrt", "vbr").Replace(name)
+}
+
+// ParseConformance reads a name such as vbr.3, a service category such as vbr-nrt, or a transfer capability such as
+// sbr2, in either case.
 func ParseConformance(text string) (Conformance, error) {
-	i := slices.Index(conformanceNames, strings.ToLower(strings.TrimSpace(text)))
-	if i < 0 {
-		return 0, fmt.Errorf("unknown conformance %q: use one of %s", text, strings.Join(conformanceNames, ", "))
+	name := squeeze(text)
+	if i := slices.IndexFunc(conformanceNames, func(known string) bool { return squeeze(known) == name }); i >= 0 {
+		return Conformance(i), nil
 	}
-	return Conformance(i), nil
+	if c, ok := otherConformanceNames[name]; ok {
+		return c, nil
+	}
+	if slices.Contains([]string{"gfr", "gfr1", "gfr2", "abr", "abt", "ubr+"}, name) {
+		return 0, fmt.Errorf("cellrig cannot police %q: ubr.1 checks its peak rate alone", text)
+	}
+	return 0, fmt.Errorf("unknown conformance %q: use one of %s, or cbr.2 or cbr.3 with pcr0", text,
+		strings.Join(conformanceNames, ", "))
 }
 
 // HasSustained reports whether the definition has a sustained-rate bucket.
@@ -76,48 +96,6 @@ type Contract struct {
 	CDVT        datapath.Duration
 	SCR         datapath.Rate
 	MBS         uint64
-}
-
-// ContractText is a contract as typed. An empty field was not given.
-type ContractText struct {
-	Conformance, PCR, CDVT, SCR, MBS string
-}
-
-// Parse reads and checks the contract. The conformance defaults to cbr.1, or to vbr.1 if there is an SCR.
-func (t ContractText) Parse() (c Contract, err error) {
-	if t.PCR == "" {
-		return c, errors.New("the contract has no pcr: give the peak cell rate, such as 10000 or 2Mbit/s")
-	}
-	if c.PCR, err = datapath.ParseRate(t.PCR); err != nil {
-		return c, fmt.Errorf("pcr: %w", err)
-	}
-	if t.CDVT != "" {
-		if c.CDVT, err = datapath.ParseDuration(t.CDVT); err != nil {
-			return c, fmt.Errorf("cdvt: %w", err)
-		}
-	}
-	if t.SCR != "" {
-		c.Conformance = VBR1
-		if c.SCR, err = datapath.ParseRate(t.SCR); err != nil {
-			return c, fmt.Errorf("scr: %w", err)
-		}
-		if c.SCR.IsZero() {
-			return c, errors.New("scr is zero: give a rate above zero, or leave it out")
-		}
-	}
-	if t.MBS != "" {
-		mbs, err := datapath.ParseNumber(t.MBS)
-		if err != nil || !mbs.IsInt() || !mbs.Num().IsUint64() || mbs.Sign() == 0 {
-			return c, fmt.Errorf("mbs: %q is not a burst size: give a whole number of cells, at least 1", t.MBS)
-		}
-		c.MBS = mbs.Num().Uint64()
-	}
-	if t.Conformance != "" {
-		if c.Conformance, err = ParseConformance(t.Conformance); err != nil {
-			return c, err
-		}
-	}
-	return c, c.Validate()
 }
 
 // Validate reports the first thing that makes the contract meaningless.

@@ -6,8 +6,9 @@
 //	connections:
 //	  - {vpi: 10, vci: 103, pcr: 10000, cdvt: 250us}
 //	  - {interface: 1, vpi: 3, vci: 102, conformance: vbr.3, pcr: 2Mbit/s, scr: 1000, mbs: 64}
+//	  - {vp: 9, pcr: 50000}
 //
-// or CSV with the same keys as columns.
+// or a table, in text or an .xlsx workbook, with the same keys or their usual other names as headings.
 package contracts
 
 import (
@@ -20,9 +21,11 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/internal/doubt"
 	"github.com/cellrig/cellrig/internal/text"
 )
 
@@ -36,6 +39,8 @@ const MaxSize = 32 << 20
 type File struct {
 	Name    string // for messages
 	Entries []Entry
+	// Warnings name what the reader ignored or guessed at, each as a line that names the file.
+	Warnings []string
 }
 
 // Entry is one connection's contract.
@@ -46,10 +51,31 @@ type Entry struct {
 	AnyInterface bool
 	Contract     police.Contract
 	Line         int
+	// VirtualPath makes it one contract over the cells of VC.VPI, whatever their VCI; VC.VCI is then 0. A channel with
+	// an entry of its own is judged by that alone.
+	VirtualPath bool
+}
+
+// Name returns VPI/VCI, or VPI/* for a virtual path.
+func (e *Entry) Name() string { return connectionName(e.VC, e.VirtualPath) }
+
+func connectionName(vc cell.VC, isPath bool) string {
+	if isPath {
+		return fmt.Sprintf("%d/*", vc.VPI)
+	}
+	return vc.String()
+}
+
+// Options say how to read a file.
+type Options struct {
+	Link datapath.Rate // what a rate in per cent is a share of; zero is STM-1
 }
 
 // Load reads a file; "-" is standard input.
-func Load(path string) (*File, error) {
+func Load(path string) (*File, error) { return Options{}.Load(path) }
+
+// Load is the package's [Load] with these options.
+func (o Options) Load(path string) (*File, error) {
 	data, err := readAll(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
@@ -60,7 +86,7 @@ func Load(path string) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read %s: %w", path, err)
 	}
-	return Parse(path, data)
+	return o.Parse(path, data)
 }
 
 func readAll(path string) (data []byte, err error) {
@@ -74,7 +100,7 @@ func readAll(path string) (data []byte, err error) {
 	return io.ReadAll(io.LimitReader(file, MaxSize+1))
 }
 
-var yamlKey = regexp.MustCompile(`(?i)\b(vci?|pcr|connections|format)["']?\s*:`)
+var yamlKey = regexp.MustCompile(`(?i)\b(vci?|vp|pcr|connections|format)["']?\s*:`)
 
 // IsCSV reports whether a name stands for CSV rather than YAML.
 func IsCSV(name string) bool {
@@ -82,18 +108,21 @@ func IsCSV(name string) bool {
 	return extension == ".csv" || extension == ".tsv"
 }
 
-// Parse reads CSV if the name says so or the data has no YAML keys, and otherwise YAML.
-func Parse(name string, data []byte) (*File, error) {
+// Parse reads a workbook, or a table in text if the name says so or the data has no YAML keys, and otherwise YAML.
+func Parse(name string, data []byte) (*File, error) { return Options{}.Parse(name, data) }
+
+// Parse is the package's [Parse] with these options.
+func (o Options) Parse(name string, data []byte) (*File, error) {
 	if len(data) > MaxSize {
 		return nil, fmt.Errorf("%s: the file is larger than the limit of %d MiB for contracts", name, MaxSize>>20)
 	}
-	start := text.Decode(data[:min(len(data), text.MaxLine)])
-	if text.IsBinary(start) {
-		return nil, fmt.Errorf("%s: this is a binary file, not contracts in YAML or CSV", name)
-	}
-	b := &builder{File: File{Name: name}, lines: map[entryKey]int{}, parsed: map[police.ContractText]police.Contract{}}
-	read := b.readCSV
-	if !IsCSV(name) && yamlKey.Match(start) {
+	b := newBuilder(name, o)
+	read := b.readTable
+	switch start := text.Decode(data[:min(len(data), text.MaxLine)]); {
+	case text.IsWorkbook(data):
+	case text.IsBinary(start):
+		return nil, fmt.Errorf("%s: this is a binary file, not contracts in YAML, CSV or .xlsx", name)
+	case !IsCSV(name) && yamlKey.Match(start):
 		read = b.readYAML
 	}
 	if err := read(data); err != nil {
@@ -102,28 +131,64 @@ func Parse(name string, data []byte) (*File, error) {
 	if len(b.Entries) == 0 {
 		return nil, fmt.Errorf("%s: it lists no connections", name)
 	}
+	b.nameOverlaps()
+	b.Warnings = b.doubts.Warnings()
 	return &b.File, nil
 }
 
-// keys are those of one connection. The name is only for the reader.
-var keys = []string{"interface", "vpi", "vci", "conformance", "pcr", "cdvt", "scr", "mbs", "vc", "name"}
-
 type entryKey struct {
-	connection   trace.Connection
-	anyInterface bool
+	connection                trace.Connection
+	anyInterface, virtualPath bool
 }
 
 func (e *Entry) key() entryKey {
 	if e.AnyInterface {
-		return entryKey{trace.Connection{VC: e.VC}, true}
+		return entryKey{trace.Connection{VC: e.VC}, true, e.VirtualPath}
 	}
-	return entryKey{trace.Connection{Interface: e.Interface, VC: e.VC}, false}
+	return entryKey{trace.Connection{Interface: e.Interface, VC: e.VC}, false, e.VirtualPath}
 }
 
 type builder struct {
 	File
-	lines  map[entryKey]int
-	parsed map[police.ContractText]police.Contract // equal contracts share their numbers, and so compare equal
+	options Options
+	doubts  doubt.Log
+	lines   map[entryKey]int
+	parsed  map[police.ContractText]police.Contract // equal contracts share their numbers, and so compare equal
+}
+
+func newBuilder(name string, options Options) *builder {
+	if options.Link.IsZero() {
+		options.Link = datapath.STM1
+	}
+	return &builder{
+		File: File{Name: name}, options: options, doubts: doubt.Log{Source: name},
+		lines: map[entryKey]int{}, parsed: map[police.ContractText]police.Contract{},
+	}
+}
+
+// nameOverlaps warns of channels that a virtual path's contract does not cover after all.
+func (b *builder) nameOverlaps() {
+	for _, e := range b.Entries {
+		path := Entry{VC: cell.VC{VPI: e.VC.VPI}, Interface: e.Interface, AnyInterface: e.AnyInterface, VirtualPath: true}
+		line := b.lines[path.key()]
+		if path.AnyInterface = true; line == 0 {
+			line = b.lines[path.key()]
+		}
+		if line != 0 && !e.VirtualPath {
+			b.doubts.Linef(e.Line, "%s is judged by its own contract, and does not count against its path's on line %d",
+				e.VC, line)
+		}
+	}
+}
+
+// repeatError is a connection that is listed twice.
+type repeatError struct {
+	name  string
+	first int
+}
+
+func (e *repeatError) Error() string {
+	return fmt.Sprintf("connection %s is also on line %d: keep one", e.name, e.first)
 }
 
 func (f *File) errorAt(line int, format string, args ...any) error {
@@ -137,13 +202,13 @@ func (b *builder) checkFormat(line int, version string) error {
 	return nil
 }
 
-func (b *builder) add(line int, values map[string]string) error {
-	entry, err := b.parseEntry(values)
+func (b *builder) add(line int, v values) error {
+	entry, err := b.parseEntry(line, v)
 	if err != nil {
 		return b.errorAt(line, "%w", err)
 	}
 	if first, repeated := b.lines[entry.key()]; repeated {
-		return b.errorAt(line, "connection %s is also on line %d: keep one", entry.VC, first)
+		return b.errorAt(line, "%w", &repeatError{entry.Name(), first})
 	}
 	if len(b.Entries) == trace.MaxConnections {
 		return b.errorAt(line, "%w", trace.ErrTooManyConnections)
@@ -151,52 +216,4 @@ func (b *builder) add(line int, values map[string]string) error {
 	entry.Line, b.lines[entry.key()] = line, line
 	b.Entries = append(b.Entries, entry)
 	return nil
-}
-
-func (b *builder) parseEntry(values map[string]string) (e Entry, err error) {
-	if e.VC, err = parseVC(values); err != nil {
-		return e, err
-	}
-	if e.AnyInterface = values["interface"] == ""; !e.AnyInterface {
-		if e.Interface, err = wholeNumber(values["interface"], trace.MaxInterfaces-1); err != nil {
-			return e, fmt.Errorf("interface: %w", err)
-		}
-	}
-	typed := police.ContractText{
-		Conformance: values["conformance"], PCR: values["pcr"], CDVT: values["cdvt"], SCR: values["scr"],
-		MBS: values["mbs"],
-	}
-	if _, ok := b.parsed[typed]; !ok {
-		b.parsed[typed], err = typed.Parse()
-	}
-	e.Contract = b.parsed[typed]
-	return e, err
-}
-
-func parseVC(values map[string]string) (cell.VC, error) {
-	switch {
-	case values["vc"] != "" && values["vpi"]+values["vci"] != "":
-		return cell.VC{}, errors.New("give either vc or vpi and vci, not both")
-	case values["vc"] != "":
-		return trace.ParseVC(values["vc"])
-	case values["vpi"] == "" || values["vci"] == "":
-		return cell.VC{}, errors.New("a connection needs a vpi and a vci")
-	}
-	vpi, err := wholeNumber(values["vpi"], uint32(cell.NNI.MaxVPI()))
-	if err != nil {
-		return cell.VC{}, fmt.Errorf("vpi: %w", err)
-	}
-	vci, err := wholeNumber(values["vci"], 0xffff)
-	if err != nil {
-		return cell.VC{}, fmt.Errorf("vci: %w", err)
-	}
-	if vpi+vci == 0 {
-		return cell.VC{}, errors.New("0/0 marks idle cells, which have no contract: leave it out")
-	}
-	return cell.VC{VPI: uint16(vpi), VCI: uint16(vci)}, nil
-}
-
-func wholeNumber(typed string, most uint32) (uint32, error) {
-	n, err := text.Whole(typed, 0, uint64(most))
-	return uint32(n), err
 }

@@ -7,122 +7,219 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode"
 
+	"github.com/cellrig/cellrig/internal/suggest"
 	"github.com/cellrig/cellrig/internal/text"
 )
 
-// csvColumn is a column that is read. A heading such as "CDVT (us)" gives its bare numbers a unit.
-type csvColumn struct {
-	at        int
-	key, unit string
+// vocabulary has our own names first, then those of the standards, of switches' listings and of the ATM MIB.
+var vocabulary = text.Vocabulary{
+	{Key: "interface", Names: []string{"interface"}},
+	{Key: "port", Names: []string{"iface", "intf", "if", "port", "ifindex", "link", "interface name"}},
+	{Key: "vpi", Names: []string{"vpi", "vcl vpi", "virtual path identifier"}},
+	{Key: "vp", Names: []string{"vp", "vpc", "vpl vpi", "virtual path"}},
+	{Key: "vci", Names: []string{"vci", "vcl vci", "virtual channel identifier", "virtual circuit identifier"}},
+	{Key: "vc", Names: []string{"vc", "vpi/vci", "vpi vci", "pvc", "vcc", "virtual channel", "virtual circuit"}},
+	{Key: "conformance", Names: []string{"conformance", "conformance definition"}},
+	{Key: "category", Names: []string{
+		"service category", "category", "service class", "class of service", "traffic class", "traffic type",
+		"service type", "transfer capability", "atc", "sc", "cos", "qos", "qos class", "service", "class", "type",
+	}},
+	{Key: "pcr", Measure: text.Rate, ByCLP: true, Names: []string{"pcr", "peak cell rate", "peak rate", "peak bit rate", "peak"}},
+	{Key: "scr", Measure: text.Rate, ByCLP: true, Names: []string{
+		"scr", "sustainable cell rate", "sustained cell rate", "sustainable rate", "sustained rate", "sustainable",
+		"sustained", "average cell rate", "avg/min",
+	}},
+	{Key: "mbs", Measure: text.Cells, ByCLP: true, Names: []string{
+		"mbs", "maximum burst size", "max burst size", "maximum burst", "max burst", "burst size", "burst length", "burst",
+	}},
+	{Key: "cdvt", Measure: text.Time, ByCLP: true, Names: []string{
+		"cdvt", "cell delay variation tolerance", "delay variation tolerance", "cdv tolerance",
+	}},
+	{Key: "tagging", Names: []string{"tagging", "clp tagging"}},
+	{Key: "pcr unit", Names: []string{"pcr unit", "pcr units"}},
+	{Key: "scr unit", Names: []string{"scr unit", "scr units"}},
+	{Key: "cdvt unit", Names: []string{"cdvt unit", "cdvt units"}},
+	{Key: "rate unit", Names: []string{"rate unit", "rate units", "unit", "units"}},
+	{Key: "descriptor", Names: []string{"traffic descr type", "traffic descriptor type", "descr type", "descriptor type"}},
+	{Key: "param1", Names: []string{"traffic descr param1", "param1"}},
+	{Key: "param2", Names: []string{"traffic descr param2", "param2"}},
+	{Key: "param3", Names: []string{"traffic descr param3", "param3"}},
+	{Key: "param4", Names: []string{"traffic descr param4", "param4"}},
+	{Key: "name", Names: []string{"name"}},
+	{Key: "format", Names: []string{"format"}},
 }
 
-func (c csvColumn) isNumber() bool { return c.key != "conformance" && c.key != "vc" && c.key != "name" }
+// The keys of a table's columns, by what they hold.
+var (
+	numberKeys = []string{
+		"interface", "vpi", "vp", "vci", "pcr", "pcr0", "scr", "scr0", "mbs", "mbs0", "cdvt", "cdvt0", "format",
+	}
+	wordKeys = []string{
+		"vc", "conformance", "category", "tagging", "name", "pcr unit", "scr unit", "cdvt unit", "rate unit", "descriptor",
+	}
+	parameterKeys = []string{"param1", "param2", "param3", "param4"}
+)
 
-func (b *builder) readCSV(data []byte) error {
-	table := text.NewTable(bytes.NewReader(data))
-	table.Typed = true
-	names, ok := table.FindHeader(func(names []string) bool {
-		isVC := func(name string) bool { return name == "vci" || name == "vc" || name == "vpi_vci" }
-		return len(names) > 1 && slices.ContainsFunc(names, isVC)
-	})
-	if !ok {
-		return fmt.Errorf("%s: not a contracts file: it has neither 'connections:' in YAML nor a CSV header with "+
-			"vpi, vci and pcr", b.Name)
+// sheet is a table of contracts.
+type sheet struct {
+	*builder
+	table   *text.Table
+	header  *text.Header
+	columns []text.Heading
+}
+
+// readTable reads text or a workbook. A column such as Port seldom has the numbers of a capture's interfaces, so it is
+// taken for them only if the table would otherwise list a connection twice.
+func (b *builder) readTable(data []byte) error {
+	fresh := newBuilder(b.Name, b.options)
+	s := &sheet{builder: b}
+	err := s.read(data, false)
+	if _, repeats := errors.AsType[*repeatError](err); !repeats || !s.header.Has("port") || s.header.Has("interface") {
+		return err
 	}
-	columns, err := csvColumns(names)
-	if err != nil {
-		return b.errorAt(table.Line(), "%w", err)
+	*b = *fresh
+	return (&sheet{builder: b}).read(data, true)
+}
+
+func (s *sheet) read(data []byte, byPort bool) error {
+	if err := s.open(data); err != nil {
+		return err
 	}
-	var numbers []int
-	for i, column := range columns {
-		if heading := table.Heading(column.at); strings.Contains(heading, "B/s") || strings.Contains(heading, "Bps") {
-			columns[i].unit = "B/s" // the name has lost the capital, for which the rate is refused
-		}
-		if column.isNumber() {
-			numbers = append(numbers, column.at)
-		}
+	if err := s.takeColumns(byPort); err != nil {
+		return s.errorAt(s.table.Line(), "%w", err)
 	}
-	table.Learn(numbers...)
 	for {
-		values, err := nextValues(table, columns)
+		values, err := s.nextValues()
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
-			return b.errorAt(table.Line(), "%w", err)
+			return s.errorAt(s.table.Line(), "%w", err)
 		}
 		if version := values["format"]; version != "" {
-			if err := b.checkFormat(table.Line(), version); err != nil {
+			if err := s.checkFormat(s.table.Line(), version); err != nil {
 				return err
 			}
 		}
-		if err := b.add(table.Line(), values); err != nil {
+		if err := s.add(s.table.Line(), values); err != nil {
 			return err
 		}
 	}
 }
 
-func nextValues(table *text.Table, columns []csvColumn) (map[string]string, error) {
-	row, err := table.Next()
+func (s *sheet) open(data []byte) (err error) {
+	find := func(table *text.Table) (ok bool) {
+		// A header that is complete wins over one that only hints at being one, which may be a title.
+		if s.header, ok = table.FindHeader(vocabulary, func(h *text.Header) bool {
+			return h.Has("vci", "vc", "vp") && h.Has("pcr", "pcr0", "descriptor")
+		}); !ok {
+			s.header, ok = table.FindHeader(vocabulary, func(h *text.Header) bool {
+				return len(h.Headings) > 1 && h.Has("vci", "vc", "vpi", "vp")
+			})
+		}
+		return ok
+	}
+	if text.IsWorkbook(data) {
+		s.table, err = text.OpenWorkbook(bytes.NewReader(data), true, &s.doubts, find)
+	} else if s.table = text.NewTable(bytes.NewReader(data)); !find(s.table) {
+		return fmt.Errorf("%s: not a contracts file: it has neither 'connections:' in YAML nor a CSV header with "+
+			"vpi, vci and pcr", s.Name)
+	}
+	if errors.Is(err, text.ErrNoSheet) {
+		err = errors.New("no sheet of the workbook has a header with vpi, vci and pcr")
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.Name, err)
+	}
+	s.table.Typed, s.table.Doubts = true, &s.doubts
+	return nil
+}
+
+func (s *sheet) takeColumns(byPort bool) error {
+	keys := slices.Concat(wordKeys, numberKeys)
+	if s.header.Has("descriptor") {
+		keys = append(keys, parameterKeys...)
+	}
+	if byPort {
+		keys = append(keys, "port")
+	}
+	var numbers []int
+	for _, key := range keys {
+		column, err := s.header.Take(key)
+		if err != nil && key != "category" && key != "name" {
+			return err
+		}
+		if key == "port" {
+			column.Key = "interface"
+		}
+		if column.Present() {
+			if s.columns = append(s.columns, column); !slices.Contains(wordKeys, key) {
+				numbers = append(numbers, column.At)
+			}
+		}
+	}
+	s.table.Learn(numbers...)
+	// Extra columns are allowed, but a misspelt optional one would change verdicts.
+	for _, ignored := range s.header.Ignored() {
+		word, _, _ := strings.Cut(strings.NewReplacer("_", " ", "(", " ", "[", " ").Replace(ignored.Text), " ")
+		for _, key := range []string{"cdvt", "conformance", "interface"} {
+			if ignored.Key == "" && !s.header.Has(key) && !strings.EqualFold(word, key) && suggest.IsSlip(word, key) {
+				return fmt.Errorf("unknown column %.40q: did you mean %q? If not, rename it", ignored.Text, key)
+			}
+		}
+	}
+	s.header.NameIgnored(&s.doubts)
+	if port := s.header.Find("port"); port.Present() && !byPort && !s.header.Has("interface") {
+		s.doubts.Notef("each contract holds on every interface: if the column %.40q has the capture's interface "+
+			"numbers, name it interface", port.Text)
+	}
+	return nil
+}
+
+// placeholders are what listings put where a contract has no such parameter.
+var placeholders = []string{"-", "--", "---", "–", "—", "n/a", "n.a.", "na", "none"}
+
+func (s *sheet) nextValues() (values, error) {
+	row, err := s.table.Next()
 	if err != nil {
 		return nil, err
 	}
-	values := map[string]string{}
-	for _, column := range columns {
-		value := row[column.at]
-		if column.isNumber() {
-			if value, err = table.Number(value); err != nil {
-				return nil, fmt.Errorf("%s: %w", column.key, err)
-			}
-		}
-		if value != "" && unicode.IsDigit(rune(value[len(value)-1])) && !unicode.IsLetter(rune(value[0])) {
-			value += column.unit
-		}
-		values[column.key] = value
-	}
-	return values, nil
-}
-
-func csvColumns(names []string) ([]csvColumn, error) {
-	var columns []csvColumn
-	var extra []string
-	has := map[string]bool{}
-	for i, name := range names {
-		column := csvColumn{at: i, key: name}
-		if key, unit, _ := strings.Cut(name, "_"); key == "pcr" || key == "scr" || key == "cdvt" {
-			column.key, column.unit = key, strings.ReplaceAll(unit, "_", "/")
-		} else if alias, ok := map[string]string{"vpi_vci": "vc", "mbs_cells": "mbs"}[name]; ok {
-			column.key = alias
-		}
+	v := values{}
+	for i := range s.columns {
+		column := &s.columns[i]
+		value := row[column.At]
 		switch {
-		case column.key != "format" && !slices.Contains(keys, column.key):
-			extra = append(extra, name)
-		case has[column.key]:
-			return nil, fmt.Errorf("two columns give %s: keep one", column.key)
-		default:
-			columns, has[column.key] = append(columns, column), true
-		}
-	}
-	// Extra columns are allowed, but a misspelt optional one would change verdicts without a word.
-	for _, key := range []string{"cdvt", "conformance", "interface"} {
-		for _, name := range extra {
-			if !has[key] && differingLetters(name, key) <= 2 && len(name) >= len(key)-1 && name[0] == key[0] {
-				return nil, fmt.Errorf("unknown column %q: did you mean %q? If not, rename it", name, key)
+		case value == "" || slices.Contains(placeholders, strings.ToLower(value)):
+			continue
+		case !slices.Contains(wordKeys, column.Key):
+			if value, err = s.number(row, column, v); err != nil {
+				return nil, fmt.Errorf("%s: %w", column.Key, err)
 			}
 		}
+		v[column.Key] = value
 	}
-	return columns, nil
+	return v, nil
 }
 
-// differingLetters counts the letters that one word has and the other lacks, in any order.
-func differingLetters(a, b string) int {
-	extra := 0
-	for _, letter := range a {
-		before, after, found := strings.Cut(b, string(letter))
-		if b = before + after; !found {
-			extra++
-		}
+// number returns a value with its unit: its own, that of a column of units or the next field, or its heading's.
+func (s *sheet) number(row []string, column *text.Heading, words values) (string, error) {
+	value, err := s.table.Number(row[column.At])
+	if err != nil {
+		return "", err
 	}
-	return extra + len(b)
+	key, unit := strings.TrimSuffix(column.Key, "0"), ""
+	switch {
+	case key != "pcr" && key != "scr" && key != "cdvt":
+		if value = text.WithoutZeroFraction(value); key != "mbs" {
+			return value, nil
+		}
+	case !text.IsBare(value):
+	case words[key+" unit"] != "":
+		unit = words[key+" unit"]
+	case column.At+1 < len(row) && column.IsUnit(row[column.At+1]):
+		unit = row[column.At+1]
+	case key != "cdvt" && !column.Unit.Given():
+		unit = words["rate unit"]
+	}
+	return column.Quantity(strings.TrimSpace(value + " " + unit))
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // Policy says which contract each connection of a capture has. A connection with none is unknown, and its cells get
-// the verdict that the policer was made with.
+// the verdict that the policer was made with, unless it is a management channel such as ILMI, whose cells pass.
 type Policy struct {
 	File    *File            // may be nil
 	Default *police.Contract // for each connection that the file does not list; may be nil
@@ -24,7 +24,14 @@ type Outcome struct {
 	Verdicts   [3]uint64 // by [police.Verdict]
 	// FirstViolation is the number, from 1 within the connection, of the first cell that broke the contract, or 0.
 	FirstViolation uint64
+	// VirtualPath is set if the outcome is that of a path's contract. The connection's VCI is then 0.
+	VirtualPath bool
+	// Management is the kind of a management channel that passed because no contract covers it, or "".
+	Management string
 }
+
+// Name returns VPI/VCI, or VPI/* for a virtual path.
+func (o *Outcome) Name() string { return connectionName(o.Connection.VC, o.VirtualPath) }
 
 // Violations returns the cells that were dropped, or tagged for a reason other than UBR.2's tagging of all.
 func (o *Outcome) Violations() uint64 {
@@ -60,7 +67,7 @@ func (p Policy) Police(capture *trace.Reader, policer police.Policer, judged Jud
 			return nil, err
 		}
 	}
-	slices.SortFunc(r.Connections, func(a, b Outcome) int { return a.Connection.Compare(b.Connection) })
+	slices.SortStableFunc(r.Connections, func(a, b Outcome) int { return a.Connection.Compare(b.Connection) })
 	if p.File != nil {
 		for _, entry := range p.File.Entries {
 			if !r.listed[entry.key()].used {
@@ -74,6 +81,7 @@ func (p Policy) Police(capture *trace.Reader, policer police.Policer, judged Jud
 type terms struct {
 	contract *police.Contract
 	profile  *police.Profile
+	isPath   bool
 	used     bool
 }
 
@@ -85,8 +93,11 @@ type run struct {
 	listed   map[entryKey]*terms
 	fallback terms
 	index    trace.Index
-	arrivals []police.Arrival
-	verdicts []police.Verdict
+	// outcomeOf has, by a connection's number in the index, its place in Connections and in the policer.
+	outcomeOf []police.Connection
+	paths     map[trace.Connection]police.Connection
+	arrivals  []police.Arrival
+	verdicts  []police.Verdict
 }
 
 // prepare converts every contract first, so that a bad one is refused before a long capture is read.
@@ -99,7 +110,7 @@ func (r *run) prepare(p Policy, clock datapath.Clock) (err error) {
 	if p.File == nil {
 		return nil
 	}
-	r.listed = map[entryKey]*terms{}
+	r.listed, r.paths = map[entryKey]*terms{}, map[trace.Connection]police.Connection{}
 	shared := map[police.Contract]*police.Profile{}
 	for i := range p.File.Entries {
 		entry := &p.File.Entries[i]
@@ -108,9 +119,25 @@ func (r *run) prepare(p Policy, clock datapath.Clock) (err error) {
 				return p.File.errorAt(entry.Line, "%w", err)
 			}
 		}
-		r.listed[entry.key()] = &terms{contract: &entry.Contract, profile: shared[entry.Contract]}
+		r.listed[entry.key()] = &terms{contract: &entry.Contract, profile: shared[entry.Contract], isPath: entry.VirtualPath}
 	}
 	return nil
+}
+
+// termsOf prefers a channel's own entry to its path's, and then one for its interface to one for any.
+func (r *run) termsOf(c trace.Connection) *terms {
+	for _, isPath := range []bool{false, true} {
+		if isPath {
+			c.VC.VCI = 0
+		}
+		if t := r.listed[entryKey{c, false, isPath}]; t != nil {
+			return t
+		}
+		if t := r.listed[entryKey{trace.Connection{VC: c.VC}, true, isPath}]; t != nil {
+			return t
+		}
+	}
+	return &r.fallback
 }
 
 func (r *run) admit(c trace.Connection) (int, error) {
@@ -118,19 +145,22 @@ func (r *run) admit(c trace.Connection) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", r.capture.Name(), err)
 	}
-	t := r.listed[entryKey{c, false}]
-	if t == nil {
-		t = r.listed[entryKey{trace.Connection{VC: c.VC}, true}]
+	t, place := r.termsOf(c), police.Connection(len(r.Connections))
+	if t.used = true; t.isPath {
+		c.VC.VCI = 0
+		if shared, known := r.paths[c]; known {
+			r.outcomeOf = append(r.outcomeOf, shared)
+			return number, nil
+		}
+		r.paths[c] = place
 	}
-	if t == nil {
-		t = &r.fallback
-	}
-	t.used = true
-	r.Connections = append(r.Connections, Outcome{Connection: c, Contract: t.contract})
+	r.outcomeOf = append(r.outcomeOf, place)
+	r.Connections = append(r.Connections, Outcome{Connection: c, Contract: t.contract, VirtualPath: t.isPath})
 	if t.profile == nil {
+		r.Connections[place].Management = c.VC.Management()
 		return number, nil
 	}
-	return number, r.policer.Set(police.Connection(number), t.profile)
+	return number, r.policer.Set(place, t.profile)
 }
 
 func (r *run) judge(records []trace.Record) (err error) {
@@ -147,7 +177,7 @@ func (r *run) judge(records []trace.Record) (err error) {
 			}
 		}
 		arrivals = append(arrivals, police.Arrival{
-			Time: r.capture.Tick(record.Time), Connection: police.Connection(number), CLP: record.Cell.Header.CLP(),
+			Time: r.capture.Tick(record.Time), Connection: r.outcomeOf[number], CLP: record.Cell.Header.CLP(),
 		})
 	}
 	r.arrivals, r.verdicts = arrivals, slices.Grow(r.verdicts[:0], len(arrivals))[:len(arrivals)]
@@ -156,7 +186,9 @@ func (r *run) judge(records []trace.Record) (err error) {
 	}
 	for i, verdict := range r.verdicts {
 		o := &r.Connections[arrivals[i].Connection]
-		o.Cells++
+		if o.Cells++; verdict != police.Pass && o.Management != "" {
+			verdict, r.verdicts[i] = police.Pass, police.Pass
+		}
 		if o.Verdicts[verdict]++; o.FirstViolation == 0 && o.Violations() > 0 {
 			o.FirstViolation = o.Cells
 		}

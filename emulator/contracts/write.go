@@ -1,13 +1,16 @@
 package contracts
 
 import (
-	"bufio"
 	"bytes"
+	"encoding/csv"
 	"fmt"
 	"io"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/internal/text"
 	"github.com/cellrig/cellrig/internal/yamlfile"
 )
 
@@ -22,24 +25,60 @@ type Descriptor struct {
 
 // Describe returns a contract as it is written.
 func Describe(c police.Contract) Descriptor {
-	d := Descriptor{Conformance: c.Conformance.String(), PCR: c.PCR.String(), CDVT: c.CDVT.String()}
-	if c.Conformance.HasSustained() {
-		d.SCR, d.MBS = c.SCR.String(), c.MBS
+	t := c.Text()
+	d := Descriptor{Conformance: t.Conformance, PCR: t.PCR, CDVT: t.CDVT, SCR: t.SCR}
+	if t.MBS != "" {
+		d.MBS = c.MBS
 	}
 	return d
 }
 
 // values follows the order of keys; what the entry does not have is empty.
 func (e *Entry) values() []string {
-	d := Describe(e.Contract)
-	var number, mbs string
+	t := e.Contract.Text()
+	var number, vpi, vci, vp string
 	if !e.AnyInterface {
 		number = fmt.Sprint(e.Interface)
 	}
-	if d.MBS != 0 {
-		mbs = fmt.Sprint(d.MBS)
+	if e.VirtualPath {
+		vp = fmt.Sprint(e.VC.VPI)
+	} else {
+		vpi, vci = fmt.Sprint(e.VC.VPI), fmt.Sprint(e.VC.VCI)
 	}
-	return []string{number, fmt.Sprint(e.VC.VPI), fmt.Sprint(e.VC.VCI), d.Conformance, d.PCR, d.CDVT, d.SCR, mbs}
+	return []string{number, vpi, vci, t.Conformance, unambiguous(t.PCR), t.CDVT, unambiguous(t.SCR), t.MBS, vp}
+}
+
+func unambiguous(rate string) string {
+	if text.IsAmbiguous(rate) {
+		return rate + "0"
+	}
+	return rate
+}
+
+// rows returns the file as a table with its header. It has a column for virtual paths only if it needs one.
+func (f *File) rows() [][]string {
+	columns := slices.Index(keys, "vp")
+	if slices.ContainsFunc(f.Entries, func(e Entry) bool { return e.VirtualPath }) {
+		columns++
+	}
+	rows := [][]string{append(slices.Clone(keys[:columns]), "format")}
+	for i := range f.Entries {
+		rows = append(rows, append(f.Entries[i].values()[:columns], fmt.Sprint(Format)))
+	}
+	return rows
+}
+
+// Writer returns the one of WriteYAML and its fellows that a file's name stands for: .csv, .tsv, .xlsx, or else YAML.
+func (f *File) Writer(name string) func(io.Writer) error {
+	switch strings.ToLower(filepath.Ext(name)) {
+	case ".csv":
+		return f.WriteCSV
+	case ".tsv":
+		return func(to io.Writer) error { return f.writeTable(to, '\t') }
+	case ".xlsx":
+		return func(to io.Writer) error { return text.WriteWorkbook(to, f.rows()) }
+	}
+	return f.WriteYAML
 }
 
 // WriteYAML writes the contracts with their exact values. It refuses more than could be read back.
@@ -63,11 +102,10 @@ func (f *File) WriteYAML(to io.Writer) error {
 }
 
 // WriteCSV is WriteYAML for CSV, which suits tens of thousands of connections.
-func (f *File) WriteCSV(to io.Writer) error {
-	w := bufio.NewWriter(to)
-	fmt.Fprintf(w, "%s,format\n", strings.Join(keys[:len(new(Entry).values())], ","))
-	for i := range f.Entries {
-		fmt.Fprintf(w, "%s,%d\n", strings.Join(f.Entries[i].values(), ","), Format)
-	}
-	return w.Flush()
+func (f *File) WriteCSV(to io.Writer) error { return f.writeTable(to, ',') }
+
+func (f *File) writeTable(to io.Writer, delimiter rune) error {
+	w := csv.NewWriter(to)
+	w.Comma = delimiter
+	return w.WriteAll(f.rows())
 }

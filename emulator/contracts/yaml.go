@@ -6,8 +6,12 @@ import (
 	"strings"
 
 	"github.com/cellrig/cellrig/internal/suggest"
+	"github.com/cellrig/cellrig/internal/text"
 	"github.com/cellrig/cellrig/internal/yamlfile"
 )
+
+// keys are those of one connection. The name is only for the reader.
+var keys = []string{"interface", "vpi", "vci", "conformance", "pcr", "cdvt", "scr", "mbs", "vp", "vc", "pcr0", "name"}
 
 func (b *builder) readYAML(data []byte) error {
 	if len(data) > yamlfile.MaxSize {
@@ -40,15 +44,17 @@ func (b *builder) readYAML(data []byte) error {
 		if err != nil {
 			return err
 		}
-		values := map[string]string{}
+		v := values{}
 		for _, key := range keys {
 			if value, ok := fields[key]; ok && value.Kind != yamlfile.Scalar {
 				return b.errorAt(value.Line, "%s takes one value", key)
 			} else if ok {
-				values[key] = strings.TrimSpace(value.Text)
+				if v[key] = strings.TrimSpace(value.Text); key == "pcr" || key == "pcr0" || key == "scr" || key == "mbs" {
+					text.NoteAmbiguous(&b.doubts, value.Line, v[key])
+				}
 			}
 		}
-		if err := b.add(item.Line, values); err != nil {
+		if err := b.add(item.Line, v); err != nil {
 			return err
 		}
 	}

@@ -1,10 +1,12 @@
 package trace
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
 // dagRecords is one of the formats that came before ERF: records of one size, each starting with an ERF timestamp and
@@ -40,6 +42,33 @@ func (d dagRecords) timesFollow(data []byte) bool {
 		previous, hasHeader = stamp, hasHeader || binary.BigEndian.Uint32(record[d.cellAt:]) != 0
 	}
 	return previous > first && hasHeader
+}
+
+// foreignDAGLink names the link of an old DAG trace that is not of ATM, or returns "". Those have records of 64 bytes
+// too. After the time, packet over SONET has two lengths of 4 bytes and an HDLC header, and Ethernet a length of 2
+// bytes and the frame (libtrace's legacy_pos_t and legacy_ether_t).
+func foreignDAGLink(data []byte) string {
+	const examined = 32
+	records, pos, ethernet := min(len(data)/legacyRecords.size, examined), 0, 0
+	for i := range records {
+		record := data[i*legacyRecords.size:][:legacyRecords.size]
+		if hdlc := binary.BigEndian.Uint16(record[16:]); (hdlc == 0xff03 || hdlc == 0x0f00 || hdlc == 0x8f00) &&
+			(binary.BigEndian.Uint16(record[12:]) == 0 || binary.BigEndian.Uint16(record[14:]) == 0) {
+			pos++
+		}
+		// Routed IP in a cell has its type and its header at the same places.
+		if _, isIP := frame.StatedIPLength(record[24:]); isIP && binary.BigEndian.Uint16(record[22:]) == 0x0800 &&
+			!bytes.HasPrefix(record[16:], routedLLC[:3]) {
+			ethernet++
+		}
+	}
+	switch {
+	case 2*pos > records:
+		return "packet over SONET"
+	case 2*ethernet > records:
+		return "Ethernet"
+	}
+	return ""
 }
 
 func (d dagRecords) decoder(r *Reader) func() error {

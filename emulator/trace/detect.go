@@ -19,14 +19,16 @@ func detect(start []byte) Format {
 	switch {
 	case len(start) < 4:
 		return ""
-	case pcapFlavourOf(start) != nil:
+	case pcapFileOf(start) != nil:
 		return Pcap
 	case binary.BigEndian.Uint32(start) == sectionBlock:
 		return PcapNG
-	case !text.IsBinary(text.Decode(start[:min(len(start), 1024)])):
+	case text.IsWorkbook(start) && !erfRecordsChain(start), !text.IsBinary(text.Decode(start[:min(len(start), 1024)])):
 		return CSV
 	case erfRecordsChain(start):
 		return ERF
+	case foreignDAGLink(start) != "":
+		return ""
 	case legacyRecords.timesFollow(start):
 		return LegacyATM
 	case headerRecords.timesFollow(start):
@@ -48,7 +50,7 @@ func erfRecordsChain(data []byte) bool {
 		if err != nil {
 			return false
 		}
-		if kind := data[8] & erfTypeMask; kind != erfPadding && kind != erfMetadata {
+		if kind := data[8] & erfTypeMask; kind < erfFirstReserved && kind != erfMetadata {
 			stamp := binary.LittleEndian.Uint64(data)
 			if previous != 0 && !isLikelyStep(previous, stamp) {
 				return false
@@ -85,12 +87,15 @@ func unrecognised(start []byte) error {
 	for _, known := range []struct{ magic, what, remedy string }{
 		{"\xfd7zXZ", "compressed with xz", "pipe it through xzcat and give - as the name"},
 		{"\x04\x22\x4d\x18", "compressed with lz4", "pipe it through lz4cat and give - as the name"},
-		{"PK\x03\x04", "a zip archive or a spreadsheet", "unpack it, or save it as CSV"},
-		{"\xd0\xcf\x11\xe0", "a spreadsheet", "save it as CSV"},
+		{"\xd0\xcf\x11\xe0", "a spreadsheet in the old .xls format", "save it as .xlsx or CSV"},
 	} {
 		if bytes.HasPrefix(start, []byte(known.magic)) {
 			return fmt.Errorf("the file is %s: %s", known.what, known.remedy)
 		}
+	}
+	if link := foreignDAGLink(start); link != "" {
+		return fmt.Errorf("the file is an old DAG trace of %s, not of ATM: to segment its packets, make it pcap with "+
+			"libtrace's traceconvert", link)
 	}
 	return errors.New("not a capture that cellrig knows (ERF, pcap, pcapng, legacy DAG ATM, atmhdr, CSV or " +
 		"times and sizes); if it is one, name its format with --format")

@@ -8,19 +8,20 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-	"github.com/google/gopacket/pcapgo"
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port/wire"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
 // putPacket writes an ERF record or an Ethernet frame to a file.
 type putPacket func(at datapath.Tick, data []byte) error
 
-func newContainer(to *bufio.Writer, format Format, link int) (put putPacket, flush func() error, err error) {
+func newContainer(to *bufio.Writer, format Format, link frame.Link) (put putPacket, flush func() error, err error) {
 	var write func(gopacket.CaptureInfo, []byte) error
 	switch format {
 	case ERF:
@@ -130,7 +131,7 @@ func (a *reassembler) put(r *Record) error {
 	return a.erf.put(&f.first, erfAAL5, erfChannelAAL5, f.frame)
 }
 
-func pseudowireEncoder(container putPacket, options WriteOptions) (func(*Record) error, error) {
+func (w *Writer) pseudowireEncoder(container putPacket, options WriteOptions) (func(*Record) error, error) {
 	if options.Label == 0 {
 		options.Label = wire.DefaultLabel
 	}
@@ -139,7 +140,7 @@ func pseudowireEncoder(container putPacket, options WriteOptions) (func(*Record)
 	}
 	first, err := newEncoder(0)
 	encoders := map[uint32]*wire.Encoder{0: first}
-	var frame []byte
+	var data []byte
 	return func(r *Record) (err error) {
 		encoder := encoders[r.Interface]
 		if encoder == nil {
@@ -148,8 +149,13 @@ func pseudowireEncoder(container putPacket, options WriteOptions) (func(*Record)
 			}
 			encoders[r.Interface] = encoder
 		}
-		frame = encoder.Append(frame[:0], []cell.Cell{r.Cell})
-		return container(r.Time, frame)
+		c := r.Cell
+		if options.ClearGFC && c.Header.GFC() != 0 {
+			c.Header &^= cell.Header(c.Header.GFC()) << 28
+			w.clearedGFC++
+		}
+		data = encoder.Append(data[:0], []cell.Cell{c})
+		return container(r.Time, data)
 	}, err
 }
 

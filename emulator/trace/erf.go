@@ -6,6 +6,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
 // An ERF record starts with a little-endian timestamp (8 bytes), a type, flags, and big-endian counts of the record's
@@ -22,6 +23,7 @@ const (
 	erfTypeMask      = 0x7f
 	erfHasExtension  = 0x80
 	erfInterfaceMask = 0x03
+	erfInterfaceBit2 = 0x40 // the third bit of the interface, on cards with more than four
 	erfVariableSize  = 0x04
 	erfErrorFlags    = 0x30
 
@@ -33,17 +35,17 @@ const (
 
 // The record types.
 const (
-	erfEthernet         = 2
-	erfCell             = 3
-	erfAAL5             = 4
-	erfChannelCell      = 7
-	erfChannelAAL5      = 9
-	erfColourEthernet   = 11
-	erfDSMEthernet      = 16
-	erfHashEthernet     = 20
-	erfMetadata         = 27
-	erfLastOrdinaryType = 29
-	erfPadding          = 48
+	erfEthernet       = 2
+	erfCell           = 3
+	erfAAL5           = 4
+	erfChannelCell    = 7
+	erfChannelAAL5    = 9
+	erfColourEthernet = 11
+	erfDSMEthernet    = 16
+	erfHashEthernet   = 20
+	erfMetadata       = 27
+	erfFirstReserved  = 32 // up to padding, these are for the card's own use
+	erfPadding        = 48
 )
 
 // dagTime rounds a timestamp in units of 2^-32 s to the nearest nanosecond.
@@ -55,7 +57,7 @@ func dagTime(stamp uint64) datapath.Tick {
 func erfSize(header []byte) (int, error) {
 	kind, size := header[8]&erfTypeMask, int(binary.BigEndian.Uint16(header[10:]))
 	switch {
-	case kind == 0 || kind > erfLastOrdinaryType && kind != erfPadding:
+	case kind == 0 || kind > erfPadding:
 		return 0, fmt.Errorf("corrupt record: there is no ERF type %d", kind)
 	case size < erfHeaderSize, (kind == erfCell || kind == erfChannelCell) && size > maxERFCellRecord:
 		return 0, fmt.Errorf("corrupt record: one of ERF type %d cannot be %d bytes long", kind, size)
@@ -64,7 +66,7 @@ func erfSize(header []byte) (int, error) {
 }
 
 func (r *Reader) decodeERF() error {
-	if r.survey.done && !r.options.RebuildFrames && r.spacer.backlog == 0 && r.decodePlainCells() {
+	if r.allowsFastPath() && r.decodePlainCells() {
 		return nil
 	}
 	header, err := r.header(erfHeaderSize)
@@ -79,39 +81,61 @@ func (r *Reader) decodeERF() error {
 	if err != nil {
 		return err
 	}
-	return r.counted(r.erfRecord(0, record, len(record)))
+	return r.counted(r.erfRecord(stream{}, record, len(record)))
 }
 
-// decodePlainCells is the fast path: it takes a run of whole type 3 records that have nothing to report.
-func (r *Reader) decodePlainCells() bool {
-	const (
-		checked = 0xff<<56 | erfErrorFlags<<48 | 0xffff<<16 // type, errors and losses
-		least   = erfHeaderSize + bareCellSize
-	)
-	data, free := r.in.window, r.ready[len(r.ready):min(cap(r.ready), batchSize)]
-	n := 0
-	for ; n < len(free) && len(data) >= least; n++ {
-		record := (*[least]byte)(data)
-		word := binary.BigEndian.Uint64(record[8:])
-		size := int(uint16(word >> 32))
-		if word&checked != erfCell<<56 || size < least || size > min(len(data), maxERFCellRecord) {
-			break
-		}
-		to := &free[n]
-		to.Time = dagTime(binary.LittleEndian.Uint64(record[:]))
-		to.Interface = uint32(word>>48) & erfInterfaceMask
-		to.Cell.Header = cell.Header(binary.BigEndian.Uint32(record[erfHeaderSize:]))
-		to.Cell.Payload = [cell.PayloadSize]byte(record[erfHeaderSize+cellHeaderSize:])
-		data = data[size:]
+func erfInterfaceOf(flags byte) uint32 {
+	return uint32(flags&erfInterfaceMask | flags&erfInterfaceBit2>>4)
+}
+
+// plainCellSize is the least size of a type 3 record with a whole cell.
+const plainCellSize = erfHeaderSize + bareCellSize
+
+// plainCell decodes a type 3 record that has nothing to report, and returns its size. For any other it returns 0.
+func plainCell(to *Record, record *[plainCellSize]byte) int {
+	const checked = 0xff<<56 | erfErrorFlags<<48 | 0xffff<<16 // type, errors and losses
+	word := binary.BigEndian.Uint64(record[8:])
+	size := int(uint16(word >> 32))
+	if word&checked != erfCell<<56 || size < plainCellSize || size > maxERFCellRecord {
+		return 0
 	}
+	to.Time = dagTime(binary.LittleEndian.Uint64(record[:]))
+	to.Interface = erfInterfaceOf(record[9])
+	to.Cell.Header = cell.Header(binary.BigEndian.Uint32(record[erfHeaderSize:]))
+	to.Cell.Payload = [cell.PayloadSize]byte(record[erfHeaderSize+cellHeaderSize:])
+	return size
+}
+
+func (r *Reader) allowsFastPath() bool {
+	return r.survey.done && !r.options.RebuildFrames && r.spacer.backlog == 0
+}
+
+func (r *Reader) freeRecords() []Record { return r.ready[len(r.ready):min(cap(r.ready), batchSize)] }
+
+// tookPlainCells adds n of the free records to the batch, and leaves the rest of the window unread.
+func (r *Reader) tookPlainCells(n int, rest []byte) bool {
 	r.ready = r.ready[:len(r.ready)+n]
 	r.tally.records += uint64(n)
-	r.in.consume(len(r.in.window) - len(data))
+	r.in.consume(len(r.in.window) - len(rest))
 	return n > 0
 }
 
+// decodePlainCells is the fast path: it takes a run of plain cells.
+func (r *Reader) decodePlainCells() bool {
+	data, free := r.in.window, r.freeRecords()
+	n := 0
+	for ; n < len(free) && len(data) >= plainCellSize; n++ {
+		size := plainCell(&free[n], (*[plainCellSize]byte)(data))
+		if size == 0 || size > len(data) {
+			break
+		}
+		data = data[size:]
+	}
+	return r.tookPlainCells(n, data)
+}
+
 // erfRecord decodes a record of a raw file, or one that a pcap or pcapng interface holds and may have cut short.
-func (r *Reader) erfRecord(outer uint32, record []byte, uncut int) error {
+func (r *Reader) erfRecord(from stream, record []byte, uncut int) error {
 	kind, flags := record[8]&erfTypeMask, record[9]
 	var subheaderSize int
 	switch kind {
@@ -144,13 +168,17 @@ func (r *Reader) erfRecord(outer uint32, record []byte, uncut int) error {
 		r.tally.counts[flaggedRecords]++
 	}
 	at, onWire := dagTime(binary.LittleEndian.Uint64(record)), int(binary.BigEndian.Uint16(record[14:]))
-	from, body := stream{outer: outer, inner: uint32(flags & erfInterfaceMask)}, record[start+subheaderSize:]
-	switch subheaderSize {
-	case erfEthernetPad:
-		return r.ethernet(packet{at, from, body[:min(len(body), onWire)], onWire})
-	case erfSubheaderSize:
+	body := record[start+subheaderSize:]
+	from.inner = erfInterfaceOf(flags)
+	switch {
+	case subheaderSize == erfEthernetPad:
+		return r.erfEthernet(&packet{frame.Bytes{Data: body[:min(len(body), onWire)], Length: onWire}, at, from, frame.UnknownFCS})
+	case r.onFrame != nil:
+		return r.skip(otherLinks)
+	case subheaderSize == erfSubheaderSize:
+		// Port and channel take the bits from the third up, so that of the interface moves to the top.
 		subheader := binary.BigEndian.Uint32(record[start:])
-		from.inner |= subheader>>erfPortShift&0xf<<2 | subheader&erfChannelMask<<6
+		from.inner = from.inner&erfInterfaceMask | subheader>>erfPortShift&0xf<<2 | (subheader&erfChannelMask<<6 ^ from.inner>>2<<15)
 		if kind == erfChannelCell && subheader&erfHECCorrected != 0 {
 			r.tally.counts[hecCorrected]++
 		}
@@ -169,11 +197,19 @@ func (r *Reader) erfRecord(outer uint32, record []byte, uncut int) error {
 	return r.putCell(Record{at, number, c})
 }
 
+// erfEthernet takes a cut frame's length to include the check sequence, which DAG cards keep.
+func (r *Reader) erfEthernet(p *packet) error {
+	if p.IsCut() {
+		p.fcs = 4
+	}
+	return r.linkFrame(frame.Ethernet, p)
+}
+
 func (r *Reader) erfInterface(from stream) (uint32, error) {
 	if r.format == ERF {
 		return from.inner, nil
 	}
-	return r.streams.number(from, from.inner)
+	return r.streams.number(&from, from.inner)
 }
 
 // erfFrame passes on a reassembled frame. Writers differ on whether the length on the wire counts the cell header.
@@ -188,7 +224,7 @@ func (r *Reader) erfFrame(first Record, body []byte, onWire int) error {
 	case len(body) < size:
 		r.tally.counts[cutFrames]++
 	}
-	frame := make(cell.Frame, size)
-	copy(frame, body)
-	return r.putFrame(first, frame)
+	whole := make(cell.Frame, size)
+	copy(whole, body)
+	return r.putFrame(first, whole)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
 // putCell passes on a captured cell.
@@ -55,8 +56,8 @@ func (r *Reader) putFrame(first Record, frame cell.Frame) error {
 
 // startedFrameLength returns the bytes of data in the frame that a cell starts, if that is a routed IP packet, or 0.
 func startedFrameLength(c *cell.Cell) int {
-	length, headerSize := ipLength(c.Payload[llcSize:])
-	if !bytes.HasPrefix(c.Payload[:], routedLLC) || headerSize == 0 || length < headerSize {
+	length, isIP := frame.StatedIPLength(c.Payload[llcSize:])
+	if !bytes.HasPrefix(c.Payload[:], routedLLC) || !isIP {
 		return 0
 	}
 	return llcSize + length

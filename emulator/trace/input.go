@@ -43,6 +43,14 @@ func (in *input) peek(n int) []byte {
 	return in.window
 }
 
+// peekAside is peek that leaves the bytes already consumed where they are, for a decoder that is still using them.
+func (in *input) peekAside(n int) []byte {
+	if len(in.window) < n {
+		in.buffer = nil
+	}
+	return in.peek(n)
+}
+
 func (in *input) consume(n int) {
 	in.window = in.window[n:]
 	in.offset += int64(n)

@@ -3,78 +3,62 @@ package trace
 import (
 	"bytes"
 	"encoding/binary"
-	"hash/crc32"
+	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
-// The link types of pcap and pcapng that are also written.
+// The link types of pcap and pcapng that hold ATM. Package frame knows the others.
 const (
-	linkEthernet = 1
-	linkERF      = 197
+	linkERF    frame.Link = 197
+	linkSunATM frame.Link = 123
 )
 
-// The Ethernet types.
-const (
-	typeIPv4        = 0x0800
-	typeIPv6        = 0x86dd
-	typeMPLS        = 0x8847
-	typeCustomerTag = 0x8100
-	typeServiceTag  = 0x88a8
-	typeOldService  = 0x9100
-)
+// linksWithoutVC are RFC 1483 and Classical IP, under their present and old numbers.
+var linksWithoutVC = []frame.Link{100, 11, 13, 106, 16, 18, 19}
 
-// packet is what is left of a captured packet as its headers are taken off.
+// packet is a captured packet and what its container says of it.
 type packet struct {
-	time   datapath.Tick
-	from   stream
-	data   []byte
-	length int // on the wire: more than the data if the capture cut it
+	frame.Bytes
+	time datapath.Tick
+	from stream
+	fcs  int // bytes of check sequence, or frame.UnknownFCS
 }
 
-func newPacket(at datapath.Tick, outer uint32, data []byte, onWire uint32) packet {
-	return packet{at, stream{outer: outer}, data, max(len(data), int(min(onWire, 1<<30)))}
+func captured(data []byte, onWire uint32) frame.Bytes {
+	return frame.Bytes{Data: data, Length: max(len(data), int(min(onWire, 1<<30)))}
 }
 
-func (p packet) after(n int) packet {
-	p.data, p.length = p.data[min(n, len(p.data)):], max(p.length-n, 0)
-	return p
+// packetState is what the reader remembers from packet to packet.
+type packetState struct {
+	decoder     frame.Decoder
+	flows       flowTable
+	pseudowires pseudowires
+	// Datagrams taken for cells without being told the port, by whether their HEC was right.
+	udpValid, udpInvalid uint64
+	// Packets of a link type without VPI/VCI, by whether they were bare cells.
+	rawCells, rawFrames uint64
+	scratch             []byte
 }
 
-func (p packet) first(n int) packet {
-	p.data, p.length = p.data[:min(n, len(p.data))], min(p.length, n)
-	return p
+func knowsLink(link frame.Link) bool {
+	return link == linkERF || link == linkSunATM || slices.Contains(linksWithoutVC, link) || frame.Knows(link)
 }
 
-// linkDecoder returns the decoder for a link type, or nil.
-func linkDecoder(link uint16) func(*Reader, packet) error {
-	switch link {
-	case linkEthernet:
-		return (*Reader).ethernet
-	case linkERF:
-		return (*Reader).wrappedERF
-	case 123:
-		return (*Reader).sunATM
-	case 100, 11, 13, 106, 16, 18, 19: // RFC 1483 and Classical IP, under their present and old numbers
-		return (*Reader).frameWithoutVC
-	case 101, 12, 14, 228, 229: // raw IP
-		return (*Reader).ip
-	case 0, 108: // BSD loopback
-		return func(r *Reader, p packet) error { return r.ip(p.after(4)) }
-	case 113: // Linux "any" device
-		return func(r *Reader, p packet) error { return r.typed(p, 14, 16) }
-	case 276: // its second version
-		return func(r *Reader, p packet) error { return r.typed(p, 0, 20) }
+func (r *Reader) linkPacket(link frame.Link, p *packet) error {
+	switch {
+	case link == linkERF:
+		return r.wrappedERF(p)
+	case frame.Knows(link):
+		return r.linkFrame(link, p)
+	case r.onFrame != nil || !knowsLink(link):
+		return r.skip(otherLinks)
+	case link == linkSunATM:
+		return r.sunATM(p)
 	}
-	return nil
-}
-
-func (r *Reader) linkPacket(link uint16, p packet) error {
-	if decode := linkDecoder(link); decode != nil {
-		return decode(r, p)
-	}
-	return r.skip(otherLinks)
+	return r.frameWithoutVC(p)
 }
 
 func (r *Reader) skip(what event) error {
@@ -82,84 +66,155 @@ func (r *Reader) skip(what event) error {
 	return nil
 }
 
-// wrappedERF ignores the container's time, which may be coarser than the record's.
-func (r *Reader) wrappedERF(p packet) error {
-	if len(p.data) < erfHeaderSize {
-		return r.badRecord("a packet is shorter than an ERF header")
+// linkFrame looks for cells in a frame: on a pseudowire, in a datagram, or made by segmentation.
+func (r *Reader) linkFrame(link frame.Link, p *packet) error {
+	f := r.packets.decoder.Decode(link, p.Bytes, p.fcs)
+	if p.from.index = f.Interface; f.Direction != frame.Unknown {
+		p.from.direction = f.Direction
 	}
-	if _, err := erfSize(p.data); err != nil {
-		return r.badRecord("%w", err)
+	if r.onFrame != nil {
+		return r.onFrame(p, f)
 	}
-	return r.erfRecord(p.from.outer, p.data, p.length)
+	if f.MPLS.Length > 0 {
+		if taken, err := r.mpls(p, f); taken {
+			return err
+		}
+	} else if taken, err := r.udpCell(p, f); taken {
+		return err
+	}
+	switch {
+	case f.IP.Length == 0 && !(r.options.SegmentAs.isBridged() && f.IsEthernet && r.segments()):
+		return r.skip(otherPackets)
+	case !r.segments():
+		return r.skip(ipPackets)
+	}
+	return r.segment(p, f)
 }
 
-func (r *Reader) sunATM(p packet) error {
+func (r *Reader) segments() bool { return !r.options.Segment.IsZero() }
+
+// wrappedERF ignores the container's time, which may be coarser than the record's.
+func (r *Reader) wrappedERF(p *packet) error {
+	if len(p.Data) < erfHeaderSize {
+		return r.badRecord("a packet is shorter than an ERF header")
+	}
+	if _, err := erfSize(p.Data); err != nil {
+		return r.badRecord("%w", err)
+	}
+	return r.erfRecord(p.from, p.Data, p.Length)
+}
+
+func (r *Reader) sunATM(p *packet) error {
 	const headerSize = 4
-	if len(p.data) < headerSize || p.length == headerSize {
+	if len(p.Data) < headerSize || p.Length == headerSize {
 		return r.badRecord("a SunATM packet has no data")
 	}
-	p.from.inner = uint32(p.data[0] >> 7) // the direction
-	number, err := r.streams.number(p.from, p.from.outer*2+p.from.inner)
+	p.from.inner = uint32(p.Data[0] >> 7) // the direction
+	number, err := r.streams.number(&p.from, p.from.outer*2+p.from.inner)
 	if err != nil {
 		return err
 	}
 	r.setLayout(cell.UNI)
-	vc := cell.VC{VPI: uint16(p.data[1]), VCI: binary.BigEndian.Uint16(p.data[2:])}
-	p = p.after(headerSize)
-	return r.putCaptured(userRecord(p.time, Connection{number, vc}), p)
+	vc := cell.VC{VPI: uint16(p.Data[1]), VCI: binary.BigEndian.Uint16(p.Data[2:])}
+	return r.putCaptured(userRecord(p.time, Connection{number, vc}), p.After(headerSize))
 }
 
-func (r *Reader) putCaptured(first Record, p packet) error {
-	if len(p.data) < p.length {
+func (r *Reader) putCaptured(first Record, data frame.Bytes) error {
+	if data.IsCut() {
 		r.tally.counts[cutFrames]++
 	}
-	return r.putData(first, p.data, p.length)
+	return r.putData(first, data.Data, data.Length)
 }
 
-// frameWithoutVC takes the data of an AAL5 frame whose connection the capture did not keep.
-func (r *Reader) frameWithoutVC(p packet) error {
-	if datagram, ok := parseIP(p); ok { // Classical IP captures may leave out the LLC header
-		return r.segment(datagram)
+// frameWithoutVC takes the data of an AAL5 frame whose connection the capture did not keep. dynamips, and so GNS3,
+// writes bare cells under the same link type.
+func (r *Reader) frameWithoutVC(p *packet) error {
+	if r.isRawCell(p) {
+		r.packets.rawCells++
+		return r.putRawCell(p, p.Data)
 	}
-	if p.length == 0 {
+	r.packets.rawFrames++
+	if f := r.packets.decoder.Decode(frame.RawIP, p.Bytes, 0); f.IP.Length > 0 {
+		return r.segment(p, f) // Classical IP captures may leave out the LLC header
+	}
+	if p.Length == 0 {
 		return r.badRecord("a packet has no data")
 	}
-	var carried flow
-	if datagram, ok := parseIP(p.after(llcSize)); ok && bytes.HasPrefix(p.data, routedLLC) {
-		carried = datagram.flow
+	var carried frame.Flow
+	if bytes.HasPrefix(p.Data, routedLLC) {
+		carried = r.packets.decoder.Decode(frame.RawIP, p.After(llcSize), 0).Flow
 	}
-	connection, err := r.flowConnection(carried)
+	connection, err := r.flowConnection(&p.from, carried)
 	if err != nil {
 		return err
 	}
-	return r.putCaptured(userRecord(p.time, connection), p)
+	return r.putCaptured(userRecord(p.time, connection), p.Bytes)
 }
 
-func (r *Reader) ethernet(p packet) error {
-	const typeAt, headerSize, checkSize = 12, 14, 4
-	// A kept check sequence would add four bytes to a pseudowire frame, just as a control word does.
-	if end := len(p.data) - checkSize; end > headerSize && len(p.data) == p.length &&
-		crc32.ChecksumIEEE(p.data[:end]) == binary.LittleEndian.Uint32(p.data[end:]) {
-		p = p.first(end)
+// isRawCell needs a right HEC, until cells have outnumbered frames. One frame of 53 bytes in 256 has one by chance, but
+// then it starts with an LLC or IP header.
+func (r *Reader) isRawCell(p *packet) bool {
+	if len(p.Data) != cell.Size || p.IsCut() {
+		return false
 	}
-	return r.typed(p, typeAt, headerSize)
+	if r.packets.rawCells > r.packets.rawFrames {
+		return true
+	}
+	length, isIP := frame.StatedIPLength(p.Data)
+	return cell.Header(binary.BigEndian.Uint32(p.Data)).HEC() == p.Data[cellHeaderSize] &&
+		!bytes.HasPrefix(p.Data, routedLLC[:3]) && (!isIP || length != cell.Size)
 }
 
-// typed decodes a packet whose header has an Ethernet type.
-func (r *Reader) typed(p packet, typeAt, headerSize int) error {
-	for len(p.data) >= headerSize {
-		kind := binary.BigEndian.Uint16(p.data[typeAt:])
-		p = p.after(headerSize)
-		switch kind {
-		case typeIPv4, typeIPv6:
-			return r.ip(p)
-		case typeMPLS:
-			return r.mpls(p)
-		case typeCustomerTag, typeServiceTag, typeOldService:
-			typeAt, headerSize = 2, 4
-		default:
-			return r.skip(otherPackets)
+// putRawCell passes on a cell of 53 bytes. One wrong header bit is corrected, and a cell with more is left out.
+func (r *Reader) putRawCell(p *packet, data []byte) (err error) {
+	record := Record{Time: p.time}
+	if record.Interface, err = r.streams.own(&p.from); err != nil {
+		return err
+	}
+	if !r.layoutFixed {
+		r.setLayout(cell.NNI)
+		r.guessedNNI = true
+	}
+	switch record.Cell.Decode((*[cell.Size]byte)(data)) {
+	case cell.HECUncorrectable:
+		return r.skip(hecDiscarded)
+	case cell.HECCorrected:
+		r.tally.counts[hecCorrected]++
+	}
+	return r.putCell(record)
+}
+
+// udpCell takes a datagram that is one cell with its HEC, as dynamips sends them. Unless the port was given, a flow
+// must start with a correct HEC, between ports that belong to no well-known service.
+func (r *Reader) udpCell(p *packet, f *frame.Frame) (taken bool, err error) {
+	const firstFreePort = 1024
+	data := f.UDP.Data
+	if len(data) != cell.Size || f.UDP.IsCut() {
+		return false, nil
+	}
+	carrier := *p
+	carrier.from.flow = f.Flow
+	source, destination := f.Flow.Source.Port(), f.Flow.Destination.Port()
+	switch port := r.options.UDPPort; {
+	case port != 0:
+		if port != source && port != destination {
+			return false, nil
 		}
+	case r.segments() && !r.options.RebuildFrames, min(source, destination) < firstFreePort:
+		return false, nil
+	case cell.Header(binary.BigEndian.Uint32(data)).HEC() == data[cellHeaderSize]:
+		r.packets.udpValid++
+	case r.streams.has(&carrier.from):
+		r.packets.udpInvalid++
+	default:
+		return false, nil
 	}
-	return r.skip(otherPackets)
+	return true, r.putRawCell(&carrier, data)
+}
+
+// udpIsDoubtful reports whether the cells found in UDP could be chance: one such datagram in 256 has a right HEC.
+func (s *packetState) udpIsDoubtful(ordinaryPackets uint64) bool {
+	const convincing = 4
+	others := s.udpInvalid + ordinaryPackets
+	return s.udpValid > 0 && len(s.pseudowires.byStream) == 0 && others > s.udpValid && s.udpValid < convincing+others/64
 }

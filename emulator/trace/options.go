@@ -26,8 +26,10 @@ type Options struct {
 	// Segment is the rate at which each connection sends the cells of its frames and packets.
 	// IP packets are passed over without it.
 	Segment datapath.Rate
-	// SegmentVC is the connection of packets that have none of their own. Zero is 0/32.
+	// SegmentVC is the connection of packets, and of one-to-one pseudowires, which do not name one. Zero is 0/32.
 	SegmentVC cell.VC
+	// SegmentAs is what goes before each packet in its frame.
+	SegmentAs Multiprotocol
 	// PerFlow gives each IP flow its own connection, counting up from SegmentVC.
 	PerFlow bool
 	// RebuildFrames makes a whole frame of each cell that starts an IP packet, for captures of first cells only.
@@ -35,7 +37,9 @@ type Options struct {
 
 	// ControlWord says whether pseudowire frames have one. If it is nil, each frame's length must settle it.
 	ControlWord *bool
-	// Label, unless zero, is the only pseudowire to read.
+	// Mode is that of the pseudowires. If it is nil, the first frames of each must settle it.
+	Mode *wire.Mode
+	// Label, unless zero, is the only pseudowire to read. Flow labels may stand below it.
 	Label uint32
 	// UDPPort, unless zero, is the only source or destination port whose datagrams are cells.
 	UDPPort uint16
@@ -70,9 +74,18 @@ var optionSetters = map[string]func(o *Options, value string) error{
 		o.SegmentVC, err = ParseVC(value)
 		return err
 	},
+	"segment_as": func(o *Options, value string) (err error) {
+		o.SegmentAs, err = parseMultiprotocol(value)
+		return err
+	},
+	"pw_mode": func(o *Options, value string) error {
+		mode, err := wire.ParseMode(value)
+		o.Mode = &mode
+		return err
+	},
 	"control_word": func(o *Options, value string) error {
 		o.ControlWord = new(bool)
-		return setSwitch(o.ControlWord, value)
+		return text.SetSwitch(o.ControlWord, value)
 	},
 	"pw_label": func(o *Options, value string) error {
 		label, err := text.Whole(value, wire.MinLabel, wire.MaxLabel)
@@ -84,9 +97,9 @@ var optionSetters = map[string]func(o *Options, value string) error{
 		o.UDPPort = uint16(port)
 		return err
 	},
-	"per_flow":       func(o *Options, value string) error { return setSwitch(&o.PerFlow, value) },
-	"rebuild_frames": func(o *Options, value string) error { return setSwitch(&o.RebuildFrames, value) },
-	"keep_going":     func(o *Options, value string) error { return setSwitch(&o.KeepGoing, value) },
+	"per_flow":       func(o *Options, value string) error { return text.SetSwitch(&o.PerFlow, value) },
+	"rebuild_frames": func(o *Options, value string) error { return text.SetSwitch(&o.RebuildFrames, value) },
+	"keep_going":     func(o *Options, value string) error { return text.SetSwitch(&o.KeepGoing, value) },
 }
 
 // OptionKeys returns the keys that [Options.Set] knows.
@@ -101,21 +114,9 @@ func (o *Options) Set(key, value string) error {
 	return set(o, strings.TrimSpace(value))
 }
 
-func setSwitch(to *bool, value string) error {
-	switch strings.ToLower(value) {
-	case "true", "yes", "on", "1":
-		*to = true
-	case "false", "no", "off", "0":
-		*to = false
-	default:
-		return fmt.Errorf("%q is neither yes nor no", value)
-	}
-	return nil
-}
-
-// ParseVC reads a VPI/VCI such as 10/103. It refuses 0/0, which is no connection.
+// ParseVC reads a VPI/VCI such as 10/103, or 10.103 as Linux and Junos write it. It refuses 0/0, which is no connection.
 func ParseVC(typed string) (cell.VC, error) {
-	path, channel, _ := strings.Cut(typed, "/")
+	path, channel, _ := strings.Cut(strings.Replace(typed, ".", "/", 1), "/")
 	vpi, vpiErr := strconv.ParseUint(strings.TrimSpace(path), 10, 12)
 	vci, vciErr := strconv.ParseUint(strings.TrimSpace(channel), 10, 16)
 	if vpiErr != nil || vciErr != nil || vpi+vci == 0 {

@@ -6,29 +6,36 @@ import (
 	"fmt"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
 // The pcap and pcapng readers are our own because pcapgo misreads binary time resolutions, takes some cut files as
-// whole, keeps 8 bits of the link type and does not tell where in the file it stopped.
+// whole and does not tell where in the file it stopped.
 
-const pcapFileHeaderSize = 24
+const (
+	pcapFileHeaderSize   = 24
+	pcapRecordHeaderSize = 16
+)
 
-// pcapFlavour is what a file's magic number tells.
-type pcapFlavour struct {
+// pcapFile is what a file's header tells.
+type pcapFile struct {
 	order      binary.ByteOrder
 	unit       datapath.Tick
 	headerSize int
+	link       frame.Link
+	fcs        int
 }
 
-func pcapFlavourOf(start []byte) *pcapFlavour {
+// pcapFileOf returns what the magic number tells, or nil.
+func pcapFileOf(start []byte) *pcapFile {
 	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
 		switch order.Uint32(start) {
 		case 0xa1b2c3d4:
-			return &pcapFlavour{order, 1000, 16}
+			return &pcapFile{order: order, unit: 1000, headerSize: pcapRecordHeaderSize}
 		case 0xa1b23c4d:
-			return &pcapFlavour{order, 1, 16}
+			return &pcapFile{order: order, unit: 1, headerSize: pcapRecordHeaderSize}
 		case 0xa1b2cd34: // the patched libpcap of old Linux systems
-			return &pcapFlavour{order, 1000, 24}
+			return &pcapFile{order: order, unit: 1000, headerSize: 24}
 		}
 	}
 	return nil
@@ -38,39 +45,73 @@ func tooLong(size uint32) error {
 	return fmt.Errorf("corrupt record: it claims %d bytes, and the limit is %d", size, MaxRecord)
 }
 
-func (r *Reader) pcapDecoder() (func() error, error) {
+func (r *Reader) readPcapHeader() (*pcapFile, error) {
+	// Above the link type, this bit says that the top four are the check sequence's length in words of 16 bits.
+	const declaresFCS = 1 << 26
 	fileHeader, err := r.take(pcapFileHeaderSize)
 	if err != nil {
 		return nil, err
 	}
-	f := pcapFlavourOf(fileHeader)
+	f := pcapFileOf(fileHeader)
 	if f == nil {
 		return nil, errors.New("not a pcap file: leave out --format to have it recognised")
 	}
-	link := uint16(f.order.Uint32(fileHeader[20:]))
-	if linkDecoder(link) == nil {
-		return nil, fmt.Errorf("%w: its link type, %d, is neither ATM nor Ethernet nor IP", ErrNoCells, link)
+	word := f.order.Uint32(fileHeader[20:])
+	if f.link, f.fcs = frame.Link(word), frame.UnknownFCS; word&declaresFCS != 0 && word>>28 != 0 {
+		f.fcs = int(word>>28) * 2
 	}
+	if !knowsLink(f.link) {
+		return nil, fmt.Errorf("%w: its link type, %d, is neither ATM nor Ethernet nor IP", ErrNoCells, f.link)
+	}
+	return f, nil
+}
+
+func (f *pcapFile) decoder(r *Reader) func() error {
+	holdsPlainCells := f.link == linkERF && f.order == binary.LittleEndian && f.headerSize == pcapRecordHeaderSize
+	p := new(packet)
 	return func() error {
+		if holdsPlainCells && r.allowsFastPath() && f.decodePlainCells(r) {
+			return nil
+		}
 		header, err := r.header(f.headerSize)
 		if err != nil {
 			return err
 		}
 		fraction := datapath.Tick(f.order.Uint32(header[4:])) * f.unit
 		at := datapath.Tick(f.order.Uint32(header))*second + fraction
-		captured, onWire := f.order.Uint32(header[8:]), f.order.Uint32(header[12:])
+		size, onWire := f.order.Uint32(header[8:]), f.order.Uint32(header[12:])
 		switch {
-		case captured > MaxRecord:
-			return r.damage(tooLong(captured))
+		case size > MaxRecord:
+			return r.damage(tooLong(size))
 		case fraction > second:
 			return r.damage(errors.New("corrupt record: the fraction of its time is more than a second"))
-		case captured == 0 && onWire == 0:
+		case size == 0 && onWire == 0:
 			return r.damage(errors.New("corrupt record: it has no length"))
 		}
-		record, err := r.take(f.headerSize + int(captured))
+		record, err := r.take(f.headerSize + int(size))
 		if err != nil {
 			return err
 		}
-		return r.counted(r.linkPacket(link, newPacket(at, 0, record[f.headerSize:], onWire)))
-	}, nil
+		*p = packet{Bytes: captured(record[f.headerSize:], onWire), time: at, fcs: f.fcs}
+		return r.counted(r.linkPacket(f.link, p))
+	}
+}
+
+// decodePlainCells is the fast path for ERF cell records in a little-endian file. It takes those of interfaces that
+// have been met, and have kept their own number.
+func (f *pcapFile) decodePlainCells(r *Reader) bool {
+	const least = pcapRecordHeaderSize + plainCellSize
+	data, free := r.in.window, r.freeRecords()
+	n := 0
+	for ; n < len(free) && len(data) >= least; n++ {
+		size := pcapRecordHeaderSize + int(binary.LittleEndian.Uint32(data[8:]))
+		if size < least || size > min(len(data), MaxRecord) ||
+			datapath.Tick(binary.LittleEndian.Uint32(data[4:]))*f.unit > second ||
+			plainCell(&free[n], (*[plainCellSize]byte)(data[pcapRecordHeaderSize:])) == 0 ||
+			r.streams.plain>>free[n].Interface&1 == 0 {
+			break
+		}
+		data = data[size:]
+	}
+	return r.tookPlainCells(n, data)
 }

@@ -7,9 +7,12 @@ import (
 	"io/fs"
 	"iter"
 	"os"
+	"strings"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/doubt"
+	"github.com/cellrig/cellrig/internal/frame"
 )
 
 // batchSize is how many cells are decoded ahead.
@@ -25,7 +28,11 @@ type Reader struct {
 	compressed bool
 
 	// decode reads at least one record of the file and passes on what it holds, or returns io.EOF.
-	decode      func() error
+	decode func() error
+	// decoderFor gives another reader a decode function that goes on from the same place, in a file of packets.
+	decoderFor func(*Reader) func() error
+	// onFrame, if set, gets every frame in place of the search for cells. Records of ATM are then passed over.
+	onFrame     func(*packet, *frame.Frame) error
 	recordStart int64
 	ready       []Record
 	taken       int // of ready
@@ -33,12 +40,14 @@ type Reader struct {
 
 	layout      cell.Layout
 	layoutFixed bool
+	guessedNNI  bool       // for bare cells, which could be of either layout
 	slots       *slotScale // set if the file counts time in slots
 	streams     streams
 	packets     packetState
 	spacer      spacer
 	survey      firstCellSurvey
 	tally       tally
+	doubts      doubt.Log
 }
 
 // Open opens a capture and reads as far as its first cells; "-" is standard input.
@@ -77,7 +86,7 @@ func NewReader(from io.Reader, name string, options Options) (*Reader, error) {
 		}
 		from = w
 	}
-	r := &Reader{name: name, options: options.withDefaults(), in: &input{from: from}}
+	r := &Reader{name: name, options: options.withDefaults(), in: &input{from: from}, doubts: doubt.Log{Source: name}}
 	if options.Layout != nil {
 		r.setLayout(*options.Layout)
 	}
@@ -120,15 +129,18 @@ func (r *Reader) start() (err error) {
 	}
 	switch r.format {
 	case ERF:
-		r.decode = r.decodeERF
+		r.decoderFor = func(r *Reader) func() error { return r.decodeERF }
 	case LegacyATM:
 		r.decode = legacyRecords.decoder(r)
 	case ATMHeader:
 		r.decode = headerRecords.decoder(r)
 	case Pcap:
-		r.decode, err = r.pcapDecoder()
+		var file *pcapFile
+		if file, err = r.readPcapHeader(); err == nil {
+			r.decoderFor = file.decoder
+		}
 	case PcapNG:
-		r.decode = (&pcapngDecoder{Reader: r}).next
+		r.decoderFor = (&pcapngDecoder{Reader: r}).decoder
 	case CSV, Sizes:
 		r.decode, err = r.textDecoder()
 	case "":
@@ -138,6 +150,9 @@ func (r *Reader) start() (err error) {
 		err = unrecognised(start)
 	default:
 		err = unknownFormat(string(r.format))
+	}
+	if r.decoderFor != nil {
+		r.decode = r.decoderFor(r)
 	}
 	return err
 }
@@ -308,10 +323,11 @@ func (r *Reader) Tick(time datapath.Tick) datapath.Tick {
 
 // Describe returns the flow, pseudowire or direction that a connection came from, if the capture tells.
 func (r *Reader) Describe(c Connection) string {
-	if flow, ok := r.packets.flowOf[c]; ok {
-		return flow.String()
+	from := r.streams.describe(c.Interface)
+	if flow, ok := r.packets.flows.flowOf[c.VC]; ok && r.streams.byNumber[c.Interface].label == 0 {
+		return strings.TrimSuffix(flow.String()+", "+from, ", ")
 	}
-	return r.streams.describe(c.Interface)
+	return from
 }
 
 // Close closes the file.

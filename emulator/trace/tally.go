@@ -2,11 +2,13 @@ package trace
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/doubt"
 )
 
 // event is something that the user should hear the number of.
@@ -20,6 +22,7 @@ const (
 	otherLinks
 	otherERF
 	oversizePackets
+	controlFrames
 	metadata
 
 	lostRecords
@@ -32,6 +35,10 @@ const (
 	trailedFrames
 	framesBack
 	notRebuilt
+	missingFrames
+	lateFrames
+	splitPackets
+	orphanFragments
 	eventCount
 )
 
@@ -46,6 +53,7 @@ var eventText = [eventCount]struct{ noun, rest string }{
 	otherLinks:      {"packet", " of a link type that cellrig does not read"},
 	otherERF:        {"ERF record", " of other types than ATM cell, AAL5 and Ethernet"},
 	oversizePackets: {"packet", " too long for an AAL5 frame"},
+	controlFrames:   {"frame", " of a pseudowire's control channel, such as BFD"},
 	metadata:        {"metadata or padding record", ""},
 
 	lostRecords:    {"record", " lost by the capture card, by its own count: later verdicts may be too lenient"},
@@ -58,6 +66,12 @@ var eventText = [eventCount]struct{ noun, rest string }{
 	trailedFrames:  {"pseudowire frame", " with bytes after the last cell, which were ignored"},
 	framesBack:     {"frame", " whose time steps back on its connection, sent after the frame before"},
 	notRebuilt:     {"user cell", " with no start of an IP packet to rebuild from, kept as captured"},
+	missingFrames: {"pseudowire frame", " missing by the sequence numbers, lost on the link or by the capture: " +
+		"later verdicts may be too lenient"},
+	lateFrames:   {"pseudowire frame", " repeated or out of order by the sequence numbers, and kept"},
+	splitPackets: {"packet", " too long for one AAL5 frame, split into several"},
+	orphanFragments: {"IP fragment", " whose first part had not come, put in the flow last fragmented between " +
+		"the same hosts, or else in one with port 0"},
 }
 
 // tally is what the reader has met.
@@ -126,41 +140,41 @@ func (r *Reader) FirstCellsOnly() bool { return r.survey.firstOnly() }
 
 // Warnings returns what the user should know about the part read so far, each as a line that names the file.
 func (r *Reader) Warnings() []string {
-	var warnings []string
-	add := func(format string, args ...any) {
-		warnings = append(warnings, r.name+": "+fmt.Sprintf(format, args...))
-	}
-	t := &r.tally
+	t, log := &r.tally, doubt.Log{Source: r.name}
+	var damage doubt.Log // which names the file itself
 	if t.firstBad != nil {
-		warnings = append(warnings, fmt.Sprintf("%s; skipped %s in all", t.firstBad.describe(),
-			plural(t.skippedBad, "bad record")))
+		damage.Notef("%s; skipped %s in all", t.firstBad.describe(), plural(t.skippedBad, "bad record"))
 	}
 	if t.stoppedAt != nil {
-		warnings = append(warnings, t.stoppedAt.describe()+"; only the good part before it was used")
+		damage.Notef("%s; only the good part before it was used", t.stoppedAt.describe())
 	}
 	if r.FirstCellsOnly() && !r.options.RebuildFrames {
-		add("holds only the first cell of each AAL5 frame, so its cell rates are too low; " +
+		log.Notef("holds only the first cell of each AAL5 frame, so its cell rates are too low; " +
 			"--rebuild-frames restores the other cells")
 	}
-	if r.spacer.used && r.options.Segment.IsZero() && !r.options.RebuildFrames {
-		add("holds frames with no times for their cells, which were spaced at %s; --segment sets another rate",
+	if r.spacer.used && !r.segments() && !r.options.RebuildFrames {
+		log.Notef("holds frames with no times for their cells, which were spaced at %s; --segment sets another rate",
 			r.options.Link.LinkName())
 	}
 	if t.stepsBack > 0 {
-		add("time steps back at %s, first at cell %d, by at most %v; each keeps its own time and its place in the file",
-			plural(t.stepsBack, "cell"), t.firstStepBack, time.Duration(min(t.largestStepBack, 1<<63-1)))
+		log.Notef("time steps back at %s, first at cell %d, by at most %v; each keeps its own time and its place in "+
+			"the file", plural(t.stepsBack, "cell"), t.firstStepBack, time.Duration(min(t.largestStepBack, 1<<63-1)))
 	}
-	if t.headerBits.GFC() != 0 && r.layout == cell.UNI && r.options.Layout == nil && r.format != CSV {
-		add("some headers have GFC bits set; if they are the top of a 12-bit VPI, give --layout nni")
+	switch {
+	case t.headerBits.GFC() == 0 || r.options.Layout != nil || r.format == CSV:
+	case r.layout == cell.UNI:
+		log.Notef("some headers have GFC bits set; if they are the top of a 12-bit VPI, give --layout nni")
+	case r.guessedNNI:
+		log.Notef("some VPIs are above 255; if their top four bits are the GFC of a UNI, give --layout uni")
 	}
 	for e := range eventCount {
 		switch {
 		case t.counts[e] == 0 || e == metadata:
 		case e < metadata:
-			add("skipped %s", t.sentence(e))
+			log.Notef("skipped %s"+eventText[e].rest, plural(t.counts[e], eventText[e].noun))
 		default:
-			add("%s", t.sentence(e))
+			log.Notef("%s"+eventText[e].rest, plural(t.counts[e], eventText[e].noun))
 		}
 	}
-	return warnings
+	return slices.Concat(damage.Warnings(), r.doubts.Warnings(), log.Warnings())
 }

@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
+	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/frame"
 	"github.com/cellrig/cellrig/internal/text"
 )
 
@@ -20,40 +22,80 @@ type textDecoder struct {
 	table   *text.Table
 	columns *columns
 	row     []string
-	rowErr  error // the first fault in the row
+	rowErr  error       // the first fault in the row
+	times   *text.Times // nil if there are slots instead
 	scale   *slotScale
+	// fromTshark is set for tshark's fields, where a row is a packet with any number of cells.
+	fromTshark bool
 }
 
 func (r *Reader) textDecoder() (decode func() error, err error) {
-	d := &textDecoder{Reader: r, table: text.NewTable(r.in)}
-	if d.columns, err = findTable(d.table); err != nil {
+	d := &textDecoder{Reader: r}
+	if d.table, d.columns, err = r.findTable(); err != nil {
 		return nil, err
 	}
-	d.table.Learn(d.columns.at[:payloadColumn]...)
-	if d.columns.has(slotColumn) && !d.columns.has(timeColumn) {
+	c := d.columns
+	if d.fromTshark = strings.HasPrefix(c.vci.Text, "atm."); d.fromTshark {
+		d.table.Learn(c.time.At)
+	} else {
+		d.table.Learn(c.time.At, c.slot.At, c.vpi.At, c.vci.At, c.clp.At, c.pti.At, c.gfc.At, c.size.At)
+	}
+	switch {
+	case c.slot.Present():
 		if d.scale, err = newSlotScale(r.options.Link); err != nil {
 			return nil, err
 		}
+	case c.areCells():
+		d.times = d.table.Times(c.time, "")
+	default:
+		d.times = d.table.Times(c.time, "s")
 	}
-	if !d.columns.areCells() {
-		if r.format = Sizes; r.options.Segment.IsZero() {
+	if !c.areCells() {
+		if r.format = Sizes; !r.segments() {
 			return nil, fmt.Errorf("%w, only the times and sizes of packets: %s", ErrNoCells, segmentHint)
 		}
+		d.nameGuesses()
 		return func() error { return d.next(d.packetRow) }, nil
 	}
 	if r.format = CSV; !r.options.RebuildFrames {
 		r.slots = d.scale
 	}
-	if d.columns.has(gfcColumn) {
+	if c.gfc.Present() {
 		r.setLayout(cell.UNI)
 	}
 	r.setLayout(cell.NNI)
+	if d.fromTshark {
+		return func() error { return d.next(d.tsharkRow) }, nil
+	}
 	return func() error { return d.next(d.cellRow) }, nil
+}
+
+var otherUnit = regexp.MustCompile(`(?i)(?:^|\PL)([mnuµμ]s(?:ecs?)?|(?:milli|micro|nano)sec(?:ond)?s?|k?bits|kB|KiB)(?:\PL|$)`)
+
+// nameGuesses warns of what a table of sizes leaves open.
+func (d *textDecoder) nameGuesses() {
+	c := d.columns
+	if c.linkHeader > 0 {
+		d.doubts.Notef("the column %.40q was taken as the length of an Ethernet frame, and %d bytes were taken off: "+
+			"for other links, export ip.len", c.size.Text, c.linkHeader)
+	}
+	if c.time.Unit.Given() || c.slot.Present() {
+		return
+	}
+	for i, line := range d.table.Above() {
+		if found := otherUnit.FindStringSubmatch(line); found != nil {
+			d.doubts.Linef(i+1, "it mentions %q, but the rows were read as seconds and bytes: for other units, give "+
+				"them a header such as time_ms size_bytes", found[1])
+		}
+	}
 }
 
 func (d *textDecoder) next(decodeRow func() error) (err error) {
 	d.rowErr = nil
 	if d.row, err = d.table.Next(); errors.Is(err, io.EOF) {
+		if d.times != nil {
+			d.times.Finish()
+		}
 		return err
 	}
 	_, skippable := errors.AsType[text.RowError](err)
@@ -68,87 +110,147 @@ func (d *textDecoder) next(decodeRow func() error) (err error) {
 	return damage
 }
 
-func (d *textDecoder) fault(kind column, err error) {
+func (d *textDecoder) fault(column *text.Heading, err error) {
 	if err != nil && d.rowErr == nil {
-		d.rowErr = fmt.Errorf("%s: %w", d.columns.names[d.columns.at[kind]], err)
+		d.rowErr = fmt.Errorf("%.40s: %w", column.Text, err)
 	}
 }
 
-func (d *textDecoder) field(kind column) string {
-	if !d.columns.has(kind) {
+func (d *textDecoder) field(column *text.Heading) string {
+	if !column.Present() {
 		return ""
 	}
-	return d.row[d.columns.at[kind]]
+	return d.row[column.At]
 }
 
-func (d *textDecoder) number(kind column) string {
-	if d.field(kind) == "" {
-		d.fault(kind, errors.New("the value is missing"))
-	}
-	number, err := d.table.Number(d.field(kind))
-	d.fault(kind, err)
-	return number
-}
-
-func (d *textDecoder) whole(kind column, least, most uint64) uint64 {
-	n, err := text.Whole(d.number(kind), least, most)
-	d.fault(kind, err)
+func (d *textDecoder) whole(column *text.Heading, most uint64) uint64 {
+	n, err := d.table.Whole(d.row, column, 0, most)
+	d.fault(column, err)
 	return n
 }
 
 // optional is whole for a column that may be absent or empty.
-func (d *textDecoder) optional(kind column, most uint64) uint64 {
-	if d.field(kind) == "" {
+func (d *textDecoder) optional(column *text.Heading, most uint64) uint64 {
+	if d.field(column) == "" {
 		return 0
 	}
-	return d.whole(kind, 0, most)
+	return d.whole(column, most)
 }
 
 func (d *textDecoder) time() datapath.Tick {
-	if d.scale != nil {
-		at, ok := d.scale.time(d.whole(slotColumn, 0, math.MaxInt64))
-		if !ok {
-			d.fault(slotColumn, outOfRange(d.field(slotColumn)))
-		}
+	if d.times != nil {
+		at, err := d.times.Read(d.row)
+		d.fault(&d.columns.time, err)
 		return at
 	}
-	kind, shift := timeColumn, d.columns.timeShift
-	if !d.columns.has(kind) {
-		kind, shift = bareTimeColumn, timeUnits["s"]
+	slot := &d.columns.slot
+	at, ok := d.scale.time(d.whole(slot, math.MaxInt64))
+	if !ok {
+		d.fault(slot, text.TimeOutOfRange(d.field(slot)))
 	}
-	field := d.number(kind)
-	number := strings.TrimRightFunc(field, unicode.IsLetter)
-	if unit := field[len(number):]; unit != "" {
-		own, known := timeUnits[strings.ToLower(unit)]
-		if !known {
-			d.fault(kind, notATime(field))
-		}
-		number, shift = strings.TrimSpace(number), own
-	} else if kind == bareTimeColumn && d.format == CSV {
-		d.fault(kind, errors.New("the unit is not given: name the column time_ns, time_us, time_ms, time_s or slot"))
-	}
-	at, err := parseDecimal(number, shift)
-	d.fault(kind, err)
 	return at
 }
 
-func (d *textDecoder) cellRow() error {
-	record := Record{Time: d.time(), Interface: uint32(d.optional(interfaceColumn, MaxInterfaces-1))}
+// stream returns the row's interface, direction and label. An interface may have a name in place of a number.
+func (d *textDecoder) stream() (from stream) {
+	c := d.columns
+	var names []string
+	if field := d.field(&c.iface); field != "" {
+		if n, err := d.table.Whole(d.row, &c.iface, 0, MaxInterfaces-1); err == nil {
+			from.outer = uint32(n)
+		} else {
+			names = append(names, field)
+		}
+	}
+	if field := d.field(&c.direction); field != "" {
+		names = append(names, "direction "+strings.ToLower(field))
+	}
+	if field := d.field(&c.label); field != "" {
+		names = append(names, "MPLS label "+field[strings.LastIndexByte(field, ',')+1:])
+	}
+	from.name = strings.Join(names, ", ")
+	return from
+}
+
+func (d *textDecoder) connection(mostVPI uint16) cell.VC {
+	c := d.columns
+	if !c.vc.Present() {
+		return cell.VC{VPI: uint16(d.whole(&c.vpi, uint64(mostVPI))), VCI: uint16(d.whole(&c.vci, 0xffff))}
+	}
+	field := d.field(&c.vc)
+	if field == "0/0" {
+		return cell.VC{}
+	}
+	vc, err := ParseVC(field)
+	if err == nil && vc.VPI > mostVPI {
+		err = fmt.Errorf("the VPI of %s is outside 0..%d", vc, mostVPI)
+	}
+	d.fault(&c.vc, err)
+	text.NoteDottedVC(&d.doubts, d.table.Line(), field, vc)
+	return vc
+}
+
+func (d *textDecoder) clp() cell.CLP {
+	switch field := d.field(&d.columns.clp); {
+	case len(field) < len("true"):
+	case strings.EqualFold(field, "true"):
+		return 1
+	case strings.EqualFold(field, "false"):
+		return 0
+	}
+	return cell.CLP(d.optional(&d.columns.clp, 1))
+}
+
+func (d *textDecoder) cellRow() (err error) {
+	c, record := d.columns, Record{Time: d.time()}
 	mostVPI := d.layout.MaxVPI()
-	gfc := cell.Header(d.optional(gfcColumn, 15))
+	gfc := cell.Header(d.optional(&c.gfc, 15))
 	if gfc != 0 {
 		mostVPI = cell.UNI.MaxVPI()
 	}
-	vc := cell.VC{VPI: uint16(d.whole(vpiColumn, 0, uint64(mostVPI))), VCI: uint16(d.whole(vciColumn, 0, 0xffff))}
-	header, _ := cell.NewHeader(d.layout, vc, cell.PTI(d.optional(ptiColumn, 7)), cell.CLP(d.optional(clpColumn, 1)))
+	header, _ := cell.NewHeader(d.layout, d.connection(mostVPI), cell.PTI(d.optional(&c.pti, 7)), d.clp())
 	record.Cell.Header = gfc<<28 | header
-	if payload := d.field(payloadColumn); payload != "" {
-		d.fault(payloadColumn, parsePayload(&record.Cell.Payload, payload))
+	if payload := d.field(&c.payload); payload != "" {
+		d.fault(&c.payload, parsePayload(&record.Cell.Payload, payload))
 	}
 	if d.rowErr != nil {
 		return d.rowErr
 	}
+	if c.iface.Present() || c.direction.Present() || c.label.Present() {
+		from := d.stream()
+		if record.Interface, err = d.streams.own(&from); err != nil {
+			return err
+		}
+	}
 	return d.putCell(record)
+}
+
+// tsharkRow takes the fields of a packet, which are empty if it has no cell and lists if it has several.
+func (d *textDecoder) tsharkRow() error {
+	c, packet := d.columns, d.row
+	if d.field(&c.vci) == "" && d.field(&c.vpi) == "" {
+		return d.skip(otherPackets)
+	}
+	cells := strings.Count(d.field(&c.vci), ",") + 1
+	lists := map[int][]string{}
+	for _, column := range []*text.Heading{&c.vpi, &c.vci, &c.clp, &c.pti, &c.gfc} {
+		if field := d.field(column); field != "" {
+			if lists[column.At] = strings.Split(field, ","); len(lists[column.At]) != cells {
+				d.fault(column, fmt.Errorf("%.40q does not have a value for each of the %d cells", field, cells))
+				return d.rowErr
+			}
+		}
+	}
+	d.row = slices.Clone(packet)
+	for i := range cells {
+		for at, list := range lists {
+			d.row[at] = list[i]
+		}
+		if err := d.cellRow(); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 var payloadMarks = strings.NewReplacer("0x", "", "0X", "", " ", "", ":", "", "'", "")
@@ -166,15 +268,22 @@ func parsePayload(to *[cell.PayloadSize]byte, digits string) error {
 	return fmt.Errorf("%.24q (%d characters) is not %d hex digits", digits, len(digits), length)
 }
 
-// packetRow sends zeros in place of a routed IP packet of the row's size.
+// packetRow sends zeros in place of an IP packet of the row's size.
 func (d *textDecoder) packetRow() error {
-	at, size := d.time(), d.whole(sizeColumn, 0, cell.MaxFrameData-llcSize)
+	c := d.columns
+	if d.field(&c.size) == "" && c.size.Text == "ip.len" {
+		return d.skip(otherPackets)
+	}
+	at, size := d.time(), max(int(d.whole(&c.size, maxSegmented))-c.linkHeader, 0)
 	if d.rowErr != nil {
 		return d.rowErr
 	}
-	connection, err := d.flowConnection(flow{})
+	from := d.stream()
+	connection, err := d.flowConnection(&from, frame.Flow{})
 	if err != nil {
 		return err
 	}
-	return d.putData(userRecord(at, connection), nil, llcSize+int(size))
+	header := d.options.SegmentAs.appendHeader(d.packets.scratch[:0], new(frame.Frame))
+	clear(header)
+	return d.putSegmented(userRecord(at, connection), header, frame.Bytes{Length: size})
 }

@@ -73,8 +73,11 @@ var formats = []Format{ERF, Pcap, PcapNG, CSV, LegacyATM, ATMHeader, Sizes}
 // ParseFormat reads a format's name.
 func ParseFormat(name string) (Format, error) {
 	format := Format(strings.ToLower(strings.TrimSpace(name)))
-	if format == "legacy" {
+	switch format {
+	case "legacy":
 		format = LegacyATM
+	case "xlsx", "tsv":
+		format = CSV
 	}
 	if !slices.Contains(formats, format) {
 		return "", unknownFormat(name)

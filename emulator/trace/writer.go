@@ -12,6 +12,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/internal/doubt"
+	"github.com/cellrig/cellrig/internal/frame"
 	"github.com/cellrig/cellrig/internal/outfile"
 )
 
@@ -37,6 +39,8 @@ type WriteOptions struct {
 	// Label is the pseudowire of interface 0; interface n has Label+n. Zero is the default of package wire.
 	Label       uint32
 	ControlWord bool
+	// ClearGFC is for UNI cells on a pseudowire, where their GFC bits would be read as the top of a 12-bit VPI.
+	ClearGFC bool
 }
 
 // Writer writes a capture. It is not safe for concurrent use.
@@ -48,6 +52,7 @@ type Writer struct {
 	put        func(*Record) error
 	flush      func() error // what the format holds back; may be nil
 	frames     *reassembler
+	clearedGFC uint64
 }
 
 // Create starts a capture that appears only on Commit; "-" is standard output. A name that ends in .gz or .zst is
@@ -111,7 +116,7 @@ func (w *Writer) start(options WriteOptions) (err error) {
 	}
 	link := linkERF
 	if options.Encapsulation == Pseudowire {
-		link = linkEthernet
+		link = frame.Ethernet
 	}
 	var container putPacket
 	if container, w.flush, err = newContainer(w.buffer, options.Format, link); err != nil {
@@ -125,7 +130,7 @@ func (w *Writer) start(options WriteOptions) (err error) {
 		w.frames = &reassembler{layout: options.Layout, erf: erf}
 		w.put = w.frames.put
 	case Pseudowire:
-		w.put, err = pseudowireEncoder(container, options)
+		w.put, err = w.pseudowireEncoder(container, options)
 	default:
 		err = fmt.Errorf("unknown encapsulation %d", options.Encapsulation)
 	}
@@ -152,11 +157,16 @@ func (u unwritable) Error() string { return string(u) }
 
 // Warnings returns what was left out of the capture, each as a line that names the file.
 func (w *Writer) Warnings() []string {
-	if w.frames == nil || w.frames.unfinished() == 0 {
-		return nil
+	log := doubt.Log{Source: w.name}
+	if w.frames != nil && w.frames.unfinished() > 0 {
+		log.Notef("left out %s of frames that never end or are too long for an ERF record",
+			plural(w.frames.unfinished(), "cell"))
 	}
-	return []string{fmt.Sprintf("%s: left out %s of frames that never end or are too long for an ERF record",
-		w.name, plural(w.frames.unfinished(), "cell"))}
+	if w.clearedGFC > 0 {
+		log.Notef("cleared the GFC bits of %s, which a pseudowire does not carry; if they are the top of a 12-bit VPI, "+
+			"give --layout nni", plural(w.clearedGFC, "cell"))
+	}
+	return log.Warnings()
 }
 
 // Commit finishes the capture and gives it its name.

@@ -20,6 +20,16 @@ func Nearest(word string, known []string) string {
 	return best
 }
 
+// IsSlip reports whether word is the known one but for a slip of the hand: one edit, or two in a long word.
+func IsSlip(word, known string) bool {
+	const longWord = 8
+	allowed := 1
+	if len(known) >= longWord {
+		allowed = 2
+	}
+	return len(word) <= len(known)+allowed && edits([]rune(strings.ToLower(word)), []rune(known)) <= allowed
+}
+
 // edits counts insertions, deletions, replacements and swaps of neighbours.
 func edits(a, b []rune) int {
 	cost := make([][]int, len(a)+1)

@@ -2,19 +2,18 @@ package text
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"strconv"
 	"strings"
+
+	"github.com/cellrig/cellrig/internal/doubt"
 )
 
 // Learn looks through the first rows of the columns for numbers that show which mark is the decimal one.
 func (t *Table) Learn(columns ...int) {
-	for _, line := range t.ahead {
-		if strings.HasPrefix(line, "#") {
-			continue
-		}
-		fields, _ := split(nil, line, t.delimiter)
-		for _, column := range columns {
+	for _, column := range columns {
+		var hundreds, thousands bool
+		for fields := range t.firstRows {
 			if column < 0 || column >= len(fields) {
 				continue
 			}
@@ -22,19 +21,22 @@ func (t *Table) Learn(columns ...int) {
 			if mark, certain := decimalMark(number); certain && mark != 0 {
 				t.note(mark)
 			}
+			hundreds, thousands = hundreds || len(number) == 3 && allDigits(number), thousands || IsAmbiguous(number)
 		}
+		t.hundreds = t.hundreds || hundreds && thousands
 	}
 }
 
 func (t *Table) note(decimal byte) {
 	t.bothMarks = t.bothMarks || t.decimal != 0 && t.decimal != decimal
-	t.decimal = decimal
+	t.decimal, t.shown = decimal, true
 }
 
 // Number rewrites the number at the start of a field with a decimal point and no grouping, and keeps what follows it.
 //
 // 1,234 and 1.234 can be read in two ways. The table's other numbers settle it. Failing that, the comma is the decimal
-// mark among semicolons, the point is among other delimiters, and the other mark is an error.
+// mark among semicolons, the point is among other delimiters, and the other mark is an error. That guess is named
+// where thousands are plausible: in a typed table, and in a column that also has whole hundreds.
 func (t *Table) Number(field string) (string, error) {
 	sign, number, rest := cutNumber(field)
 	if allDigits(number) {
@@ -54,6 +56,9 @@ func (t *Table) Number(field string) (string, error) {
 			field, mark)
 	default:
 		t.decimal, t.relied = cmp.Or(t.decimal, mark), true
+		if (t.Typed || t.hundreds) && !t.shown && rest == "" {
+			NoteAmbiguous(t.Doubts, t.line, number)
+		}
 	}
 	whole, fraction, isFraction := strings.Cut(number, string(t.decimal))
 	if !allDigits(fraction) || !isGrouped(whole) {
@@ -75,14 +80,37 @@ func (t *Table) isCustomary(decimal byte) bool {
 	return decimal == '.'
 }
 
-// Whole reads a whole number within bounds. Spreadsheets and pandas may write 32 as 32.0.
-func Whole(number string, least, most uint64) (uint64, error) {
-	whole, fraction, _ := strings.Cut(number, ".")
-	n, err := strconv.ParseUint(whole, 10, 64)
-	if err != nil || strings.Trim(fraction, "0") != "" || n < least || n > most {
-		return 0, fmt.Errorf("%.40q is not a whole number from %d to %d", number, least, most)
+// NoteAmbiguous warns of a bare number such as 10.000, which is read with a decimal mark. The line may be 0.
+func NoteAmbiguous(log *doubt.Log, line int, number string) {
+	if IsAmbiguous(number) {
+		whole, fraction := number[:len(number)-4], number[len(number)-3:]
+		log.Linef(line, "%q is ambiguous, and was read as %s: write %s for thousands, or %s0 for decimals", number,
+			strings.TrimSuffix(whole+"."+strings.TrimRight(fraction, "0"), "."), whole+fraction, number)
 	}
-	return n, nil
+}
+
+// Whole reads a row's whole number within bounds. Spreadsheets and pandas may write 32 as 32.0.
+func (t *Table) Whole(row []string, column *Heading, least, most uint64) (uint64, error) {
+	field := row[column.At]
+	if field == "" {
+		return 0, errors.New("the value is missing")
+	}
+	number, err := t.Number(field)
+	if err == nil && column.measure != Plain {
+		number, err = column.Quantity(number)
+	}
+	if err != nil {
+		return 0, err
+	}
+	if whole := WithoutZeroFraction(number); whole != number {
+		if !t.shown && column.measure != Plain {
+			NoteAmbiguous(t.Doubts, t.line, field)
+		}
+		number = whole
+	} else if IsAmbiguous(number) {
+		number += "0" // the mark is settled, so this is a fraction
+	}
+	return Whole(number, least, most)
 }
 
 func isNotDigit(r rune) bool { return r < '0' || r > '9' }

@@ -7,6 +7,18 @@ import (
 
 var errOpenQuote = errors.New("a quote is opened and not closed")
 
+// Split returns the trimmed fields of one line, which the first comma, semicolon or tab outside quotes shows the
+// delimiter of, or else runs of blanks. It is for lines that are read one by one, with no table around them.
+func Split(line string) ([]string, error) {
+	delimiter, quoted := byte(' '), false
+	for i := 0; i < len(line) && delimiter == ' '; i++ {
+		if quoted = quoted != (line[i] == '"'); !quoted && (line[i] == ',' || line[i] == ';' || line[i] == '\t') {
+			delimiter = line[i]
+		}
+	}
+	return split(nil, line, delimiter)
+}
+
 // split appends the trimmed fields of a row. Unlike encoding/csv it takes blanks around quotes and runs of blanks as a
 // delimiter, and leaves it to the caller to bound how far an open quote reaches.
 func split(fields []string, row string, delimiter byte) ([]string, error) {

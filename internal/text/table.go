@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/cellrig/cellrig/internal/doubt"
 )
 
 // The limits on a table.
@@ -31,6 +33,8 @@ func (e RowError) Error() string { return string(e) }
 type Table struct {
 	// Typed is for tables whose numbers are typed by hand, where 10,000 may mean thousands even among semicolons.
 	Typed bool
+	// Doubts is told of numbers and times that have another reading. It may be nil.
+	Doubts *doubt.Log
 
 	in        *bufio.Reader
 	ahead     []string
@@ -38,11 +42,14 @@ type Table struct {
 	line      int
 	delimiter byte
 	first     []string
-	isHeader  bool
+	header    *Header  // nil if there is none
+	above     []string // the lines before the first row
 	fields    []string
 	decimal   byte // the decimal mark that the table's numbers have shown or been taken to use
 	relied    bool // a number has been read that only this mark settles
 	bothMarks bool // so neither settles anything
+	shown     bool // a number has left no doubt of the mark
+	hundreds  bool // a column has both 500 and 1.000
 }
 
 // NewTable starts to read text in any encoding that [NewReader] knows.
@@ -87,37 +94,109 @@ func (t *Table) Err() error {
 	return t.err
 }
 
-// FindHeader moves past the first line whose column names match, and returns them as [ColumnName] spells them.
-func (t *Table) FindHeader(match func(names []string) bool) ([]string, bool) {
+// FindHeader moves past the first line whose headings are accepted.
+func (t *Table) FindHeader(v Vocabulary, accept func(*Header) bool) (*Header, bool) {
 	for i, line := range t.ahead[:min(len(t.ahead), MaxTitle)] {
+		if !strings.ContainsFunc(line, unicode.IsLetter) {
+			continue
+		}
 		for _, delimiter := range []byte(delimiters) {
-			fields, err := split(nil, strings.TrimPrefix(line, "#"), delimiter)
+			fields, err := split(nil, strings.TrimLeft(line, "#%"), delimiter)
 			if err != nil || len(fields) > MaxColumns {
 				continue
 			}
-			names := make([]string, len(fields))
-			for j, field := range fields {
-				names[j] = ColumnName(field)
+			if delimiter == ' ' {
+				fields = joinBrackets(fields)
 			}
-			if match(names) && (delimiter != ' ' || t.rowBelowHas(i, len(fields))) {
-				t.delimiter, t.first, t.isHeader = delimiter, fields, true
-				t.ahead, t.line = t.ahead[i+1:], i+1
-				return names, true
+			header := v.Read(fields)
+			if !accept(header) {
+				continue
 			}
+			if line[0] == '#' || line[0] == '%' { // a comment need not be laid out as the rows are
+				at := strings.IndexFunc(string(delimiter)+delimiters, func(r rune) bool {
+					return t.rowBelowFits(i, header, byte(r))
+				})
+				delimiter = (string(delimiter) + delimiters)[max(at, 0)]
+			}
+			if delimiter == ' ' && !t.rowBelowFits(i, header, ' ') {
+				continue
+			}
+			t.delimiter, t.first, t.header = delimiter, fields, header
+			t.above, t.ahead, t.line = t.ahead[:i], t.ahead[i+1:], i+1
+			header.filled = make([]bool, len(fields))
+			for row := range t.firstRows {
+				for j, field := range row[:min(len(row), len(fields))] {
+					header.filled[j] = header.filled[j] || field != ""
+				}
+			}
+			return header, true
 		}
 	}
 	return nil, false
 }
 
-// rowBelowHas tells a header of blank-separated names from a sentence that mentions them.
-func (t *Table) rowBelowHas(i, columns int) bool {
+// firstRows yields the rows that have been read ahead.
+func (t *Table) firstRows(yield func([]string) bool) {
+	for _, line := range t.ahead {
+		fields, _ := split(nil, line, t.delimiter)
+		if t.delimiter == ' ' {
+			fields = t.header.joinUnits(fields)
+		}
+		if !strings.HasPrefix(line, "#") && !yield(fields) {
+			return
+		}
+	}
+}
+
+// rowBelowFits tells a header of blank-separated names from a sentence that mentions them.
+func (t *Table) rowBelowFits(i int, header *Header, delimiter byte) bool {
 	for _, line := range t.ahead[i+1:] {
-		if fields := strings.Fields(line); len(fields) > 0 && line[0] != '#' {
-			return len(fields) == columns
+		if fields, _ := split(nil, line, delimiter); len(withoutEmptyTail(fields)) > 0 && line[0] != '#' &&
+			!isRule(line) {
+			return len(fields) == len(header.Headings) || len(header.joinUnits(fields)) == len(header.Headings)
 		}
 	}
 	return true
 }
+
+// isRule reports whether a line is only drawn, as under the header of a router's listing or a Markdown table.
+func isRule(line string) bool {
+	return isNotDigit(rune(line[0])) && strings.Trim(line, "-=+|: \t\n") == "" &&
+		(strings.Contains(line, "---") || strings.Contains(line, "==="))
+}
+
+// joinBrackets keeps "Time [ms]" together among headings that blanks separate.
+func joinBrackets(fields []string) []string {
+	var joined []string
+	open := false
+	for _, field := range fields {
+		if last := len(joined) - 1; last >= 0 && (open || strings.IndexAny(field, "([") == 0) {
+			joined[last] += " " + field
+		} else {
+			joined = append(joined, field)
+		}
+		if at := strings.LastIndexAny(field, "()[]"); at >= 0 {
+			open = field[at] == '(' || field[at] == '['
+		}
+	}
+	return joined
+}
+
+// joinUnits keeps "2 Mbit/s" together among values that blanks separate, unless the unit has a column of its own.
+func (h *Header) joinUnits(fields []string) []string {
+	for i := 0; h != nil && i+1 < len(fields) && i < len(h.Headings); i++ {
+		if !IsBare(fields[i]) || !isUnit(h.Headings[i].measure, fields[i+1]) {
+			continue
+		}
+		if i+1 == len(h.Headings) || !strings.Contains(strings.ToLower(h.Headings[i+1].Text), "unit") {
+			fields = slices.Replace(fields, i, i+2, fields[i]+" "+fields[i+1])
+		}
+	}
+	return fields
+}
+
+// Above returns the titles and comments before the header or the first row.
+func (t *Table) Above() []string { return t.above }
 
 // FindRow is FindHeader for a table that has none: it moves to the first row that matches. It looks no further than
 // the first line that starts with a number, so that no data is taken for a title.
@@ -128,7 +207,7 @@ func (t *Table) FindRow(match func(fields []string) bool) bool {
 			fields, err := split(nil, line, delimiter)
 			if fields = withoutEmptyTail(fields); err == nil && match(fields) {
 				t.delimiter, t.first = delimiter, fields
-				t.ahead, t.line = t.ahead[i:], i
+				t.above, t.ahead, t.line = t.ahead[:i], t.ahead[i:], i
 				return true
 			}
 			isData = isData || len(fields) > 0 && fields[0] != "" && strings.Trim(fields[0], "0123456789.") == ""
@@ -139,19 +218,6 @@ func (t *Table) FindRow(match func(fields []string) bool) bool {
 	}
 	return false
 }
-
-var micro = strings.NewReplacer("µ", "u", "μ", "u")
-
-// ColumnName spells a heading in lower case with underscores, so that "Time (µs)" is time_us.
-func ColumnName(heading string) string {
-	heading = micro.Replace(strings.ToLower(heading))
-	return strings.Join(strings.FieldsFunc(heading, func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r)
-	}), "_")
-}
-
-// Heading returns a column's heading as it was written.
-func (t *Table) Heading(column int) string { return t.first[column] }
 
 // Line returns the number of the line last read.
 func (t *Table) Line() int { return t.line }
@@ -165,7 +231,10 @@ func (t *Table) Next() ([]string, error) {
 		}
 		var err error
 		t.fields, err = split(t.fields[:0], line, t.delimiter)
-		if t.isComment(line) {
+		if t.delimiter == ' ' {
+			t.fields = t.header.joinUnits(t.fields)
+		}
+		if t.isComment(line) || isRule(line) {
 			continue
 		}
 		if errors.Is(err, errOpenQuote) {
@@ -174,7 +243,7 @@ func (t *Table) Next() ([]string, error) {
 		switch {
 		case err != nil:
 			return nil, err
-		case len(withoutEmptyTail(t.fields)) == 0 || t.isHeader && slices.Equal(t.fields, t.first):
+		case len(withoutEmptyTail(t.fields)) == 0 || t.header != nil && slices.Equal(t.fields, t.first):
 			continue
 		case len(withoutEmptyTail(t.fields)) > len(t.first):
 			return nil, RowError(fmt.Sprintf("the row has %d fields where the table has %d columns: "+

@@ -1,4 +1,5 @@
-// Package wire writes and reads ATM cells in Ethernet frames: the N-to-one cell mode of RFC 4717, over MPLS.
+// Package wire writes and reads ATM cells in Ethernet frames: the N-to-one cell mode of RFC 4717, over MPLS. It also
+// reads the one-to-one mode.
 //
 // A frame is an Ethernet header, any VLAN tags, an MPLS label stack whose bottom label names the pseudowire, an
 // optional control word, and cells of 52 bytes, which have no HEC. Nothing here allocates for a frame.
