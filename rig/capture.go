@@ -24,6 +24,6 @@ func openCapture(path string, options trace.Options, progress Progress) (*trace.
 
 // createCapture starts a capture that may replace none of the inputs.
 func createCapture(path string, options trace.WriteOptions, layout cell.Layout, inputs ...string) (*trace.Writer, error) {
-	options.Layout = layout
+	options.Layout, options.ClearGFC = layout, layout == cell.UNI
 	return trace.Create(path, options, inputs...)
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/cellrig/cellrig/analytics/profile"
 	"github.com/cellrig/cellrig/analytics/report"
-	"github.com/cellrig/cellrig/emulator/contracts"
 	"github.com/cellrig/cellrig/emulator/trace"
 	"github.com/cellrig/cellrig/internal/outfile"
 )
@@ -84,11 +83,7 @@ func writeContracts(file *outfile.File, name string, p *profile.Profile) error {
 	if len(p.Connections) == 0 {
 		return fmt.Errorf("%s has only idle cells, so there are no contracts to write", p.File)
 	}
-	write := p.Contracts().WriteYAML
-	if contracts.IsCSV(name) {
-		write = p.Contracts().WriteCSV
-	}
-	if err := write(file); err != nil {
+	if err := p.Contracts().Writer(name)(file); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return file.Commit()

@@ -18,7 +18,7 @@ type PoliceOptions struct {
 	Trace string // the capture to judge
 	Read  trace.Options
 
-	// Contract is for every connection that the file of Contracts, in YAML or CSV, leaves out.
+	// Contract is for every connection that the file of Contracts, in YAML, CSV or .xlsx, leaves out.
 	Contract  police.ContractText
 	Contracts string
 	// Unknown is the verdict on connections with no contract: "drop", the default, or "pass".
@@ -112,7 +112,7 @@ func (o PoliceOptions) policy() (policy contracts.Policy, err error) {
 	case o.Contracts == "-" && o.Trace == "-":
 		err = errors.New("the capture and the contracts cannot both come from standard input: name a file")
 	case o.Contracts != "":
-		policy.File, err = contracts.Load(o.Contracts)
+		policy.File, err = contracts.Options{Link: o.Read.Link}.Load(o.Contracts)
 	case policy.Default == nil:
 		err = errors.New("there is no contract: give --pcr RATE or --contracts FILE; 'cellrig inspect' finds one")
 	}
@@ -122,8 +122,14 @@ func (o PoliceOptions) policy() (policy contracts.Policy, err error) {
 // WriteTable writes the result for a person to read.
 func (r *PoliceResult) WriteTable(w io.Writer) error { return report.PoliceTable(w, r.Summary) }
 
-// Check returns an error if any cell breaks its contract.
+// ErrNothingJudged is the error of a check that met no cell with a contract.
+var ErrNothingJudged = errors.New("no cell was judged, so nothing was checked")
+
+// Check returns an error if any cell breaks its contract, or if none was judged.
 func (r *PoliceResult) Check() error {
+	if r.Violations == 0 && r.Judged() == 0 {
+		return ErrNothingJudged
+	}
 	if r.Violations > 0 {
 		return fmt.Errorf("%d of %d cells do not conform", r.Violations, r.Cells-r.IdleCells)
 	}

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/contracts"
 	"github.com/cellrig/cellrig/internal/table"
 )
@@ -19,7 +18,7 @@ func connectionTable(head ...string) *table.Table {
 // PoliceTable writes the verdicts on a capture as text.
 func PoliceTable(w io.Writer, s *contracts.Summary) error {
 	t := connectionTable("interface", "VPI/VCI", "cells", "passed", "tagged", "dropped", "first violation", "")
-	oneContract := len(s.Connections) > 0 && s.UnknownCells == 0 && !slices.ContainsFunc(s.Connections,
+	oneContract := len(s.Connections) > 0 && s.Connections[0].Contract != nil && !slices.ContainsFunc(s.Connections,
 		func(c contracts.ConnectionSummary) bool { return c.Descriptor != s.Connections[0].Descriptor })
 	if oneContract {
 		fmt.Fprintf(w, "Contract: %s\n\n", s.Connections[0].Contract)
@@ -29,6 +28,8 @@ func PoliceTable(w io.Writer, s *contracts.Summary) error {
 	for _, c := range s.Connections {
 		first, note := "-", c.Origin
 		switch {
+		case c.Management != "":
+			note = "none: pass (" + c.Management + ")"
 		case c.Contract == nil:
 			note = "none: " + s.UnknownPolicy
 		case !oneContract:
@@ -37,7 +38,7 @@ func PoliceTable(w io.Writer, s *contracts.Summary) error {
 		if c.FirstViolation > 0 {
 			first = fmt.Sprint("cell ", c.FirstViolation)
 		}
-		t.Add(c.Interface, cell.VC{VPI: c.VPI, VCI: c.VCI}, c.Cells, c.Passed, c.Tagged, c.Dropped, first, note)
+		t.Add(c.Interface, c.Name(), c.Cells, c.Passed, c.Tagged, c.Dropped, first, note)
 	}
 	if len(s.Connections) != 1 {
 		t.Add("", "all", s.Cells-s.IdleCells, s.Passed, s.Tagged, s.Dropped, "", "")

@@ -20,12 +20,13 @@ type contractFlags struct {
 
 func (c *contractFlags) add(cmd *cobra.Command) {
 	topic(cmd, topicContract, func(flags *pflag.FlagSet) {
-		flags.StringVar(&c.text.PCR, "pcr", "", "peak cell `RATE`: 10000 (cells/s), 18720000/53, 2Mbit/s or stm-1")
+		flags.StringVar(&c.text.PCR, "pcr", "", "peak cell `RATE`: 10000 (cells/s), 18720000/53, 2Mbit/s (424 bits a cell) or stm-1")
 		flags.StringVar(&c.text.CDVT, "cdvt", "", "cell delay variation tolerance, a `TIME` such as 250us (default 0)")
 		flags.StringVar(&c.text.SCR, "scr", "", "sustainable cell `RATE`")
 		flags.StringVar(&c.text.MBS, "mbs", "", "maximum burst size in `CELLS`")
+		flags.StringVar(&c.text.PCR0, "pcr0", "", "a lower peak `RATE` for the cells with CLP=0, under cbr.2 or cbr.3")
 		flags.StringVar(&c.text.Conformance, "conformance", "",
-			"`NAME`: cbr.1, vbr.1, vbr.2, vbr.3, ubr.1 or ubr.2 (default cbr.1, or vbr.1 with --scr)")
+			"`NAME`: cbr.1 to .3, vbr.1 to .3, ubr.1, ubr.2, or a category such as vbr-nrt (default by the rates given)")
 		flags.StringVar(&c.link, "link", "stm-1", linkUsage)
 	})
 }

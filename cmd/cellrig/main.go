@@ -49,6 +49,7 @@ func newRootCommand() *cobra.Command {
 		all = append(all, command())
 	}
 	addByJob(root, all)
+	readNumbersAlike(root)
 	return root
 }
 

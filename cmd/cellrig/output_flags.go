@@ -107,7 +107,7 @@ func asCheck(err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, rig.ErrInconclusive):
+	case errors.Is(err, rig.ErrInconclusive), errors.Is(err, rig.ErrNothingJudged):
 		return &exitError{exitUndecided, err.Error()}
 	}
 	return checkFailed("%s", err)

@@ -35,7 +35,7 @@ func newPoliceCommand() *cobra.Command {
 	o := &p.options
 	p.contract.add(cmd)
 	topic(cmd, topicContract, func(flags *pflag.FlagSet) {
-		flags.StringVar(&o.Contracts, "contracts", "", "a YAML or CSV `FILE` with a contract for each connection")
+		flags.StringVar(&o.Contracts, "contracts", "", "a YAML, CSV or .xlsx `FILE` with a contract for each connection")
 		flags.StringVar(&o.Unknown, "unknown", "drop", "the verdict on connections with no contract, `drop|pass`")
 	})
 	addEngineFlag(cmd, &o.Engines)

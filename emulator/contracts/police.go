@@ -30,9 +30,6 @@ type Outcome struct {
 	Management string
 }
 
-// Name returns VPI/VCI, or VPI/* for a virtual path.
-func (o *Outcome) Name() string { return connectionName(o.Connection.VC, o.VirtualPath) }
-
 // Violations returns the cells that were dropped, or tagged for a reason other than UBR.2's tagging of all.
 func (o *Outcome) Violations() uint64 {
 	if o.Contract != nil && o.Contract.Conformance == police.UBR2 {
@@ -47,6 +44,7 @@ type Result struct {
 	Idle        uint64    // those of no connection, which are not judged
 	Connections []Outcome // by interface, VPI and VCI
 	Unused      []Entry   // contracts that met no cell
+	warnings    []string  // of the contracts file
 }
 
 // Judged is told each verdict. The number counts all cells of the capture from 1.
@@ -69,6 +67,7 @@ func (p Policy) Police(capture *trace.Reader, policer police.Policer, judged Jud
 	}
 	slices.SortStableFunc(r.Connections, func(a, b Outcome) int { return a.Connection.Compare(b.Connection) })
 	if p.File != nil {
+		r.warnings = p.File.Warnings
 		for _, entry := range p.File.Entries {
 			if !r.listed[entry.key()].used {
 				r.Unused = append(r.Unused, entry)
