@@ -224,19 +224,14 @@ func (v *stageView) table(notes *footnotes, full bool) table.Table {
 
 func (v *stageView) tableRow(notes *footnotes, r compare.Row) table.Row {
 	row := table.Row{Cells: notes.cells(r, labelOf(r.Metric))}
-	if isInSlots(r.Metric) && r.Measured.Known() {
-		row.Cells[0] = strings.TrimSuffix(row.Cells[0], ", slots") + ", slots"
+	if unitOf(r.Metric) == slots && r.Measured.Known() {
+		row.Cells[0] = bareLabel(r.Metric) + ", slots"
 		row.Cells[1] += fmt.Sprintf(" (%sus)", format.Figure(r.Measured*compare.Number(slotMicroseconds(v.Comparison))))
 	}
 	if r.Verdict == compare.Differs {
 		row.Tone = table.Bad
 	}
 	return row
-}
-
-func isInSlots(metric string) bool {
-	return strings.HasSuffix(labelOf(metric), ", slots") || metric == "mean_polling" || metric == "mean_queueing" ||
-		strings.Contains(metric, "delay") && !strings.Contains(metric, "variance")
 }
 
 // flow returns nil for a subject that is no source, such as a terminal.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -35,7 +34,7 @@ func OfSweep(r *study.SweepResult) *Document {
 	curves, _ := r.Curves()
 	groups := groupCurves(curves)
 	for _, group := range groups[:min(len(groups), mostSweepCharts)] {
-		section := webpage.Section{Title: capitalised(quantityOf(group[0].Metric).name) + " at " + group[0].Stage,
+		section := webpage.Section{Title: capitalised(familyOf(group[0].Metric)) + " at " + group[0].Stage,
 			Charts: []*chart.Chart{sweepChart(r, group)}, Tables: []table.Table{sweepFigures(r, group)}}
 		for _, curve := range group {
 			for _, point := range curve.Points {
@@ -75,40 +74,11 @@ func sweepListings(r *study.SweepResult) []webpage.Listing {
 	return []webpage.Listing{{Title: "Scenario " + r.Scenario, Text: r.Text}, {Title: "Grid", Text: strings.Join(lines, "\n")}}
 }
 
-// sweptQuantity is what the metrics on one plot have in common.
-type sweptQuantity struct{ name, unit string }
-
-var (
-	classSuffix = regexp.MustCompile(`_clp[01]$`)
-	inSlots     = regexp.MustCompile(`delay|cdv|access|polling|queueing|reaction|period|wait`)
-	inCells     = regexp.MustCompile(`^(offered|delivered|dropped|tagged$|held)|_peak$|_burst$`)
-)
-
-func quantityOf(metric string) sweptQuantity {
-	metric = classSuffix.ReplaceAllString(metric, "")
-	name := strings.TrimSuffix(labelOf(metric), ", slots")
-	switch {
-	case strings.HasPrefix(metric, "delay_p"):
-		return sweptQuantity{"delay quantile", "slots"}
-	case strings.HasPrefix(metric, "loss"):
-		return sweptQuantity{name, "dropped / offered"}
-	case metric == "throughput":
-		return sweptQuantity{name, "cells per slot"}
-	case strings.Contains(metric, "variance"):
-		return sweptQuantity{name, "slots²"}
-	case inSlots.MatchString(metric):
-		return sweptQuantity{name, "slots"}
-	case inCells.MatchString(metric):
-		return sweptQuantity{strings.TrimSuffix(name, ", cells"), "cells"}
-	}
-	return sweptQuantity{name: cmp.Or(name, "value")}
-}
-
 // groupCurves puts the curves of one stage and quantity together, no more of them than there are colours.
 func groupCurves(curves []study.Curve) (groups [][]study.Curve) {
 	open := map[[2]string]int{}
 	for _, curve := range curves {
-		key := [2]string{curve.Stage, quantityOf(curve.Metric).name}
+		key := [2]string{curve.Stage, familyOf(curve.Metric)}
 		at, ok := open[key]
 		if !ok || len(groups[at]) == int(chart.Colours) {
 			at, open[key], groups = len(groups), len(groups), append(groups, nil)
@@ -124,7 +94,7 @@ func curveName(c study.Curve, group []study.Curve) string {
 	if len(group) == 1 || slices.ContainsFunc(group, func(other study.Curve) bool { return other.Source != c.Source }) {
 		parts = append(parts, c.Source)
 	}
-	if quantityOf(c.Metric).name != strings.TrimSuffix(labelOf(c.Metric), ", slots") {
+	if familyOf(c.Metric) != bareLabel(c.Metric) {
 		parts = append(parts, labelOf(c.Metric))
 	}
 	if c.Others != "" {
@@ -136,18 +106,18 @@ func curveName(c study.Curve, group []study.Curve) string {
 var lineNames = map[chart.Style]string{chart.Line: "exact model", chart.Dashed: "bound or approximation"}
 
 func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
-	quantity := quantityOf(group[0].Metric)
+	family, unit := familyOf(group[0].Metric), unitOf(group[0].Metric)
 	c := &chart.Chart{
-		Name:  group[0].Stage + " " + quantity.name,
+		Name:  group[0].Stage + " " + family,
 		Title: cmp.Or(r.Title, r.Scenario),
-		Y:     chart.Axis{Label: quantity.name, Log: strings.HasPrefix(group[0].Metric, "loss")},
+		Y:     chart.Axis{Label: family, Log: unit == lossRatio},
 		Caption: "Marks are measurements with their 95% intervals. Lines join the predictions, dashed where the model " +
 			"is a bound or an approximation.",
 	}
-	if quantity.unit != "" {
-		c.Y.Label += ", " + quantity.unit
+	if unit != "" {
+		c.Y.Label += ", " + string(unit)
 	}
-	if quantity.unit == "slots" && r.SlotMicroseconds > 0 {
+	if unit == slots && r.SlotMicroseconds > 0 {
 		c.Y.Label += fmt.Sprintf(" of %.3g µs", r.SlotMicroseconds)
 	}
 	if c.Y.Log {

@@ -128,29 +128,6 @@ func (t *runTable) subject(rows []compare.Row) {
 	}
 }
 
-func isDetail(metric string) bool {
-	return metric == "min_delay" || slices.ContainsFunc([]string{"dropped_", "delay_p", "delay_variance_clp", "loss_at_limit_"},
-		func(prefix string) bool { return strings.HasPrefix(metric, prefix) })
-}
-
-var labels = map[string]string{
-	"loss": "loss ratio", "loss_clp0": "loss, CLP=0", "loss_clp1": "loss, CLP=1",
-	"mean_delay": "mean delay, slots", "mean_delay_clp0": "mean delay, CLP=0", "mean_delay_clp1": "mean delay, CLP=1",
-	"delay_variance": "delay variance", "delay_variance_clp0": "variance, CLP=0", "delay_variance_clp1": "variance, CLP=1",
-	"min_delay": "min delay, slots", "max_delay": "max delay, slots", "cdv": "CDV, slots",
-	"delay_p50": "median delay", "delay_p99": "99% delay", "delay_p999": "99.9% delay",
-	"mean_access": "mean access, slots", "mean_polling": "of it, polling", "mean_queueing": "of it, queueing",
-	"mean_reaction": "mean reaction, slots", "max_reaction": "max reaction, slots", "buffer_peak": "buffer peak, cells",
-	"permit_fifo_peak": "permit FIFO peak", "max_cdv": "max CDV, slots", "cdvt_needed": "CDVT needed, slots",
-}
-
-func labelOf(metric string) string {
-	if label, ok := labels[metric]; ok {
-		return label
-	}
-	return strings.ReplaceAll(metric, "_", " ")
-}
-
 // Summary says in one sentence how the measurements stand to the predictions.
 func Summary(c *compare.Comparison) string {
 	agree, differ := c.Count(compare.Agrees), c.Count(compare.Differs)
