@@ -169,6 +169,7 @@ type SweepOptions struct {
 // outcome is what one point gave.
 type outcome struct {
 	Point    int           `json:"point"`
+	Version  string        `json:"version,omitempty"` // empty in a journal means that of its header
 	Seed     uint64        `json:"seed"`
 	Slots    int64         `json:"slots"`
 	Rows     []compare.Row `json:"rows"`
@@ -236,7 +237,7 @@ func (s *Sweep) measure(ctx context.Context, point, threads int) (outcome, error
 		return outcome{}, err
 	}
 	c := compare.New(parsed, measured)
-	return outcome{Point: point, Seed: c.Seed, Slots: c.Slots, Rows: c.Rows, Warnings: c.Warnings}, nil
+	return outcome{Point: point, Version: s.header.Version, Seed: c.Seed, Slots: c.Slots, Rows: c.Rows, Warnings: c.Warnings}, nil
 }
 
 // Shard is the Index-th of Count parts of a grid. Points are dealt in turn, so that the parts take about as long.

@@ -3,6 +3,7 @@ package study
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -74,6 +75,7 @@ func (j *Journal) start(restart bool) error {
 // read returns the length of the file without a torn last record, or 0 if there is no point in it to keep.
 func (j *Journal) read(in *bufio.Reader) (length int64, _ error) {
 	var header SweepHeader
+	var startedBy string
 	for number := 1; ; number++ {
 		line, err := in.ReadBytes('\n')
 		if errors.Is(err, io.EOF) {
@@ -90,9 +92,14 @@ func (j *Journal) read(in *bufio.Reader) (length int64, _ error) {
 		case number == 1:
 		case number == 2:
 			_ = readRecord(line, &header) // a damaged header matches no sweep
+			// Another version may go on with the sweep, since each row says which version made it.
+			startedBy, header.Version = header.Version, j.header.Version
 		case number == 3 && j.mismatch(&header) != "":
 			return 0, fmt.Errorf("%w, which differs in %s", ErrOtherSweep, j.mismatch(&header))
 		case readRecord(line, &o):
+			if o.Version = cmp.Or(o.Version, startedBy); o.Version != j.header.Version {
+				o.Warnings = append(o.Warnings, "measured by another version of cellrig, "+o.Version+": --restart runs it again")
+			}
 			j.outcomes[o.Point] = o
 		default:
 			j.damaged++

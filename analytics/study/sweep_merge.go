@@ -67,7 +67,7 @@ func (r *SweepResult) checkComplete() error {
 	for i, row := range r.Rows {
 		id := identity{row.Point, row.Stage, row.Source, row.Metric}
 		switch {
-		case row.Point < 1 || row.Point > r.Points() || !r.Shard.has(row.Point) || row.Version != r.Version ||
+		case row.Point < 1 || row.Point > r.Points() || !r.Shard.has(row.Point) || row.Version == "" ||
 			!maps.Equal(row.Parameters, r.parametersAt(row.Point)):
 			return fmt.Errorf("row %d does not belong to shard %s of its grid", i+1, r.Shard)
 		case rows[id] || row.Metric == "" || row.Verdict == "":

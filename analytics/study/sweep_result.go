@@ -153,7 +153,7 @@ func (h *SweepHeader) difference(other *SweepHeader) string {
 func (r *SweepResult) add(o outcome) {
 	parameters := r.parametersAt(o.Point)
 	for _, row := range o.Rows {
-		r.Rows = append(r.Rows, SweepRow{r.Scenario, r.Version, o.Point, parameters, o.Seed, o.Slots, row})
+		r.Rows = append(r.Rows, SweepRow{r.Scenario, o.Version, o.Point, parameters, o.Seed, o.Slots, row})
 	}
 	r.RowCount = len(r.Rows)
 	for _, warning := range o.Warnings {
@@ -165,7 +165,7 @@ func (r *SweepResult) add(o outcome) {
 func (r *SweepResult) outcomes() map[int]outcome {
 	outcomes := map[int]outcome{}
 	for _, row := range r.Rows {
-		outcomes[row.Point] = outcome{Point: row.Point, Seed: row.Seed, Slots: row.Slots,
+		outcomes[row.Point] = outcome{Point: row.Point, Version: row.Version, Seed: row.Seed, Slots: row.Slots,
 			Rows: append(outcomes[row.Point].Rows, row.Row)}
 	}
 	for _, warning := range r.Warnings {

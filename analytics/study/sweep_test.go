@@ -146,7 +146,6 @@ func TestJournalOfAnotherSweepIsLeftAlone(t *testing.T) {
 	_ = journal.Close()
 	before := must(os.ReadFile(path))
 	for what, change := range map[string]func(*SweepHeader){
-		"version":  func(h *SweepHeader) { h.Version += "+" },
 		"text":     func(h *SweepHeader) { h.Text += "+" },
 		"grid":     func(h *SweepHeader) { h.Axes = h.Axes[:1] },
 		"settings": func(h *SweepHeader) { h.Settings = []string{"duration=9"} },
