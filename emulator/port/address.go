@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port/wire"
 	"github.com/cellrig/cellrig/internal/suggest"
 )
@@ -36,18 +37,30 @@ type Address struct {
 	Pseudowire wire.Pseudowire
 	// CellsPerFrame is the most cells that a sender packs in a frame. Zero means 1.
 	CellsPerFrame int
+	// Slots asks for one frame in every slot, with that slot's cells or an idle cell. See [Sender.SendFrames].
+	Slots bool
+	// Qdisc has a packet sender go through the interface's queueing discipline and capture taps, which it otherwise
+	// bypasses.
+	Qdisc bool
+	// OneToOne, unless zero, has a receiver read RFC 4717's one-to-one modes, as the cells of this connection.
+	OneToOne cell.VC
+	// UNI has a UDP receiver clear the four bits of flow control that start a header, so that they are no part of the VPI.
+	UNI bool
+	// IgnoreHEC has a UDP receiver take headers as they are, from a sender that does not compute the HEC.
+	IgnoreHEC bool
 }
 
 const addressForms = "write udp:PORT, udp:HOST:PORT, packet:INTERFACE or afxdp:INTERFACE"
 
 var (
-	udpOptions        = []string{"from", "gso"}
-	pseudowireOptions = []string{"cells", "label", "vlan", "control-word", "dst", "src"}
+	udpOptions        = []string{"from", "gso", "layout", "hec"}
+	pseudowireOptions = []string{"cells", "label", "vlan", "control-word", "dst", "src", "transport", "slots", "qdisc", "one-to-one"}
 )
 
 // ParseAddress reads udp:[HOST:]PORT, packet:INTERFACE, afxdp:INTERFACE, or INTERFACE alone for packet. A UDP port with
-// no host is on loopback. Options follow after commas: from=[HOST:]PORT and gso=yes for UDP; and for the others
-// cells=1..28, label=N, vlan=N (twice for two tags), control-word=yes|no (yes unless given), dst=MAC and src=MAC.
+// no host is on loopback. Options follow after commas: from=[HOST:]PORT, gso=yes, layout=uni and hec=no for UDP; and for
+// the others cells=1..28, label=N, transport=N, vlan=N (twice for two tags), control-word=yes|no|unnumbered (yes unless
+// given), dst=MAC, src=MAC, slots=yes, qdisc=yes and one-to-one=VPI/VCI.
 func ParseAddress(text string) (Address, error) {
 	fields := strings.Split(text, ",")
 	a, err := parsePlace(strings.TrimSpace(fields[0]))
@@ -125,7 +138,31 @@ func (a *Address) setOption(name, value string) (err error) {
 		n, err = wholeNumber(value, 0, 4094)
 		a.Pseudowire.VLANs = append(a.Pseudowire.VLANs, uint16(n))
 	case "control-word":
-		a.Pseudowire.ControlWord, err = yesOrNo(value)
+		if a.Pseudowire.Unnumbered = strings.EqualFold(value, "unnumbered"); a.Pseudowire.Unnumbered {
+			value = "yes"
+		}
+		if a.Pseudowire.ControlWord, err = yesOrNo(value); err != nil {
+			err = fmt.Errorf("%w, nor unnumbered", err)
+		}
+	case "transport":
+		n, err = wholeNumber(value, wire.MinLabel, wire.MaxLabel)
+		a.Pseudowire.TransportLabel = uint32(n)
+	case "slots":
+		a.Slots, err = yesOrNo(value)
+	case "qdisc":
+		if a.Qdisc, err = yesOrNo(value); a.Qdisc && a.Kind == AFXDP {
+			err = errors.New("AF_XDP always bypasses it: use a packet port")
+		}
+	case "one-to-one":
+		a.OneToOne, err = channel(value)
+	case "layout":
+		if a.UNI = strings.EqualFold(value, "uni"); !a.UNI && !strings.EqualFold(value, "nni") {
+			err = fmt.Errorf("%q is neither uni nor nni", value)
+		}
+	case "hec":
+		var checked bool
+		checked, err = yesOrNo(value)
+		a.IgnoreHEC = !checked
 	case "dst":
 		a.Pseudowire.Destination, err = ethernetAddress(value)
 	case "src":
@@ -143,6 +180,16 @@ func wholeNumber(text string, least, most int) (int, error) {
 		return 0, fmt.Errorf("%q is not a whole number in %d..%d", text, least, most)
 	}
 	return n, nil
+}
+
+func channel(text string) (vc cell.VC, err error) {
+	vpi, vci, _ := strings.Cut(text, "/")
+	path, errPath := wholeNumber(vpi, 0, 4095)
+	number, errNumber := wholeNumber(vci, 0, 65535)
+	if errPath != nil || errNumber != nil || path+number == 0 {
+		return vc, fmt.Errorf("%q is not a VPI/VCI such as 1/32", text)
+	}
+	return cell.VC{VPI: uint16(path), VCI: uint16(number)}, nil
 }
 
 func yesOrNo(text string) (bool, error) {

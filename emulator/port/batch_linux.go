@@ -6,9 +6,6 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/cellrig/cellrig/datapath"
-	"github.com/cellrig/cellrig/emulator/internal/wall"
 )
 
 // message is struct mmsghdr.
@@ -29,50 +26,11 @@ func (b *batch) point(i int, bytes []byte) {
 	b.messages[i].header.Iov, b.messages[i].header.Iovlen = &b.vectors[i], 1
 }
 
-func (b *batch) call(trap uintptr, fd, first, end int) (int, unix.Errno) {
+func (b *batch) call(trap uintptr, fd, first, end int, flags uintptr) (int, unix.Errno) {
 	n, _, errno := unix.Syscall6(trap, uintptr(fd), uintptr(unsafe.Pointer(&b.messages[first])), uintptr(end-first),
-		unix.MSG_DONTWAIT, 0, 0)
+		unix.MSG_DONTWAIT|flags, 0, 0)
 	return int(n), errno
 }
-
-// batchWriter sends on a UDP or AF_PACKET socket. It loses nothing: a frame that is turned away is offered again.
-type batchWriter struct {
-	socket
-	batch
-	wasRefused bool
-}
-
-func (w *batchWriter) write(frames [][]byte, _ []bool) error {
-	for i, bytes := range frames {
-		w.point(i, bytes)
-	}
-	var busy stall
-	for sent := 0; sent < len(frames); {
-		switch n, errno := w.call(unix.SYS_SENDMMSG, w.fd, sent, len(frames)); errno {
-		case 0:
-			sent, busy = sent+n, stall{}
-			// sendmmsg hides the error that cuts a batch short, and over UDP that is nearly always a refusal.
-			w.wasRefused = w.wasRefused || sent < len(frames) && w.link == nil && w.idle()
-		case unix.ECONNREFUSED: // the answer to an earlier datagram
-			w.wasRefused = true
-		case unix.EAGAIN, unix.ENOBUFS, unix.EINTR:
-			if err := busy.wait(w.link); err != nil {
-				return err
-			}
-		default:
-			return w.link.explain("cannot send", errno)
-		}
-	}
-	return nil
-}
-
-// idle reports whether nothing waits to be sent, so that lack of room cannot have stopped a send.
-func (w *batchWriter) idle() bool {
-	queued, err := unix.IoctlGetInt(w.fd, unix.SIOCOUTQ)
-	return err == nil && queued == 0
-}
-
-func (w *batchWriter) refused() bool { return w.wasRefused }
 
 // batchReader receives on a UDP or AF_PACKET socket.
 type batchReader struct {
@@ -81,7 +39,7 @@ type batchReader struct {
 	bytes    [batchFrames][jumboFrame]byte
 	stamps   [batchFrames]timestamp
 	received [batchFrames]frame
-	offset   datapath.Tick // from the kernel's timestamps to Now
+	clock    systemClock
 }
 
 const jumboFrame = 9216
@@ -102,15 +60,13 @@ func newBatchReader(s socket) (*batchReader, error) {
 	if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1); err != nil {
 		return nil, fmt.Errorf("cannot have timestamps: %w", err)
 	}
-	r := &batchReader{socket: s, offset: wall.Offset(systemTime)}
+	r := &batchReader{socket: s, clock: newSystemClock()}
 	for i := range r.messages {
 		r.point(i, r.bytes[i][:])
 		r.messages[i].header.Control = (*byte)(unsafe.Pointer(&r.stamps[i]))
 	}
 	return r, nil
 }
-
-func systemTime() int64 { return time.Now().UnixNano() }
 
 func (r *batchReader) read(wait time.Duration) ([]frame, error) {
 	frames, err := r.take()
@@ -127,30 +83,22 @@ func (r *batchReader) take() ([]frame, error) {
 	for i := range r.messages {
 		r.messages[i].header.SetControllen(int(unsafe.Sizeof(timestamp{})))
 	}
-	n, errno := r.call(unix.SYS_RECVMMSG, r.fd, 0, batchFrames)
-	if errno == unix.EAGAIN || errno == unix.EINTR {
+	n, errno := r.call(unix.SYS_RECVMMSG, r.fd, 0, batchFrames, 0)
+	if errno == unix.EAGAIN || errno == unix.EINTR || errno == unix.ENETDOWN { // await looks at the link
 		return nil, nil
 	}
 	if errno != 0 {
 		return nil, r.link.explain("cannot receive", errno)
 	}
-	r.followSystemTime()
+	r.clock.follow()
 	for i := range n {
 		r.received[i] = frame{
-			at:        datapath.Tick(r.stamps[i].time.Nano()) + r.offset,
+			at:        r.clock.tick(r.stamps[i].time),
 			bytes:     r.bytes[i][:r.messages[i].length],
 			truncated: r.messages[i].header.Flags&unix.MSG_TRUNC != 0,
 		}
 	}
 	return r.received[:n], nil
-}
-
-// followSystemTime notices when the system's time is set. A smaller change is the noise of reading two clocks.
-func (r *batchReader) followSystemTime() {
-	const step = datapath.Tick(time.Millisecond)
-	if change := Now() - datapath.Tick(systemTime()) - r.offset; change > step || change < -step {
-		r.offset = wall.Offset(systemTime)
-	}
 }
 
 func (r *batchReader) lost() uint64 {

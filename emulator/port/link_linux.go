@@ -1,10 +1,12 @@
 package port
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"strings"
+	"syscall"
 	"time"
 	"unsafe"
 
@@ -13,13 +15,20 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 )
 
-const linkCheckInterval = 100 * time.Millisecond
+// How often a link is looked at: as a rule, and while it turns frames away.
+const (
+	linkCheckInterval = 100 * time.Millisecond
+	busyCheckInterval = time.Millisecond
+)
 
 // link watches a network interface.
 type link struct {
 	net.Interface
-	control int // a socket in the interface's namespace, to ask through from any thread
+	control int // a routing socket in the interface's namespace, to ask through from any thread
 	checked datapath.Tick
+	outages
+	downsBefore uint32 // the kernel's count of carrier losses when the port was opened
+	reply       []byte
 }
 
 func openLink(name string) (*link, error) {
@@ -36,13 +45,15 @@ func openLink(name string) (*link, error) {
 		if len(found.HardwareAddr) != 6 && found.Flags&net.FlagLoopback == 0 {
 			return nil, fmt.Errorf("%s is not an Ethernet interface: use a udp port across it", name)
 		}
-		l := &link{Interface: found}
-		if l.control, err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+		l := &link{Interface: found, reply: make([]byte, 1<<15)}
+		if l.control, err = unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE); err != nil {
 			return nil, err
 		}
-		if err := l.check(); err != nil {
+		state := l.ask()
+		if err := l.trouble(state); err != nil {
 			return nil, errors.Join(err, l.Close())
 		}
+		l.downsBefore = state.downs
 		return l, nil
 	}
 	return nil, fmt.Errorf("there is no interface %q: choose from %s", name, strings.Join(names, ", "))
@@ -50,35 +61,80 @@ func openLink(name string) (*link, error) {
 
 func (l *link) Close() error { return unix.Close(l.control) }
 
-func (l *link) check() error {
-	l.checked = Now()
-	request, err := unix.NewIfreq(l.Name)
-	if err != nil {
-		return err
+type linkState struct {
+	exists, up, carrier bool
+	downs               uint32
+}
+
+// ask reads the carrier itself. The flag IFF_RUNNING follows it up to a second late, and so misses a short loss.
+func (l *link) ask() (s linkState) {
+	request := struct {
+		unix.NlMsghdr
+		unix.IfInfomsg
+	}{unix.NlMsghdr{Type: unix.RTM_GETLINK, Flags: unix.NLM_F_REQUEST}, unix.IfInfomsg{Index: int32(l.Index)}}
+	request.Len = uint32(unsafe.Sizeof(request))
+	if _, err := unix.Write(l.control, unsafe.Slice((*byte)(unsafe.Pointer(&request)), request.Len)); err != nil {
+		return s
 	}
-	switch err := unix.IoctlIfreq(l.control, unix.SIOCGIFFLAGS, request); {
-	case err != nil:
+	n, _ := unix.Read(l.control, l.reply) // the answer is queued before Write returns
+	replies, _ := syscall.ParseNetlinkMessage(l.reply[:max(n, 0)])
+	if len(replies) == 0 || replies[0].Header.Type != unix.RTM_NEWLINK {
+		return s
+	}
+	flags := (*unix.IfInfomsg)(unsafe.Pointer(&replies[0].Data[0])).Flags
+	s = linkState{exists: true, up: flags&unix.IFF_UP != 0, carrier: flags&unix.IFF_LOWER_UP != 0}
+	attributes, _ := syscall.ParseNetlinkRouteAttr(&replies[0])
+	for _, a := range attributes {
+		if a.Attr.Type == unix.IFLA_CARRIER_DOWN_COUNT && len(a.Value) == 4 {
+			s.downs = binary.NativeEndian.Uint32(a.Value)
+		}
+	}
+	return s
+}
+
+func (l *link) trouble(s linkState) error {
+	switch {
+	case !s.exists:
 		return fmt.Errorf("%w: %s was removed", ErrLinkDown, l.Name)
-	case request.Uint16()&unix.IFF_UP == 0:
+	case !s.up:
 		return fmt.Errorf("%w: bring it up with 'ip link set %s up'", ErrLinkDown, l.Name)
-	case request.Uint16()&unix.IFF_RUNNING == 0:
+	case !s.carrier:
 		return fmt.Errorf("%w: %s has no carrier; check the cable and the far end", ErrLinkDown, l.Name)
 	}
 	return nil
 }
 
-// checkNowAndThen is check, but costs next to nothing when called often.
-func (l *link) checkNowAndThen() error {
-	if time.Duration(Now()-l.checked) < linkCheckInterval {
+// watch looks at the link unless it did so within the interval. It fails if the link is gone, or has been down too long.
+func (l *link) watch(interval time.Duration) error {
+	if time.Duration(Now()-l.checked) < interval {
 		return nil
 	}
-	return l.check()
+	state := l.ask()
+	l.checked = Now()
+	err := l.trouble(state)
+	switch {
+	case !state.exists:
+		return err
+	case err == nil:
+		l.up()
+	default:
+		err = l.down(err)
+	}
+	l.count = max(l.count, uint64(state.downs-l.downsBefore))
+	return err
+}
+
+func (l *link) carrierLosses(exact bool) uint64 {
+	if exact {
+		_ = l.watch(0) // the next send or receive finds the same
+	}
+	return l.count
 }
 
 // explain turns a socket's error into its cause. The link may be nil.
 func (l *link) explain(action string, err error) error {
 	if l != nil {
-		if down := l.check(); down != nil {
+		if down := l.trouble(l.ask()); down != nil {
 			return down
 		}
 	}

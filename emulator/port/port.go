@@ -16,7 +16,8 @@ import (
 	"github.com/cellrig/cellrig/emulator/internal/wall"
 )
 
-// ErrLinkDown is in the error of a port whose interface is down, has no carrier or was removed.
+// ErrLinkDown is in the error of a port whose interface was removed, or is down or without carrier when it is
+// opened or for three seconds. A shorter loss is ridden out and counted.
 var ErrLinkDown = errors.New("the link is down")
 
 // Now returns Unix nanoseconds on a clock that does not step when the system's time is set.
@@ -35,8 +36,10 @@ const (
 
 // frameWriter is the sending side of a kind of socket.
 type frameWriter interface {
-	// write sends at most batchFrames frames in order, and sets lost for each that the host threw away.
-	write(frames [][]byte, lost []bool) error
+	// write sends at most batchFrames frames in order, and notes what became of each. With stamp it asks the kernel for
+	// their times.
+	write(frames [][]byte, outcomes []outcome, stamp bool) error
+	carrierWatch
 	// refused reports whether the far end has said that nothing listens.
 	refused() bool
 	Close() error
@@ -48,7 +51,20 @@ type frameReader interface {
 	read(wait time.Duration) ([]frame, error)
 	// lost returns how many frames the host has had no room for.
 	lost() uint64
+	carrierWatch
 	Close() error
+}
+
+type carrierWatch interface {
+	// carrierLosses returns how often the link has gone down. Unless exact, it leaves out losses that went unnoticed.
+	carrierLosses(exact bool) uint64
+}
+
+// outcome is what became of a frame that was to be sent.
+type outcome struct {
+	lost         bool // the host threw it away
+	qdiscDropped bool
+	stamp        datapath.Tick // or zero
 }
 
 type frame struct {

@@ -112,12 +112,15 @@ func TestUDPIsOneWholeCellADatagram(t *testing.T) {
 	}
 
 	_, r := udpPair(t)
-	datagram[3] |= 1 // tagged by a device that forgot the HEC
-	for _, bytes := range [][]byte{{}, datagram[:52], datagram[:54], datagram} {
+	twoWrong := slices.Clone(datagram)
+	twoWrong[3] ^= 3
+	datagram[3] ^= 1
+	for _, bytes := range [][]byte{{}, datagram[:52], datagram[:54], twoWrong, datagram} {
 		must(peer.WriteTo(bytes, must(net.ResolveUDPAddr("udp", r.Address().Where))))
 	}
 	got := receiveUntil(t, r, func(c port.ReceiveCounts) bool { return c.Cells+c.Malformed == 4 })
-	if r.Counts() != (port.ReceiveCounts{Cells: 1, Frames: 1, Malformed: 3, BadHEC: 1}) || got[0].Header != 0x00a00671 {
+	if r.Counts() != (port.ReceiveCounts{Cells: 1, Frames: 1, Malformed: 3, BadHEC: 2, Corrected: 1}) ||
+		got[0].Header != 0x00a00670 {
 		t.Errorf("received %v with %+v", got, r.Counts())
 	}
 }

@@ -69,7 +69,7 @@ func openRawWriter(a Address, frameSize int) (frameWriter, error) {
 		err = fmt.Errorf("frames of %d cells do not fit the MTU of %d: raise it, or write cells=%d",
 			a.CellsPerFrame, p.link.MTU, a.CellsPerFrame-(excess+wire.CellSize-1)/wire.CellSize)
 	case a.Kind == Packet:
-		writer, err = p.packetWriter()
+		writer, err = p.packetWriter(a.Qdisc)
 	default:
 		writer, err = p.xdpWriter()
 	}
@@ -119,13 +119,23 @@ func (p *rawPort) listenToAll() error {
 		&unix.PacketMreq{Ifindex: int32(p.link.Index), Type: unix.PACKET_MR_PROMISC})
 }
 
-func (p *rawPort) packetWriter() (frameWriter, error) {
+func (p *rawPort) packetWriter(qdisc bool) (frameWriter, error) {
 	s, err := p.socket(unix.AF_PACKET)
 	if err != nil {
 		return nil, err
 	}
-	// A queueing discipline would hold cells past their reported departure, and drop them unseen.
-	return &batchWriter{socket: *s}, p.bindPacket(s, unix.PACKET_QDISC_BYPASS, 0)
+	w := &batchWriter{socket: *s, qdisc: qdisc}
+	if !qdisc { // which would hold cells past their reported departure, and drop them unseen
+		w.stamps = newTransmitStamps(s.fd, unix.SOF_TIMESTAMPING_TX_SOFTWARE)
+		return w, p.bindPacket(s, unix.PACKET_QDISC_BYPASS, 0)
+	}
+	// The qdisc is then part of what is tested, so a cell leaves as it enters it. What it holds is charged to the socket,
+	// which must not be the smaller buffer of the two.
+	w.stamps = newTransmitStamps(s.fd, unix.SOF_TIMESTAMPING_TX_SCHED)
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, receiveBuffer) != nil {
+		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, receiveBuffer) // up to net.core.wmem_max
+	}
+	return w, p.bindPacket(s, unix.PACKET_IGNORE_OUTGOING, 0)
 }
 
 func (p *rawPort) packetReader() (frameReader, error) {

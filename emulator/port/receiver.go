@@ -7,6 +7,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/port/wire"
+	"github.com/cellrig/cellrig/internal/nic"
 )
 
 // Receiver is a port that receives. Cells queue in the kernel from the moment it is opened.
@@ -14,7 +15,15 @@ import (
 type Receiver struct {
 	address Address
 	socket  frameReader
+	card    nic.Interface
 	counts  ReceiveCounts
+	frames  []Frame
+}
+
+// Frame describes a frame that held cells.
+type Frame struct {
+	Cells    int
+	Sequence uint16 // that of its control word, or 0
 }
 
 // ReceiveCounts is what a receiver has seen.
@@ -26,14 +35,16 @@ type ReceiveCounts struct {
 	LostFrames uint64 `json:"host_lost_frames"`
 	Foreign    uint64 `json:"foreign_frames"`   // other protocols and other labels
 	Malformed  uint64 `json:"malformed_frames"` // not a whole number of cells
-	// BadHEC counts cells over UDP with a wrong HEC. They are delivered uncorrected: the cause is a sender that did not
-	// compute it, since UDP has its own checksum.
-	BadHEC uint64 `json:"bad_hec_cells"`
+	// BadHEC counts cells over UDP with a wrong HEC. Those with one wrong bit are corrected, and the rest are left out.
+	BadHEC    uint64 `json:"bad_hec_cells"`
+	Corrected uint64 `json:"corrected_hec_cells"`
+	// CarrierLosses counts the times that the link went down. See [Receiver.FinalCounts].
+	CarrierLosses uint64 `json:"carrier_losses"`
 }
 
 // OpenReceiver opens a port for receiving. It takes frames whatever their Ethernet destination.
 func OpenReceiver(a Address) (_ *Receiver, err error) {
-	r := &Receiver{address: a}
+	r := newReceiver(a)
 	if a.Kind == UDP {
 		r.socket, r.address.Where, err = openUDPReader(a)
 	} else {
@@ -45,6 +56,15 @@ func OpenReceiver(a Address) (_ *Receiver, err error) {
 	return r, nil
 }
 
+func newReceiver(a Address) *Receiver {
+	r := &Receiver{address: a}
+	if a.Kind != UDP {
+		r.card = nic.Inspect(a.Where)
+		r.card.Promiscuous = true
+	}
+	return r
+}
+
 // Address returns where the port is, with the UDP port that was chosen if 0 was asked for.
 func (r *Receiver) Address() Address { return r.address }
 
@@ -52,6 +72,7 @@ func (r *Receiver) Address() Address { return r.address }
 // before that time is up. On Linux a cell's time is the kernel's, so it does not depend on when Receive is called.
 func (r *Receiver) Receive(dst []Timed, wait time.Duration) ([]Timed, error) {
 	const mostBatches = 256 // of frames without cells, so that a flood of them cannot hold the caller
+	r.frames = r.frames[:0]
 	for held, batches := len(dst), 1; ; wait, batches = 0, batches+1 {
 		frames, err := r.socket.read(wait)
 		if dst = r.appendCells(dst, frames); len(dst) > held || len(frames) == 0 || batches == mostBatches {
@@ -59,6 +80,9 @@ func (r *Receiver) Receive(dst []Timed, wait time.Duration) ([]Timed, error) {
 		}
 	}
 }
+
+// Frames describes, in order, the frames whose cells the last Receive appended.
+func (r *Receiver) Frames() []Frame { return r.frames }
 
 func (r *Receiver) appendCells(dst []Timed, frames []frame) []Timed {
 	for i := range frames {
@@ -82,9 +106,22 @@ func (r *Receiver) appendDatagram(dst []Timed, f *frame) []Timed {
 		return dst
 	}
 	header := cell.Header(binary.BigEndian.Uint32(f.bytes))
-	if header.HEC() != f.bytes[4] {
-		r.counts.BadHEC++
+	if !r.address.IgnoreHEC {
+		var status cell.HECStatus
+		switch header, status = cell.CheckHEC(header, f.bytes[4]); status {
+		case cell.HECCorrected:
+			r.counts.BadHEC++
+			r.counts.Corrected++
+		case cell.HECUncorrectable:
+			r.counts.BadHEC++
+			return dst
+		}
 	}
+	if r.address.UNI {
+		const flowControl = 0xf << 28
+		header &^= flowControl
+	}
+	r.frames = append(r.frames, Frame{Cells: 1})
 	return append(dst, Timed{f.at, cell.Cell{Header: header, Payload: [cell.PayloadSize]byte(f.bytes[5:])}})
 }
 
@@ -97,6 +134,7 @@ func (r *Receiver) appendFrame(dst []Timed, f *frame) []Timed {
 	case err != nil, f.truncated:
 		r.counts.Malformed++
 	default:
+		r.frames = append(r.frames, Frame{parsed.Len(), parsed.Sequence})
 		for i := range parsed.Len() {
 			dst = append(dst, Timed{At: f.at})
 			parsed.Cell(i, &dst[len(dst)-1].Cell)
@@ -108,9 +146,18 @@ func (r *Receiver) appendFrame(dst []Timed, f *frame) []Timed {
 // Counts returns the totals so far. It makes a system call.
 func (r *Receiver) Counts() ReceiveCounts {
 	if r.socket != nil {
-		r.counts.LostFrames = r.socket.lost()
+		r.counts.LostFrames, r.counts.CarrierLosses = r.socket.lost(), r.socket.carrierLosses(false)
 	}
 	return r.counts
+}
+
+// FinalCounts is Counts with every loss of carrier, however short. It can wait for a lock in the kernel, so it is for
+// the end of a run.
+func (r *Receiver) FinalCounts() ReceiveCounts {
+	if r.socket != nil {
+		r.socket.carrierLosses(true)
+	}
+	return r.Counts()
 }
 
 // Close closes the port. Counts still answers.
@@ -119,6 +166,6 @@ func (r *Receiver) Close() error {
 		return nil
 	}
 	socket := r.socket
-	r.counts, r.socket = r.Counts(), nil
+	r.counts, r.socket = r.FinalCounts(), nil
 	return r.address.failed(socket.Close())
 }

@@ -1,9 +1,11 @@
 package port
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -22,10 +24,17 @@ type socket struct {
 
 func (s *socket) Close() error { return unix.Close(s.fd) }
 
+func (s *socket) carrierLosses(exact bool) uint64 {
+	if s.link == nil {
+		return 0
+	}
+	return s.link.carrierLosses(exact)
+}
+
 // await returns when a frame has come or the time is up. An idle moment is also when the link is looked at.
 func (s *socket) await(wait time.Duration) error {
 	if s.link != nil {
-		if err := s.link.checkNowAndThen(); err != nil {
+		if err := s.link.watch(linkCheckInterval); err != nil {
 			return err
 		}
 		wait = min(wait, linkCheckInterval)
@@ -46,7 +55,7 @@ type stall struct {
 	since datapath.Tick // zero while frames flow
 }
 
-func (s *stall) wait(l *link) error {
+func (s *stall) wait() error {
 	const patience = 5 * time.Second
 	if s.since == 0 {
 		s.since = Now()
@@ -55,10 +64,7 @@ func (s *stall) wait(l *link) error {
 		return fmt.Errorf("the interface has taken no frame for %s: check the link and what is at its far end", patience)
 	}
 	wall.Nap(time.Microsecond)
-	if l == nil {
-		return nil
-	}
-	return l.checkNowAndThen()
+	return nil
 }
 
 func (s *socket) option(level, name int, value unsafe.Pointer, size uintptr) error {
@@ -81,7 +87,8 @@ func detach(conn *net.UDPConn) (s socket, err error) {
 	return s, errors.Join(err, conn.Close())
 }
 
-func newUDPWriter(conn *net.UDPConn, gso bool) (frameWriter, error) {
+// newUDPWriter sends to peer, or where the socket is connected if that is nil.
+func newUDPWriter(conn *net.UDPConn, peer *net.UDPAddr, gso bool) (frameWriter, error) {
 	s, err := detach(conn)
 	if err != nil {
 		return nil, err
@@ -91,7 +98,39 @@ func newUDPWriter(conn *net.UDPConn, gso bool) (frameWriter, error) {
 			return nil, errors.Join(fmt.Errorf("this kernel has no UDP segmentation: %w; leave out gso", err), s.Close())
 		}
 	}
-	return &batchWriter{socket: s}, nil
+	w := &batchWriter{socket: s, stamps: newTransmitStamps(s.fd, unix.SOF_TIMESTAMPING_TX_SOFTWARE)}
+	if peer != nil {
+		w.peer = socketAddress(peer)
+	}
+	return w, nil
+}
+
+// socketAddress returns a struct sockaddr_in or sockaddr_in6. An IPv6 socket takes the former too.
+func socketAddress(a *net.UDPAddr) []byte {
+	start := func(family uint16) []byte {
+		return binary.BigEndian.AppendUint16(binary.NativeEndian.AppendUint16(nil, family), uint16(a.Port))
+	}
+	if ip := a.IP.To4(); ip != nil {
+		return slices.Concat(start(unix.AF_INET), ip, make([]byte, 8))
+	}
+	var scope uint32
+	if zone, err := net.InterfaceByName(a.Zone); err == nil {
+		scope = uint32(zone.Index)
+	}
+	return binary.NativeEndian.AppendUint32(slices.Concat(start(unix.AF_INET6), make([]byte, 4), a.IP), scope)
+}
+
+// shareUDP returns a second handle on a socket.
+func shareUDP(conn *net.UDPConn) (*net.UDPConn, error) {
+	file, err := conn.File()
+	if err != nil {
+		return nil, err
+	}
+	second, err := net.FilePacketConn(file)
+	if err = errors.Join(err, file.Close()); err != nil {
+		return nil, err
+	}
+	return second.(*net.UDPConn), nil
 }
 
 func newUDPReader(conn *net.UDPConn) (frameReader, error) {

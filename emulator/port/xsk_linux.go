@@ -1,6 +1,7 @@
 package port
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"sync/atomic"
@@ -125,10 +126,16 @@ func (p *rawPort) xdpWriter() (frameWriter, error) {
 	return w, nil
 }
 
-func (w *xdpWriter) write(frames [][]byte, lost []bool) error {
+func (w *xdpWriter) write(frames [][]byte, outcomes []outcome, _ bool) error {
 	var busy stall
 	for w.reclaim(); len(w.free) < len(frames); w.reclaim() {
-		if err := busy.wait(w.link); err != nil {
+		if err := cmp.Or(busy.wait(), w.link.watch(busyCheckInterval)); err != nil {
+			return err
+		}
+	}
+	if w.link.isDown() {
+		if err := w.link.watch(busyCheckInterval); err != nil || w.link.isDown() {
+			loseAll(outcomes[:len(frames)])
 			return err
 		}
 	}
@@ -141,17 +148,18 @@ func (w *xdpWriter) write(frames [][]byte, lost []bool) error {
 	w.descriptors.producer.Store(first + uint32(len(frames)))
 	for taken := 0; taken < len(frames); {
 		_, _, errno := unix.Syscall6(unix.SYS_SENDTO, uintptr(w.fd), 0, 0, unix.MSG_DONTWAIT, 0, 0)
-		if errno != 0 && errno != unix.EAGAIN && errno != unix.EBUSY && errno != unix.ENOBUFS && errno != unix.EINTR {
+		if errno != 0 && errno != unix.EAGAIN && errno != unix.EBUSY && errno != unix.ENOBUFS && errno != unix.EINTR &&
+			errno != unix.ENETDOWN { // frames in the ring cannot be taken back, so they wait for the link
 			return w.link.explain("cannot send", errno)
 		}
 		before := taken
 		if taken = int(w.descriptors.consumer.Load() - first); taken > before {
 			busy = stall{}
-			if lost[taken-1] = errno == unix.EBUSY; !lost[taken-1] { // EBUSY: the driver dropped the last one taken
+			if outcomes[taken-1].lost = errno == unix.EBUSY; errno != unix.EBUSY { // the driver dropped the last one taken
 				continue
 			}
 		}
-		if err := busy.wait(w.link); err != nil {
+		if err := cmp.Or(busy.wait(), w.link.watch(busyCheckInterval)); err != nil {
 			return err
 		}
 	}

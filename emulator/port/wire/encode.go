@@ -48,12 +48,17 @@ type Pseudowire struct {
 	VLANs       []uint16 // at most two, the outer first
 	Label       uint32   // zero means DefaultLabel
 	ControlWord bool
+	// Unnumbered leaves the control word's sequence number at 0, for a peer that does not take numbers (RFC 4385 section 4).
+	Unnumbered bool
+	// TransportLabel, unless zero, stands above Label and takes the frame across an MPLS network.
+	TransportLabel uint32
 }
 
 // Encoder writes the frames of one pseudowire and numbers them in the control word. It is not safe for concurrent use.
 type Encoder struct {
 	header      []byte
 	controlWord bool
+	unnumbered  bool
 	sequence    uint16
 }
 
@@ -71,6 +76,9 @@ func NewEncoder(p Pseudowire) (*Encoder, error) {
 	if p.Label < MinLabel || p.Label > MaxLabel {
 		return nil, fmt.Errorf("the MPLS label %d is outside %d..%d", p.Label, MinLabel, MaxLabel)
 	}
+	if p.TransportLabel != 0 && (p.TransportLabel < MinLabel || p.TransportLabel > MaxLabel) {
+		return nil, fmt.Errorf("the transport label %d is outside %d..%d", p.TransportLabel, MinLabel, MaxLabel)
+	}
 	if len(p.VLANs) > maxTags {
 		return nil, fmt.Errorf("%d VLAN tags are too many: a frame has at most %d", len(p.VLANs), maxTags)
 	}
@@ -86,8 +94,11 @@ func NewEncoder(p Pseudowire) (*Encoder, error) {
 		header = binary.BigEndian.AppendUint32(header, tagType<<16|uint32(vlan))
 	}
 	header = binary.BigEndian.AppendUint16(header, typeMPLS)
+	if p.TransportLabel != 0 {
+		header = binary.BigEndian.AppendUint32(header, p.TransportLabel<<labelShift|timeToLive)
+	}
 	header = binary.BigEndian.AppendUint32(header, p.Label<<labelShift|bottomOfStack|timeToLive)
-	return &Encoder{header: header, controlWord: p.ControlWord}, nil
+	return &Encoder{header: header, controlWord: p.ControlWord, unnumbered: p.Unnumbered}, nil
 }
 
 // FrameSize returns the bytes in a frame of so many cells.
@@ -105,7 +116,9 @@ func (e *Encoder) Append(dst []byte, cells []cell.Cell) []byte {
 	}
 	dst = append(dst, e.header...)
 	if e.controlWord {
-		e.sequence = max(e.sequence+1, 1) // zero would mean that frames are not numbered
+		if !e.unnumbered {
+			e.sequence = max(e.sequence+1, 1) // zero would mean that frames are not numbered
+		}
 		dst = binary.BigEndian.AppendUint32(dst, uint32(e.sequence))
 	}
 	for i := range cells {

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package nic
+
+// Inspect knows nothing outside Linux.
+func Inspect(name string) Interface { return Interface{Name: name} }
