@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"sync"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
 
 	"github.com/cellrig/cellrig/bpf/internal/kernel"
+	"github.com/cellrig/cellrig/internal/nic"
 )
 
 // Datapath is an XDP program for one interface, with its state. Frames that are not its own pass untouched.
@@ -23,7 +25,11 @@ type Datapath struct {
 	index   int // of the interface
 	objects *ebpf.Collection
 	link    link.Link
+	egress  *egressCounter
 	pinDir  string
+	version int // of the state
+
+	changing sync.Mutex
 }
 
 // Load prepares a datapath. No frame reaches it before [Datapath.Attach].
@@ -38,7 +44,7 @@ func Load(options Options) (_ *Datapath, err error) {
 			return nil, err
 		}
 	}
-	d := &Datapath{options: options, index: in.Index}
+	d := &Datapath{options: options, index: in.Index, version: stateVersion}
 	if options.Line != nil {
 		d.objects, err = d.loadLine(in)
 	} else {
@@ -46,6 +52,10 @@ func Load(options Options) (_ *Datapath, err error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if d.objects.Maps[baselineMap], err = newBaseline(); err != nil {
+		d.objects.Close()
+		return nil, failed("make a map", err)
 	}
 	return d, nil
 }
@@ -85,6 +95,9 @@ func (d *Datapath) Program() *ebpf.Program { return d.objects.Programs[d.options
 func (d *Datapath) Attach() error {
 	if d.index == 0 {
 		return errors.New("the datapath has no interface: name one in its options")
+	}
+	if d.egress == nil && (d.options.Reflect || d.options.Redirect != "") {
+		d.egress = newEgressCounter(d.Program(), d.index)
 	}
 	attached, err := attach(d.Program(), d.options.Interface, d.index, d.options.Generic)
 	if err != nil {
@@ -126,12 +139,14 @@ func (d *Datapath) interfaceName() string {
 }
 
 // NeedsPeerProgram returns the interface through which frames leave, if it is a veth in driver mode. Such a veth
-// loses them all, and counts nothing here, unless its peer has an XDP program too.
+// loses them all unless its peer has GRO or an XDP program too.
+//
+// Deprecated: use [Datapath.Check], which looks at the peer and knows other drivers.
 func (d *Datapath) NeedsPeerProgram() (name string, needed bool) {
 	if name = d.options.Redirect; d.options.Reflect {
 		name = d.options.Interface
 	}
-	return name, name != "" && !d.options.Generic && isVeth(name)
+	return name, name != "" && !d.options.Generic && nic.Inspect(name).IsVeth()
 }
 
 // Close lets go of the datapath. Unless it is pinned, it leaves the interface and its state is lost.
@@ -140,6 +155,7 @@ func (d *Datapath) Close() error {
 	if d.link != nil {
 		err = d.link.Close()
 	}
+	d.egress.close()
 	d.objects.Close()
 	return err
 }

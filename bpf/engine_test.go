@@ -25,6 +25,14 @@ func check(t testing.TB, errs ...error) {
 	}
 }
 
+// effort cuts a count for -short, under which the tests run in an emulated machine.
+func effort(count int) int {
+	if testing.Short() {
+		return count / 5
+	}
+	return count
+}
+
 func closeLater(t testing.TB, c io.Closer) { t.Cleanup(func() { check(t, c.Close()) }) }
 
 func eachSeed(t *testing.T, seeds uint64, test func(t *testing.T, seed int, r *rand.Rand)) {

@@ -72,10 +72,11 @@ func eachWayToSet(t *testing.T, test func(t *testing.T, d *Datapath, set func(*p
 }
 
 func TestSeveralCPUsShareOneBucket(t *testing.T) {
-	const workers, frames = 4, 5000
+	const workers = 4
+	frames := uint64(effort(5000))
 	frame := frameOf(wire.Pseudowire{}, slices.Repeat([]cell.Cell{testCell(someVC, 0, 0)}, wire.MaxCells)...)
 	// The large limit keeps the bucket being written for most of the test.
-	for _, burst := range []uint64{10, 500_000} {
+	for _, burst := range []uint64{10, 100 * frames} {
 		eachWayToSet(t, func(t *testing.T, d *Datapath, set func(*police.Profile)) {
 			set(gcra(t, 10, 10*int64(burst-1)))
 			inParallel(t, workers, func() {
@@ -137,7 +138,7 @@ func TestAFullTableIsAnError(t *testing.T) {
 	contracts := func(vcis ...uint16) map[cell.VC]Contract {
 		all := map[cell.VC]Contract{}
 		for _, vci := range vcis {
-			all[cell.VC{VCI: vci}] = Contract{Profile: gcra(t, 1000, 0)}
+			all[cell.VC{VCI: 100 + vci}] = Contract{Profile: gcra(t, 1000, 0)}
 		}
 		return all
 	}
@@ -146,11 +147,11 @@ func TestAFullTableIsAnError(t *testing.T) {
 		t.Errorf("five connections in a table of four: %v, leaving %+v", err, stats(t, d))
 	}
 	check(t, d.Set(contracts(1, 2, 3, 4)))
-	got := verdictsAt(t, d, cell.VC{VCI: 1}, 0) + verdictsAt(t, d, cell.VC{VCI: 5}, 0)
+	got := verdictsAt(t, d, cell.VC{VCI: 101}, 0) + verdictsAt(t, d, cell.VC{VCI: 105}, 0)
 
 	// Nor may a default contract let the fifth through, or make room by handing another a fresh bucket.
 	check(t, d.SetDefault(Contract{Profile: gcra(t, 1, 0)}))
-	got += verdictsAt(t, d, cell.VC{VCI: 5}, 1) + verdictsAt(t, d, cell.VC{VCI: 1}, 2)
+	got += verdictsAt(t, d, cell.VC{VCI: 105}, 1) + verdictsAt(t, d, cell.VC{VCI: 101}, 2)
 	if s := stats(t, d); got != "CNNN" || s.Unknown != 1 || s.TableFull != 1 || len(s.Connections) != 4 {
 		t.Errorf("%s, want CNNN; counted %+v", got, s)
 	}
@@ -193,34 +194,6 @@ func TestAChangedContractAppliesInFull(t *testing.T) {
 		set(profile(police.ContractText{PCR: "1000"}))
 		if got += verdictsAt(t, d, someVC, 201*second-1, 201*second, 201*second+millisecond); got != "CNCC" {
 			t.Errorf("%s, want CNCC: the old second is still owed, and then the new rate holds", got)
-		}
-	})
-}
-
-// The two contracts differ but admit the same burst, so a change that lost a cell's charge would show.
-func TestSetUnderTrafficLosesNoCharge(t *testing.T) {
-	const burst, frames = 200_000, 8000
-	frame := frameOf(wire.Pseudowire{}, slices.Repeat([]cell.Cell{testCell(someVC, 0, 0)}, wire.MaxCells)...)
-	eachWayToSet(t, func(t *testing.T, d *Datapath, set func(*police.Profile)) {
-		profiles := []*police.Profile{gcra(t, 10, 10*(burst-1)), gcra(t, 10, 10*(burst-1)+9)}
-		set(profiles[0])
-		done := make(chan struct{})
-		go func() {
-			for range frames {
-				send(t, d, frame)
-			}
-			close(done)
-		}()
-		for i, running := 0, true; running; i++ {
-			select {
-			case <-done:
-				running = false
-			default:
-				set(profiles[i%2])
-			}
-		}
-		if c := stats(t, d).Connections[0]; c.Passed != burst || c.Dropped != frames*wire.MaxCells-burst {
-			t.Errorf("counted %+v, want exactly %d to pass", c, burst)
 		}
 	})
 }

@@ -156,7 +156,7 @@ func TestEveryLengthIsOursForeignOrMalformed(t *testing.T) {
 		switch parsed, err := wire.Parse(long[:length]); {
 		case length < firstCell:
 			want.Foreign++
-		case err == nil && parsed.Len() <= wire.MaxCells:
+		case err == nil && parsed.Len() > 0:
 			want.Frames++
 		default:
 			want.Malformed, wantCode = want.Malformed+1, xdpDrop
@@ -166,7 +166,7 @@ func TestEveryLengthIsOursForeignOrMalformed(t *testing.T) {
 		}
 	}
 	got := stats(t, d)
-	if got.Frames != 2*wire.MaxCells || got.Foreign != want.Foreign || got.Malformed != want.Malformed {
+	if got.Frames != want.Frames || want.Frames < 4*wire.MaxCells || got.Foreign != want.Foreign || got.Malformed != want.Malformed {
 		t.Errorf("counted %+v, want %+v", got, want)
 	}
 }
@@ -175,7 +175,7 @@ func TestForeignFramesPassUntouched(t *testing.T) {
 	c := testCell(someVC, 0, 0)
 	foreign := [][]byte{
 		frameOf(wire.Pseudowire{Label: DefaultLabel + 1}, c),
-		underLabels(frameOf(wire.Pseudowire{}, c), ethernetHeaderSize, 4),
+		underLabels(frameOf(wire.Pseudowire{}, c), ethernetHeaderSize, 16),
 		datagram(t, false, false, 9001, 9000, encoded(c)),
 		datagram(t, true, false, 9001, 9000, encoded(c)),
 	}
@@ -268,7 +268,7 @@ func TestCellsOverUDP(t *testing.T) {
 
 		good := encoded(testCell(someVC, now, 0))
 		badHEC, whole := slices.Clone(good), datagram(t, false, false, 9000, 777, good)
-		badHEC[4]++
+		badHEC[4] ^= 3
 		for _, frame := range [][]byte{
 			datagram(t, false, false, 9000, 777, badHEC), datagram(t, false, false, 9000, 777, good[1:]),
 			datagram(t, true, false, 9000, 777, append(good, 0)), whole[:len(whole)-1],

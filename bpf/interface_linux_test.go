@@ -17,6 +17,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/emulator/port"
 	"github.com/cellrig/cellrig/internal/netns"
+	"github.com/cellrig/cellrig/internal/testenv"
 )
 
 func veth(t *testing.T, ns *netns.Namespace) (a, b string) {
@@ -101,11 +102,50 @@ func TestSurvivorsCrossAVeth(t *testing.T) {
 	}
 }
 
+func TestAVethThatCannotTransmitIsNamedAndItsLossesCounted(t *testing.T) {
+	ethtool := testenv.Tool(t, "ethtool", "ethtool")
+	for _, reflect := range []bool{false, true} {
+		ns := netns.ForTest(t)
+		from, in := veth(t, ns)
+		out, peer := veth(t, ns)
+		options := Options{Interface: in, Redirect: out}
+		if reflect {
+			options, peer = Options{Interface: in, Reflect: true}, from
+		}
+		d := attached(t, ns, options)
+		for round, want := range []string{"'ethtool -K " + peer + " gro on'", ""} {
+			var warnings string
+			check(t, d.ZeroCounters(), ns.Do(func() error {
+				warnings = strings.Join(d.Check(), "\n")
+				sender, err := port.OpenSender(port.Address{Kind: port.Packet, Where: from})
+				if err != nil {
+					return err
+				}
+				return errors.Join(sender.Send(slices.Repeat([]cell.Cell{testCell(someVC, 0, 0)}, 100)), sender.Close())
+			}))
+			if !strings.Contains(warnings, want) || want == "" && warnings != "" {
+				t.Errorf("the warnings are %q, want %q", warnings, want)
+			}
+			s, lost := stats(t, d), uint64(100-100*round)
+			if s.LostOnExit == nil {
+				t.Skip("this kernel cannot trace XDP")
+			}
+			for deadline := time.Now().Add(10 * time.Second); s.Frames != 100 || *s.LostOnExit != lost; s = stats(t, d) {
+				if time.Now().After(deadline) {
+					t.Fatalf("%d of %d frames were lost, want %d", *s.LostOnExit, s.Frames, lost)
+				}
+			}
+			check(t, ns.Run(ethtool, "-K", peer, "gro", "on"))
+		}
+	}
+}
+
 func TestASecondAttachKeepsTheLink(t *testing.T) {
 	ns := netns.ForTest(t)
 	name, _ := veth(t, ns)
 	d, err := loadIn(ns, Options{Interface: name})
-	check(t, err, ns.Do(d.Attach))
+	check(t, err)
+	check(t, ns.Do(d.Attach))
 	requireError(t, ns.Do(d.Attach), "already has an XDP program")
 	if !d.Attached() {
 		t.Error("the link was lost")
@@ -192,7 +232,7 @@ func TestPinnedState(t *testing.T) {
 
 	about := filepath.Join(folders()[0], aboutPin)
 	check(t, os.Remove(about), pinAbout(about, aboutState{Version: stateVersion + 1}))
-	requireError(t, open(), "it has version 2, and this cellrig reads version 1")
+	requireError(t, open(), "it has version 3, and this cellrig reads up to version 2")
 	check(t, ns.Do(func() error { return Detach(dir, name) }))
 	if err := open(); !errors.Is(err, ErrNotAttached) || kept.Attached() || len(folders()) != 0 {
 		t.Errorf("after detaching: %v, and the folders %v", err, folders())

@@ -3,7 +3,7 @@
 // A [Policer], a [Server] and a [Scheduler] stand in for their Go twins. They are driven by kernel test runs, touch
 // no interface, and give the same results. A [Datapath] puts the same code on a network interface.
 //
-// The programs are embedded, so a build needs no C compiler. Loading them needs Linux and root; elsewhere every
+// The programs are embedded, so a build needs no C compiler. Loading them needs Linux 6.1 and root; elsewhere every
 // constructor returns an error that says so.
 package bpf
 
@@ -13,6 +13,7 @@ import (
 	"maps"
 	"math/bits"
 	"os"
+	"runtime"
 	"slices"
 	"sync"
 	"unsafe"
@@ -54,6 +55,11 @@ func (o object) load(p plan) (*ebpf.Collection, error) {
 	maps.DeleteFunc(spec.Programs, func(name string, _ *ebpf.ProgramSpec) bool {
 		return !slices.Contains(p.programs, name)
 	})
+	if ordered := spec.Variables[kernel.CellsVarStoresInOrder]; ordered != nil { // of lock.h
+		if err := ordered.Set(runtime.GOARCH == "amd64"); err != nil {
+			return nil, err
+		}
+	}
 	for name, value := range p.settings {
 		if err := spec.Variables[name].Set(value); err != nil {
 			return nil, err
@@ -72,10 +78,23 @@ func (o object) load(p plan) (*ebpf.Collection, error) {
 	if !privileged() {
 		return nil, ErrPrivilege
 	}
-	if _, rejected := errors.AsType[*ebpf.VerifierError](err); rejected || errors.Is(err, ebpf.ErrNotSupported) {
-		return nil, fmt.Errorf("this kernel cannot run cellrig's XDP programs, which are tested on Linux 6.18: %w", err)
+	return nil, explainLoad(kernelRelease(), err)
+}
+
+// The least kernel is Debian 12's. An older one is still tried, since distributions add features to theirs.
+const leastMajor, leastMinor = 6, 1
+
+// explainLoad takes a release such as 5.15.0-91-generic.
+func explainLoad(release string, err error) error {
+	var major, minor int
+	if n, _ := fmt.Sscanf(release, "%d.%d", &major, &minor); n == 2 &&
+		(major < leastMajor || major == leastMajor && minor < leastMinor) {
+		return fmt.Errorf("XDP needs Linux %d.%d or later, and this is %s: %w", leastMajor, leastMinor, release, err)
 	}
-	return nil, failed("load the XDP programs", err)
+	if _, rejected := errors.AsType[*ebpf.VerifierError](err); rejected || errors.Is(err, ebpf.ErrNotSupported) {
+		return fmt.Errorf("this kernel, Linux %s, refuses cellrig's XDP programs; please report it: %w", release, err)
+	}
+	return failed("load the XDP programs", err)
 }
 
 // failed explains an error from the kernel.
@@ -113,6 +132,18 @@ func maskFor(n int) uint32 { return 1<<bits.Len(uint(n-1)) - 1 }
 // bytesOf returns the memory of values that are laid out as in C.
 func bytesOf[T any](values []T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), uintptr(len(values))*unsafe.Sizeof(*new(T)))
+}
+
+// wordsOf returns the memory of a value that holds only 64-bit numbers.
+func wordsOf[T any](value *T) []uint64 {
+	return unsafe.Slice((*uint64)(unsafe.Pointer(value)), unsafe.Sizeof(*value)/8)
+}
+
+// lookupPrefix reads as much of a map's one value as both it and the target have.
+func lookupPrefix[T any](m *ebpf.Map, target *T) error {
+	bytes, err := m.LookupBytes(uint32(0))
+	copy(bytesOf(unsafe.Slice(target, 1)), bytes)
+	return err
 }
 
 func writeAt[T any](memory *ebpf.Memory, offset uintptr, values []T) error {

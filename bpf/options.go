@@ -49,6 +49,11 @@ type Options struct {
 	Label uint32
 	// UDPPort, if not zero, takes one 53-byte cell from each datagram sent to this port, in place of a pseudowire.
 	UDPPort uint16
+	// UNI reads the headers of those cells with an 8-bit VPI, behind four bits of flow control.
+	UNI bool
+	// OneToOne, if not zero, is the connection that a pseudowire in one of RFC 4717's one-to-one modes stands for. The
+	// cells of a virtual path carry their own VCI.
+	OneToOne cell.VC
 
 	// CarriedClock judges a test cell at the send time that it carries, read as nanoseconds, and drops other cells.
 	CarriedClock bool
@@ -83,6 +88,13 @@ func (o Options) validate() error {
 		return errors.New("survivors are either reflected or redirected: choose one")
 	case o.UDPPort != 0 && o.Label != 0:
 		return errors.New("cells over UDP have no label: give the label or the UDP port")
+	case o.UNI && o.UDPPort == 0:
+		return errors.New("only cells over UDP can have UNI headers: a pseudowire carries a 12-bit VPI")
+	case o.OneToOne != (cell.VC{}) && (o.UDPPort != 0 || o.Buffer != nil || o.Line != nil):
+		return errors.New("one-to-one mode is for the policer on a pseudowire, without a buffer")
+	case o.OneToOne != (cell.VC{}):
+		_, err := channelKey(o.OneToOne)
+		return err
 	case o.Line != nil && (o.Buffer != nil || o.UDPPort != 0 || o.Label != 0 || o.Events != ReportNone):
 		return errors.New("a line termination has its own frames, and no buffer or events")
 	case o.Line != nil:
@@ -128,11 +140,10 @@ func (o Options) planCells() plan {
 	p.settings[kernel.CellsVarUdpPort] = o.UDPPort
 	p.settings[kernel.CellsVarCarriedClock] = o.CarriedClock
 	p.settings[kernel.CellsVarReport] = uint32(o.Events)
-	var remainders [256]byte
-	for b := range cell.Header(len(remainders)) {
-		remainders[b] = b.HEC() ^ cell.Unassigned.HEC()
-	}
-	p.settings[kernel.CellsVarHecRemainders] = remainders
+	p.settings[kernel.CellsVarUni] = o.UNI
+	p.settings[kernel.CellsVarOneToOneHeader] = keyOf(o.OneToOne) << 4
+	p.settings[kernel.CellsVarManagementVcis] = managementVCIs()
+	p.settings[kernel.CellsVarHecRemainders], p.settings[kernel.CellsVarHecErrors] = hecTables()
 	if o.Events != ReportNone {
 		p.entries[kernel.CellsMapEvents] = eventBytes
 	}
@@ -140,6 +151,26 @@ func (o Options) planCells() plan {
 		p.addBuffer(*o.Buffer, cellSize)
 	}
 	return p
+}
+
+func managementVCIs() (bits uint32) {
+	return 0b1111110 | 1<<16 | 1<<18
+}
+
+// hecTables returns the tables of udp.h.
+func hecTables() (remainders, wrongBits [256]byte) {
+	const hecBits, headerBits = 8, 32
+	syndrome := func(h cell.Header) byte { return h.HEC() ^ cell.Unassigned.HEC() }
+	for b := range cell.Header(len(remainders)) {
+		remainders[b] = syndrome(b)
+	}
+	for bit := range byte(hecBits) {
+		wrongBits[1<<bit] = 1 + bit
+	}
+	for bit := range byte(headerBits) {
+		wrongBits[syndrome(1<<bit)] = 1 + hecBits + bit
+	}
+	return remainders, wrongBits
 }
 
 // addExit plans the way out of port.h, whose names are the same in every object.

@@ -2,9 +2,11 @@ package bpf
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -21,8 +23,9 @@ const DefaultPinDir = "/sys/fs/bpf"
 // ErrNotAttached is the error for an interface that has no pinned datapath.
 var ErrNotAttached = errors.New("cellrig is not attached")
 
-// stateVersion changes with the layout or meaning of any pinned map, or of a change to the table.
-const stateVersion = 1
+// stateVersion changes with the layout or meaning of any pinned map, or of a change to the table. Every earlier version
+// must still open: see version1.go.
+const stateVersion = 2
 
 // A datapath is one folder of pins. The link is pinned last and removed first, so a folder whose link is missing or
 // has lost its interface is a leftover.
@@ -93,11 +96,11 @@ func (d *Datapath) pinInto(folder string) error {
 	if err := os.MkdirAll(filepath.Join(folder, readerPin), 0o700); err != nil {
 		return err
 	}
-	if err := pinAbout(filepath.Join(folder, aboutPin), aboutState{stateVersion, d.options}); err != nil {
+	if err := pinAbout(filepath.Join(folder, aboutPin), aboutState{d.version, d.options}); err != nil {
 		return err
 	}
 	maps, programs := d.options.pinned()
-	for _, name := range maps {
+	for _, name := range append(maps, baselineMap) {
 		if err := d.objects.Maps[name].Pin(filepath.Join(folder, pinName(name))); err != nil {
 			return err
 		}
@@ -106,6 +109,9 @@ func (d *Datapath) pinInto(folder string) error {
 		if err := d.objects.Programs[name].Pin(filepath.Join(folder, name)); err != nil {
 			return err
 		}
+	}
+	if err := d.egress.pin(folder); err != nil {
+		return err
 	}
 	return d.link.Pin(filepath.Join(folder, linkPin))
 }
@@ -126,22 +132,21 @@ func pinAbout(path string, a aboutState) error {
 	return m.Pin(path)
 }
 
-func readAbout(path, name string) (Options, error) {
+func readAbout(path, name string) (a aboutState, err error) {
 	m, err := ebpf.LoadPinnedMap(path, nil)
 	if err != nil {
-		return Options{}, err
+		return a, err
 	}
 	defer closeQuietly(m)
 	encoded, err := m.LookupBytes(uint32(0))
 	if err != nil {
-		return Options{}, err
+		return a, err
 	}
-	var a aboutState
-	if err = json.NewDecoder(bytes.NewReader(encoded)).Decode(&a); a.Version != stateVersion {
-		err = fmt.Errorf("it has version %d, and this cellrig reads version %d: detach %s and attach again",
+	if err = json.NewDecoder(bytes.NewReader(encoded)).Decode(&a); a.Version < 1 || a.Version > stateVersion {
+		err = fmt.Errorf("it has version %d, and this cellrig reads up to version %d: detach %s and attach again",
 			a.Version, stateVersion, name)
 	}
-	return a.Options, err
+	return a, err
 }
 
 // liveLink returns a folder's link, or ErrNotAttached if the folder is missing or a leftover.
@@ -183,7 +188,7 @@ func findPinned(dir, name string) (index int, folder string, l link.Link, err er
 	return found.Index, folder, l, err
 }
 
-// Open returns the datapath that is pinned in dir for an interface. It refuses state of another version.
+// Open returns the datapath that is pinned in dir for an interface. It refuses state of a later version.
 func Open(dir, name string) (*Datapath, error) {
 	index, folder, l, err := findPinned(dir, name)
 	if err != nil {
@@ -199,11 +204,19 @@ func Open(dir, name string) (*Datapath, error) {
 }
 
 func (d *Datapath) loadPins(interfaceName string) (err error) {
-	if d.options, err = readAbout(filepath.Join(d.pinDir, aboutPin), interfaceName); err != nil {
+	about, err := readAbout(filepath.Join(d.pinDir, aboutPin), interfaceName)
+	if err != nil {
 		return err
 	}
+	d.options, d.version = about.Options, about.Version
 	d.options.Interface = interfaceName
+	if d.egress, err = openEgressCounter(d.pinDir); err != nil {
+		return err
+	}
 	maps, programs := d.options.pinned()
+	if d.version == stateVersion {
+		maps = append(maps, baselineMap)
+	}
 	for _, name := range maps {
 		if d.objects.Maps[name], err = ebpf.LoadPinnedMap(filepath.Join(d.pinDir, pinName(name)), nil); err != nil {
 			return err
@@ -225,6 +238,31 @@ func (d *Datapath) Attached() bool {
 	}
 	attached, _ := hasInterface(d.link)
 	return attached
+}
+
+// List returns the interfaces of the calling thread's network namespace that have a datapath pinned in dir.
+func List(dir string) (names []string, err error) {
+	if err := cmp.Or(checkSystem(), checkVisible(dir)); err != nil {
+		return nil, err
+	}
+	all, err := net.Interfaces()
+	if err != nil {
+		return nil, fmt.Errorf("cannot list the interfaces: %w", err)
+	}
+	for _, in := range all {
+		folder, err := folderOf(dir, in.Index)
+		if err != nil {
+			return nil, err
+		}
+		switch l, err := liveLink(folder); {
+		case err == nil:
+			closeQuietly(l)
+			names = append(names, in.Name)
+		case !errors.Is(err, ErrNotAttached):
+			return nil, err
+		}
+	}
+	return names, nil
 }
 
 // Detach takes the pinned datapath off an interface and removes its state, of whatever version.

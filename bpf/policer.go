@@ -69,7 +69,7 @@ func (p *Policer) load(room int) error {
 	plan.settings[kernel.CellsVarCarriedClock] = true
 	objects, err := cellsObject.load(plan)
 	if err == nil {
-		p.table, p.room = table{objects}, room
+		p.table, p.room = table{objects, stateVersion}, room
 	}
 	return err
 }

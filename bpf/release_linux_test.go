@@ -174,6 +174,8 @@ func TestAReleasedPolicerOpensWhole(t *testing.T) {
 		err, police.ErrTableFull) {
 		t.Errorf("five connections in a table of four: %v", err)
 	}
+	requireError(t, d.ZeroCounters(), "detach it and attach again")
+	requireError(t, d.Remove([]cell.VC{added}, nil), "detach it and attach again")
 	if check(t, detach()); d.Attached() {
 		t.Error("it is still attached")
 	}

@@ -2,6 +2,7 @@ package bpf
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/cilium/ebpf"
@@ -11,8 +12,8 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// Stats is what a datapath has counted since it was loaded. Every frame is in one of Frames, Foreign and Malformed.
-// Every cell of Frames is in one connection's counts or in one of Idle, Unknown, TableFull and Unstamped.
+// Stats is what a datapath has counted since it was loaded or zeroed. Every frame is in one of Frames, Foreign and
+// Malformed. Every cell of Frames is in one connection's counts or in one of the counts from Idle to Management.
 type Stats struct {
 	Frames    uint64 // ours, and well formed
 	Foreign   uint64 // not ours, and passed untouched
@@ -22,12 +23,20 @@ type Stats struct {
 	Unknown   uint64 // cells of a connection without a contract, which get Options.Unknown
 	TableFull uint64 // cells dropped because the default contract found no place for their connection
 	Unstamped uint64 // cells dropped because the carried clock found no time in them
+	Stalled   uint64 // cells dropped because another CPU held their connection for seconds
+	Removed   uint64 // cells of connections that have been removed
+	// Management counts, by VCI, the OAM, signalling and other cells of reserved VCIs that passed without a contract.
+	Management map[uint16]uint64
 
 	StepsBack  uint64 // cells whose carried time is before that of their connection's previous cell
 	EventsLost uint64 // events that found the ring full
+	Corrected  uint64 // cells over UDP whose HEC showed one wrong bit, which was put right
+	// LostOnExit counts the reflected or redirected frames that the kernel then threw away. It is nil if the datapath
+	// forwards none, or if this kernel cannot tell.
+	LostOnExit *uint64
 
 	Default     string            // the text of the default contract, if there is one
-	Connections []ConnectionStats // in order of VPI and VCI
+	Connections []ConnectionStats // in order of VPI and VCI, the virtual paths last
 	Buffer      *BufferStats      // nil if there is no buffer
 	Line        *LineStats        // nil if there is no line termination
 }
@@ -38,6 +47,7 @@ type ConnectionStats struct {
 	Passed, Tagged, Dropped uint64
 	Contract                string // its text
 	FollowsDefault          bool
+	VirtualPath             bool // it is all the cells of VC.VPI whose channels have no contract of their own
 }
 
 // BufferStats counts a buffer's cells by their CLP after the policer. For each, offered = sent + refused + pushed out
@@ -59,24 +69,31 @@ type LineStats struct {
 
 // Stats reads the counters. Under traffic they are read one after another, so their sums may differ a little.
 func (d *Datapath) Stats() (s Stats, err error) {
-	var perCPU []kernel.CellsCounters
-	if err := d.objects.Maps[kernel.CellsMapCounters].Lookup(uint32(0), &perCPU); err != nil {
-		return s, failed("read the counters", err)
+	u, err := d.sinceZero()
+	if err != nil {
+		return s, err
 	}
-	for _, c := range perCPU {
-		s.Frames += c.Frames
-		s.Foreign += c.Foreign
-		s.Malformed += c.Malformed
-		s.Idle += c.Idle
-		s.Unknown += c.Unknown
-		s.TableFull += c.TableFull
-		s.Unstamped += c.Unstamped
-		s.StepsBack += c.StepsBack
-		s.EventsLost += c.EventsLost
+	c := &u.counters
+	s = Stats{
+		Frames: c.Frames, Foreign: c.Foreign, Malformed: c.Malformed, Idle: c.Idle, Unknown: c.Unknown,
+		TableFull: c.TableFull, Unstamped: c.Unstamped, Stalled: c.Stalled, Removed: c.Removed,
+		StepsBack: c.StepsBack, EventsLost: c.EventsLost, Corrected: c.Corrected,
+	}
+	for vci, cells := range c.Management {
+		if cells == 0 {
+			continue
+		}
+		if s.Management == nil {
+			s.Management = map[uint16]uint64{}
+		}
+		s.Management[uint16(vci)] = cells
+	}
+	if d.egress != nil {
+		s.LostOnExit = &u.lost
 	}
 	if d.options.Line != nil {
-		s.Line, err = d.lineStats()
-		return s, err
+		s.Line = &u.line
+		return s, nil
 	}
 	if d.options.Buffer != nil {
 		if s.Buffer, err = d.bufferStats(); err != nil {
@@ -87,23 +104,40 @@ func (d *Datapath) Stats() (s Stats, err error) {
 	return s, err
 }
 
+// connectionStats reads the texts last, since a text is stored before the contract that names it.
 func (d *Datapath) connectionStats() (fallback string, all []ConnectionStats, err error) {
-	texts, err := d.readTexts()
+	type entry struct {
+		key, text uint32
+		stats     ConnectionStats
+	}
+	summary, err := d.table().summary()
 	if err != nil {
 		return "", nil, err
 	}
-	err = table{d.objects}.each(func(c *kernel.CellsConnection) {
-		one := ConnectionStats{
-			VC: vcOf(c.Key), Contract: texts[c.Key], FollowsDefault: c.Profile.Generation != 0,
+	var entries []entry
+	if err := d.table().each(func(c *kernel.CellsConnection) {
+		e := entry{c.Key, c.Profile.Id, ConnectionStats{
+			VC: vcOf(c.Key), VirtualPath: c.Key&pathBit != 0, FollowsDefault: c.Profile.FollowsDefault != 0,
 			Passed: c.Verdicts[police.Pass], Tagged: c.Verdicts[police.Tag], Dropped: c.Verdicts[police.Drop],
+		}}
+		if e.stats.FollowsDefault {
+			e.text = summary.FallbackText
 		}
-		if one.FollowsDefault {
-			one.Contract = texts[0]
+		entries = append(entries, e)
+	}); err != nil {
+		return "", nil, err
+	}
+	texts, err := d.readTexts()
+	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.key, b.key) })
+	for _, e := range entries {
+		e.stats.Contract = texts[e.text]
+		// A channel that followed the default before its path got a contract now meets the path's.
+		if path := summary.Paths[e.stats.VC.VPI]; e.stats.FollowsDefault && path&pathHasContract != 0 {
+			e.stats.FollowsDefault, e.stats.Contract = false, fmt.Sprint("that of virtual path ", e.stats.VC.VPI)
 		}
-		all = append(all, one)
-	})
-	slices.SortFunc(all, func(a, b ConnectionStats) int { return cmp.Compare(keyOf(a.VC), keyOf(b.VC)) })
-	return texts[0], all, err
+		all = append(all, e.stats)
+	}
+	return texts[summary.FallbackText], all, err
 }
 
 func (d *Datapath) bufferStats() (*BufferStats, error) {
@@ -118,14 +152,11 @@ func (d *Datapath) bufferStats() (*BufferStats, error) {
 	}, nil
 }
 
-func (d *Datapath) lineStats() (*LineStats, error) {
-	line := new(kernel.PonLine)
-	if err := d.objects.Maps[lineMap].Lookup(uint32(0), line); err != nil {
-		return nil, failed("read the line termination's counters", err)
-	}
-	t := line.Tally
-	return &LineStats{
+func (d *Datapath) lineStats() (LineStats, error) {
+	t := new(kernel.PonLine).Tally // which starts the line in every version
+	err := lookupPrefix(d.objects.Maps[lineMap], &t)
+	return LineStats{
 		Slots: t.Slots, CellPermits: t.CellPermits, BlockPermits: t.BlockPermits, Refused: t.Refused,
 		Missed: t.Missed, OutOfStep: t.OutOfStep, Waiting: uint64(t.Waiting),
-	}, nil
+	}, failed("read the line termination's counters", err)
 }

@@ -50,14 +50,14 @@ func hasInterface(l link.Link) (bool, error) {
 	return err == nil && info.XDP() != nil && info.XDP().Ifindex != 0, err
 }
 
-func isVeth(name string) bool {
-	socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return false
-	}
-	defer func() { _ = unix.Close(socket) }()
-	info, err := unix.IoctlGetEthtoolDrvinfo(socket, name)
-	return err == nil && unix.ByteSliceToString(info.Driver[:]) == "veth"
+func attachTracer(program *ebpf.Program) (link.Link, error) {
+	return link.AttachTracing(link.TracingOptions{Program: program})
+}
+
+func kernelRelease() string {
+	var name unix.Utsname
+	_ = unix.Uname(&name) // it fails only for a bad pointer
+	return unix.ByteSliceToString(name.Release[:])
 }
 
 func openPacketSocket(index int, etherType uint16) (*os.File, error) {

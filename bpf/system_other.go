@@ -18,7 +18,8 @@ func checkSystem() error                                         { return errNot
 func privileged() bool                                           { return false }
 func attach(*ebpf.Program, string, int, bool) (link.Link, error) { return nil, errNotLinux }
 func hasInterface(link.Link) (bool, error)                       { return false, errNotLinux }
-func isVeth(string) bool                                         { return false }
+func attachTracer(*ebpf.Program) (link.Link, error)              { return nil, errNotLinux }
+func kernelRelease() string                                      { return "" }
 func openPacketSocket(int, uint16) (*os.File, error)             { return nil, errNotLinux }
 func namespaceID() (uint64, error)                               { return 0, errNotLinux }
 func isFileSystem(string) bool                                   { return false }

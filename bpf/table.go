@@ -11,14 +11,34 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// key is a connection's VPI and VCI, as the top 28 bits of a cell header. Zero belongs to no connection.
+// key is a channel's VPI and VCI, as the top 28 bits of a cell header, or a path's VPI and pathBit.
 type key = uint32
 
-const lastKey = 1<<28 - 1
+const (
+	defaultKey = 0 // belongs to no connection
+	lastKey    = 1<<28 - 1
+	pathBit    = 1 << 28
+	removedKey = 1<<32 - 1
+
+	pathHasContract = 1 << 31 // in the table's entry for a VPI
+)
+
+func channelKey(vc cell.VC) (key, error) {
+	if vc == (cell.VC{}) {
+		return 0, errors.New("0/0 is not a connection: it marks idle and unassigned cells")
+	}
+	_, err := cell.NewHeader(cell.NNI, vc, 0, 0)
+	return keyOf(vc), err
+}
+
+func pathKey(vpi uint16) (key, error) {
+	_, err := cell.NewHeader(cell.NNI, cell.VC{VPI: vpi}, 0, 0)
+	return keyOf(cell.VC{VPI: vpi}) | pathBit, err
+}
 
 func keyOf(vc cell.VC) key { return key(vc.VPI)<<16 | key(vc.VCI) }
 
-func vcOf(k key) cell.VC { return cell.VC{VPI: uint16(k >> 16), VCI: uint16(k)} }
+func vcOf(k key) cell.VC { return cell.VC{VPI: uint16(k & lastKey >> 16), VCI: uint16(k)} }
 
 // These mirror table.h and gcra.h.
 type (
@@ -29,7 +49,7 @@ type (
 	profile struct {
 		window            uint64
 		peak, sustained   police.Scaled
-		_                 uint32 // the generation, which the kernel sets
+		id                uint32 // of its text
 		onExcess          police.Verdict
 		sustainedSeesCLP1 bool
 		_                 [2]byte
@@ -48,6 +68,9 @@ const (
 	changeState
 	_
 	changeDefault
+	changeRemove
+	changeZero
+	changeZeroBuffer
 )
 
 const changesPerRun = 32
@@ -64,7 +87,10 @@ func profileOf(p *police.Profile) profile {
 // so cannot lose a cell that another CPU judges meanwhile.
 type table struct {
 	objects *ebpf.Collection
+	version int
 }
+
+func (d *Datapath) table() table { return table{d.objects, d.version} }
 
 // planTable returns the plan for a program that polices.
 func planTable(program string, capacity int, unknown police.Verdict) plan {
@@ -95,22 +121,25 @@ func (t table) apply(changes []change) error {
 }
 
 func (t table) summary() (summary kernel.CellsTable, err error) {
-	err = t.objects.Maps[kernel.CellsMapTable].LookupWithFlags(uint32(0), &summary, ebpf.LookupLock)
-	return summary, failed("read the connection table", err)
+	return summary, failed("read the connection table", lookupPrefix(t.objects.Maps[kernel.CellsMapTable], &summary))
 }
 
-// each visits every connection. Each is read under its lock, so its counts are those of one moment.
+// each visits every connection. Under traffic a connection's counts are read one after another.
 func (t table) each(visit func(*kernel.CellsConnection)) error {
 	const batch = 4096
 	var cursor ebpf.MapBatchCursor
 	places, connections := make([]uint32, batch), make([]kernel.CellsConnection, batch)
-	locked := &ebpf.BatchOptions{ElemFlags: uint64(ebpf.LookupLock)}
 	for {
-		n, err := t.objects.Maps[kernel.CellsMapConnections].BatchLookup(&cursor, places, connections, locked)
+		n, err := t.objects.Maps[kernel.CellsMapConnections].BatchLookup(&cursor, places, connections, nil)
 		for i := range n {
-			if connections[i].Key != 0 {
-				visit(&connections[i])
+			c := &connections[i]
+			if c.Key == 0 || c.Key == removedKey {
+				continue
 			}
+			if t.version < stateVersion {
+				upgradeConnection(c)
+			}
+			visit(c)
 		}
 		if errors.Is(err, ebpf.ErrKeyNotExist) {
 			return nil

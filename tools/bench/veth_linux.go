@@ -28,7 +28,7 @@ func benchVeth(b *bench) error {
 	for _, c := range []comparison{
 		{work: "veth into XDP, 1 cell a frame", unit: "M frames/s", target: target{atLeast: 0.75},
 			ours: func() (float64, error) { return flood(1, policeWithXDP) }},
-		{work: "veth into XDP, 28 cells a frame", unit: "M cells/s", target: target{atLeast: 5},
+		{work: "veth into XDP, 28 cells a frame", unit: "M cells/s", target: target{atLeast: 18},
 			ours: func() (float64, error) { return flood(wire.MaxCells, policeWithXDP) }},
 	} {
 		c.peer, c.theirs = "nft limit, 1 cell a frame", nft

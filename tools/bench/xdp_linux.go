@@ -21,6 +21,9 @@ func init() { topics["xdp"] = benchXDP }
 // The large table is 256 paths of 256 channels, from 1/32 on.
 const xdpSide, xdpFirstVPI, xdpFirstVCI = 256, 1, 32
 
+// STM-64 has 9,584.64 Mbit/s of payload (ITU-T G.707), and a cell 424 bits.
+const stm64CellsPerSecond = 9584.64e6 / 424
+
 // xdpRig holds what is loaded, and the first error of loading.
 type xdpRig struct {
 	loaded []io.Closer
@@ -62,7 +65,10 @@ func (r *xdpRig) policer(side uint16) *ebpf.Program {
 }
 
 // xdpCost measures nanoseconds a cell in kernel test runs.
-func xdpCost(program *ebpf.Program, cells int) measure {
+func xdpCost(program *ebpf.Program, cells int) measure { return xdpCostOver(program, cells, 1) }
+
+// xdpCostOver gives the frame's cells so many connections in turn.
+func xdpCostOver(program *ebpf.Program, cells, connections int) measure {
 	return func() (float64, error) {
 		encoder, err := wire.NewEncoder(wire.Pseudowire{ControlWord: true})
 		if err != nil {
@@ -70,7 +76,7 @@ func xdpCost(program *ebpf.Program, cells int) measure {
 		}
 		packed := make([]cell.Cell, cells)
 		for i := range packed {
-			packed[i].Header = xdpFirstVPI<<20 | xdpFirstVCI<<4
+			packed[i].Header = xdpFirstVPI<<20 | cell.Header(xdpFirstVCI+i%connections)<<4
 		}
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
@@ -116,10 +122,11 @@ func benchXDP(b *bench) (err error) {
 	if r.err != nil {
 		return r.err
 	}
-	single := xdpCost(policer, 1)
+	single, minimal := xdpCost(policer, 1), xdpCost(r.minimalProgram(ebpf.Hash), 1)
+	packed := xdpCostOver(r.policer(wire.MaxCells), wire.MaxCells, wire.MaxCells)
 	rows := []comparison{{
 		work: "XDP test run, one cell a frame", ours: single,
-		peer: "hash lookup + lock + clock", theirs: xdpCost(r.minimalProgram(ebpf.Hash), 1), target: target{atMost: 1.3},
+		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 0.75},
 	}, {
 		work: "XDP test run, one cell a frame", ours: single,
 		peer: "array lookup + lock + clock", theirs: xdpCost(r.minimalProgram(ebpf.Array), 1),
@@ -127,13 +134,22 @@ func benchXDP(b *bench) (err error) {
 		work: "XDP test run, 65,536 connections in random order", ours: r.scatteredCost(xdpSide),
 		peer: "one connection", theirs: r.scatteredCost(1), target: target{atMost: 2},
 	}, {
-		work: "XDP test run, 28 cells a frame", ours: xdpCost(policer, wire.MaxCells),
-		peer: "one cell a frame", theirs: single, target: target{atMost: 0.5},
+		work: "XDP test run, 28 cells a frame of one connection", ours: xdpCost(policer, wire.MaxCells),
+		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 1.0 / 6},
+	}, {
+		work: "XDP test run, 28 cells a frame of 28 connections", ours: packed,
+		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 1.0 / 6},
 	}}
 	for _, row := range rows {
 		if row.unit = "ns a cell"; r.err == nil {
 			r.err = b.compare(row)
 		}
 	}
-	return r.err
+	if r.err != nil {
+		return r.err
+	}
+	return figuresOf(b, 3, packed, figureOf[float64]{
+		"XDP test run, 28 cells a frame of 28 connections, on one processor", "times STM-64",
+		func(nanoseconds float64) float64 { return 1e9 / nanoseconds / stm64CellsPerSecond }, target{},
+	})
 }

@@ -12,7 +12,13 @@ bpf2go = (cd $(BPF_DIR) && for source in c/*.c; do \
 		$$(echo $$name | awk '{ print toupper(substr($$0, 1, 1)) substr($$0, 2) }') $$source -- $(BPF_FLAGS) || exit; \
 	done)
 
-.PHONY: bpf bpf-check bpf-tools
+TOOLS += ethtool strace
+
+.PHONY: bpf bpf-check bpf-tools bpf-unlocked
+
+# Shows that the test of contention fails when the lock is taken out.
+bpf-unlocked:
+	go test -tags slow -count 1 -v -run MissingLock ./bpf
 
 bpf-tools:
 	@tools/scripts/install-tools $(BPF_TOOLS)

@@ -34,11 +34,8 @@ type CellsBuffer struct {
 }
 
 type CellsConnection struct {
-	_    structs.HostLayout
-	Lock struct {
-		_   structs.HostLayout
-		Val uint32
-	}
+	_     structs.HostLayout
+	Lock  uint32
 	Key   uint32
 	State struct {
 		_         structs.HostLayout
@@ -63,10 +60,11 @@ type CellsConnection struct {
 			Interval int64
 			Limit    int64
 		}
-		Generation        uint32
+		Id                uint32
 		OnExcess          uint8
 		SustainedSeesClp1 uint8
-		_                 [2]byte
+		FollowsDefault    uint8
+		_                 [1]byte
 	}
 }
 
@@ -81,6 +79,10 @@ type CellsCounters struct {
 	Unstamped  uint64
 	StepsBack  uint64
 	EventsLost uint64
+	Removed    uint64
+	Stalled    uint64
+	Corrected  uint64
+	Management [32]uint64
 }
 
 type CellsDiscipline uint32
@@ -137,11 +139,15 @@ type CellsTable struct {
 			Interval int64
 			Limit    int64
 		}
-		Generation        uint32
+		Id                uint32
 		OnExcess          uint8
 		SustainedSeesClp1 uint8
-		_                 [2]byte
+		FollowsDefault    uint8
+		_                 [1]byte
 	}
+	FallbackText uint32
+	Removals     uint32
+	Paths        [4096]uint32
 }
 
 type CellsVerdict uint32
@@ -169,16 +175,21 @@ const (
 	CellsVarCarriedClock   = "carried_clock"
 	CellsVarDiscipline     = "discipline"
 	CellsVarForward        = "forward"
+	CellsVarHecErrors      = "hec_errors"
 	CellsVarHecRemainders  = "hec_remainders"
 	CellsVarLabel          = "label"
+	CellsVarManagementVcis = "management_vcis"
+	CellsVarOneToOneHeader = "one_to_one_header"
 	CellsVarOwnAddress     = "own_address"
 	CellsVarRedirectIndex  = "redirect_index"
 	CellsVarReport         = "report"
 	CellsVarRingMask       = "ring_mask"
+	CellsVarStoresInOrder  = "stores_in_order"
 	CellsVarTableCapacity  = "table_capacity"
 	CellsVarTableMask      = "table_mask"
 	CellsVarThreshold      = "threshold"
 	CellsVarUdpPort        = "udp_port"
+	CellsVarUni            = "uni"
 	CellsVarUnknownVerdict = "unknown_verdict"
 )
 
@@ -249,16 +260,21 @@ type CellsVariableSpecs struct {
 	CarriedClock   *ebpf.VariableSpec `ebpf:"carried_clock"`
 	Discipline     *ebpf.VariableSpec `ebpf:"discipline"`
 	Forward        *ebpf.VariableSpec `ebpf:"forward"`
+	HecErrors      *ebpf.VariableSpec `ebpf:"hec_errors"`
 	HecRemainders  *ebpf.VariableSpec `ebpf:"hec_remainders"`
 	Label          *ebpf.VariableSpec `ebpf:"label"`
+	ManagementVcis *ebpf.VariableSpec `ebpf:"management_vcis"`
+	OneToOneHeader *ebpf.VariableSpec `ebpf:"one_to_one_header"`
 	OwnAddress     *ebpf.VariableSpec `ebpf:"own_address"`
 	RedirectIndex  *ebpf.VariableSpec `ebpf:"redirect_index"`
 	Report         *ebpf.VariableSpec `ebpf:"report"`
 	RingMask       *ebpf.VariableSpec `ebpf:"ring_mask"`
+	StoresInOrder  *ebpf.VariableSpec `ebpf:"stores_in_order"`
 	TableCapacity  *ebpf.VariableSpec `ebpf:"table_capacity"`
 	TableMask      *ebpf.VariableSpec `ebpf:"table_mask"`
 	Threshold      *ebpf.VariableSpec `ebpf:"threshold"`
 	UdpPort        *ebpf.VariableSpec `ebpf:"udp_port"`
+	Uni            *ebpf.VariableSpec `ebpf:"uni"`
 	UnknownVerdict *ebpf.VariableSpec `ebpf:"unknown_verdict"`
 }
 
@@ -309,16 +325,21 @@ type CellsVariables struct {
 	CarriedClock   *ebpf.Variable `ebpf:"carried_clock"`
 	Discipline     *ebpf.Variable `ebpf:"discipline"`
 	Forward        *ebpf.Variable `ebpf:"forward"`
+	HecErrors      *ebpf.Variable `ebpf:"hec_errors"`
 	HecRemainders  *ebpf.Variable `ebpf:"hec_remainders"`
 	Label          *ebpf.Variable `ebpf:"label"`
+	ManagementVcis *ebpf.Variable `ebpf:"management_vcis"`
+	OneToOneHeader *ebpf.Variable `ebpf:"one_to_one_header"`
 	OwnAddress     *ebpf.Variable `ebpf:"own_address"`
 	RedirectIndex  *ebpf.Variable `ebpf:"redirect_index"`
 	Report         *ebpf.Variable `ebpf:"report"`
 	RingMask       *ebpf.Variable `ebpf:"ring_mask"`
+	StoresInOrder  *ebpf.Variable `ebpf:"stores_in_order"`
 	TableCapacity  *ebpf.Variable `ebpf:"table_capacity"`
 	TableMask      *ebpf.Variable `ebpf:"table_mask"`
 	Threshold      *ebpf.Variable `ebpf:"threshold"`
 	UdpPort        *ebpf.Variable `ebpf:"udp_port"`
+	Uni            *ebpf.Variable `ebpf:"uni"`
 	UnknownVerdict *ebpf.Variable `ebpf:"unknown_verdict"`
 }
 

@@ -39,6 +39,10 @@ type PonCounters struct {
 	Unstamped  uint64
 	StepsBack  uint64
 	EventsLost uint64
+	Removed    uint64
+	Stalled    uint64
+	Corrected  uint64
+	Management [32]uint64
 }
 
 type PonForward uint32
@@ -68,7 +72,7 @@ type PonLine struct {
 		Numerator   uint32
 		Denominator uint32
 	}
-	Locked    uint64
+	Lock      uint32
 	Registers struct {
 		_          structs.HostLayout
 		Hand       uint32
@@ -102,7 +106,6 @@ type PonLine struct {
 	}
 	Sent [65536]uint16
 	Fifo [1048576]uint16
-	_    [4]byte
 }
 
 // Names of all BPF objects in the ELF.
@@ -128,6 +131,7 @@ const (
 	PonVarOwnAddress    = "own_address"
 	PonVarPolling       = "polling"
 	PonVarRedirectIndex = "redirect_index"
+	PonVarStoresInOrder = "stores_in_order"
 	PonVarTerminals     = "terminals"
 	PonVarVisits        = "visits"
 )
@@ -205,6 +209,7 @@ type PonVariableSpecs struct {
 	OwnAddress    *ebpf.VariableSpec `ebpf:"own_address"`
 	Polling       *ebpf.VariableSpec `ebpf:"polling"`
 	RedirectIndex *ebpf.VariableSpec `ebpf:"redirect_index"`
+	StoresInOrder *ebpf.VariableSpec `ebpf:"stores_in_order"`
 	Terminals     *ebpf.VariableSpec `ebpf:"terminals"`
 	Visits        *ebpf.VariableSpec `ebpf:"visits"`
 }
@@ -258,6 +263,7 @@ type PonVariables struct {
 	OwnAddress    *ebpf.Variable `ebpf:"own_address"`
 	Polling       *ebpf.Variable `ebpf:"polling"`
 	RedirectIndex *ebpf.Variable `ebpf:"redirect_index"`
+	StoresInOrder *ebpf.Variable `ebpf:"stores_in_order"`
 	Terminals     *ebpf.Variable `ebpf:"terminals"`
 	Visits        *ebpf.Variable `ebpf:"visits"`
 }

@@ -57,12 +57,13 @@ typedef __s64 s64;
 	} name SEC(".maps")
 
 // One value whose size the loader sets. No lookup is allowed under a spin lock, but indexing such a block is.
+// The size here holds a ring of one cell, since Linux 6.1 also verifies functions that no setting reaches.
 #define BLOCK_MAP(name)                                                                                                \
 	struct {                                                                                                       \
 		__uint(type, BPF_MAP_TYPE_ARRAY);                                                                      \
 		__uint(max_entries, 1);                                                                                \
 		__uint(key_size, sizeof(u32));                                                                         \
-		__uint(value_size, sizeof(u64));                                                                       \
+		__uint(value_size, 128);                                                                               \
 	} name SEC(".maps")
 
 static __always_inline void *element(void *map, u32 index)
@@ -80,7 +81,25 @@ static __always_inline void *frame_end(const struct xdp_md *ctx)
 	return (void *)(long)ctx->data_end;
 }
 
-#define OFFSET_MASK 0x7ff // above any offset that these programs reach
+static __always_inline u32 frame_length(const struct xdp_md *ctx)
+{
+	u64 length = (u64)frame_end(ctx);
+
+	asm("%0 -= %1" : "+r"(length) : "r"(frame_start(ctx))); // or the compiler may keep half of a pointer on the stack
+	return length;
+}
+
+// Returns the value, which the verifier then takes for any number: it does not follow the difference of two pointers.
+// So the paths that led to different values join here, and what comes after them is verified once.
+static __always_inline u64 untracked(const struct xdp_md *ctx, u64 value)
+{
+	void *zero = frame_start(ctx);
+
+	asm volatile("%1 -= %1; %0 += %1" : "+r"(value), "+r"(zero));
+	return value;
+}
+
+#define OFFSET_MASK 0x3fff // above any offset in a jumbo frame
 
 // Returns so many bytes of the frame, or NULL if it ends before they do.
 static __always_inline void *frame_at(const struct xdp_md *ctx, u64 offset, u32 size)
@@ -88,6 +107,7 @@ static __always_inline void *frame_at(const struct xdp_md *ctx, u64 offset, u32 
 	opaque(offset);
 	void *start = frame_start(ctx) + (offset & OFFSET_MASK);
 	opaque(start);
+	__builtin_assume(start);
 	return start + size <= frame_end(ctx) ? start : NULL;
 }
 

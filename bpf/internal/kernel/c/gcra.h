@@ -13,9 +13,10 @@ struct bucket {
 struct profile {
 	u64 window;
 	struct bucket peak, sustained;
-	u32 generation; // of the default contract that this is a copy of, or 0
+	u32 id; // the generation of the default contract that this is a copy of, or else the key of its text
 	u8 on_excess;
 	u8 sustained_sees_clp1;
+	u8 follows_default;
 };
 
 struct state {

@@ -58,7 +58,7 @@ struct registers {
 struct line {
 	struct tally tally;
 	struct spacing spacings[MAX_TERMINALS];
-	u64 locked;
+	u32 lock;
 	struct registers registers;
 	struct account accounts[MAX_TERMINALS];
 	struct list wheel[WHEEL_SLOTS];

@@ -2,7 +2,7 @@
 // One cell through the policer: its time, its connection, its verdict and its event.
 #pragma once
 
-#include "port.h"
+#include "buffer.h"
 #include "table.h"
 
 enum report { REPORT_NONE, REPORT_VIOLATIONS, REPORT_ALL };
@@ -10,6 +10,7 @@ enum report { REPORT_NONE, REPORT_VIOLATIONS, REPORT_ALL };
 SETTING bool carried_clock;
 SETTING enum verdict unknown_verdict;
 SETTING enum report report;
+SETTING u32 management_vcis; // a bit for each reserved VCI whose cells pass without a contract
 
 struct event {
 	s64 time;
@@ -32,63 +33,123 @@ struct stamp {
 
 #define STAMP_MAGIC 0x43524947 // "CRIG"
 #define STAMP_VERSION 1
-#define CLP_BIT 1
 
+// A generation of 0 says that the default contract does not apply.
 static __always_inline bool is_current(const struct connection *c, u32 key, u32 generation)
 {
-	// A connection straddles three cache lines. Reading from each before any test fetches them together.
-	u32 found = *(volatile u32 *)&c->key, followed = *(volatile u32 *)&c->profile.generation;
-	(void)*(volatile u64 *)&c->profile.window;
+	// Reading from both cache lines before any test fetches them together.
+	u32 found = *(volatile u32 *)&c->key, id = *(volatile u32 *)&c->profile.id;
 
-	return found == key && (followed == 0 || followed == generation);
+	return found == key && (!c->profile.follows_default || id == generation);
 }
 
-#define NO_CONTRACT (-2)
-
-// Returns the place of a connection that is not in its first place, is new, or follows an old default contract.
-VERIFIED_ONCE int locate(u32 key, u32 generation)
+// Returns the verdict, or AGAIN if another CPU holds the connection or has just removed it.
+static __always_inline u32 judge_at(struct connection *c, u32 key, u32 header, s64 time)
 {
-	int place = find_place(key);
-	struct connection *c = element(&connections, place);
-
-	if (c && is_current(c, key, generation))
-		return place;
-	return generation ? follow_default(key) : NO_CONTRACT;
-}
-
-static __always_inline enum verdict judge_connection(u32 header, s64 time)
-{
-	u32 key = header >> 4;
-	struct table *t = element(&table, 0);
-	struct connection *c = element(&connections, first_place(key));
-
-	if (unlikely(!t || !c))
-		return DROP;
-	if (unlikely(!is_current(c, key, t->fallback.generation))) {
-		int place = locate(key, t->fallback.generation);
-		if (place == NO_CONTRACT) {
-			COUNT(unknown);
-			return unknown_verdict;
-		}
-		if (!(c = element(&connections, place))) {
-			COUNT(table_full);
-			return DROP;
-		}
-	}
-
 	u64 now = offset_binary(time);
 	bool stepped_back = false;
-	bpf_spin_lock(&c->lock);
-	enum verdict verdict = judge(&c->state, &c->profile, now, header & CLP_BIT);
-	c->verdicts[verdict]++;
-	if (carried_clock) {
-		stepped_back = now < c->latest;
-		c->latest = now;
+	u32 verdict = AGAIN;
+
+	if (unlikely(!try_lock(&c->lock)))
+		return AGAIN;
+	if (*(volatile u32 *)&c->key == key) {
+		verdict = judge(&c->state, &c->profile, now, header & CLP_BIT);
+		c->verdicts[verdict]++;
+		if (carried_clock) {
+			stepped_back = now < c->latest;
+			c->latest = now;
+		}
 	}
-	bpf_spin_unlock(&c->lock);
+	unlock(&c->lock);
 	if (unlikely(stepped_back))
 		COUNT(steps_back);
 	return verdict;
+}
+
+static __always_inline enum verdict judge_without_contract(u32 key)
+{
+	u32 vci = key & 0xffff;
+
+	if (vci < RESERVED_VCIS && management_vcis >> vci & 1) {
+		struct counters *counts = element(&counters, 0);
+		if (counts)
+			at(counts->management, vci)++;
+		return PASS;
+	}
+	COUNT(unknown);
+	return unknown_verdict;
+}
+
+// Judges any cell, or returns AGAIN. A channel's own contract comes first, then its path's, then the default.
+VERIFIED_ONCE int try_judge(u32 header, s64 time)
+{
+	struct table *t = element(&table, 0);
+	u32 key = header >> 4;
+
+	if (!t)
+		return DROP;
+	u32 removals = count_removals(t);
+	bool in_path = *(volatile u32 *)path_of(t, key) & HAS_CONTRACT;
+	u32 generation = in_path ? 0 : *(volatile u32 *)&t->fallback.id;
+	int place = find_place(key);
+	struct connection *c = element(&connections, place);
+
+	if (!c || !is_current(c, key, generation)) {
+		if (in_path) {
+			key = path_key(key);
+			c = element(&connections, find_place(key));
+		} else if (!generation) {
+			return judge_without_contract(key);
+		} else if (change_at(place, key, removals, NULL) == TABLE_FULL) {
+			COUNT(table_full);
+			return DROP;
+		} else {
+			return AGAIN;
+		}
+	}
+	// A waiter only reads the lock, which leaves its cache line with the holder.
+	return c && !*(volatile u32 *)&c->lock ? judge_at(c, key, header, time) : AGAIN;
+}
+
+struct pending_cell {
+	s64 time;
+	u64 header, verdict;
+};
+
+static long retry_judge(u32 index, struct pending_cell *pending)
+{
+	pending->verdict = (u32)try_judge(pending->header, pending->time);
+	return pending->verdict != AGAIN ? 1 : 0;
+}
+
+VERIFIED_ONCE int wait_and_judge(u32 header, s64 time)
+{
+	struct pending_cell pending = {time, header, AGAIN};
+
+	retry_while(pending.verdict == AGAIN, retry_judge, &pending);
+	if (pending.verdict != AGAIN)
+		return pending.verdict;
+	COUNT(stalled);
+	return DROP;
+}
+
+// The common case is a connection in its first place that no other CPU holds.
+static __always_inline enum verdict judge_connection(struct table *t, u32 header, s64 time)
+{
+	u32 key = header >> 4, path = *(volatile u32 *)path_of(t, key), generation = *(volatile u32 *)&t->fallback.id;
+	u32 verdict;
+
+	if (unlikely(path & HAS_CONTRACT)) {
+		generation = 0;
+		if (path == HAS_CONTRACT)
+			key = path_key(key);
+	}
+	struct connection *c = element(&connections, first_place(key));
+	if (unlikely(!c || !is_current(c, key, generation)))
+		verdict = try_judge(header, time);
+	else
+		verdict = judge_at(c, key, header, time);
+	return unlikely(verdict == AGAIN) ? wait_and_judge(header, time) : verdict;
 }
 
 VERIFIED_ONCE int emit(s64 time, u32 header, u32 verdict)
@@ -112,7 +173,8 @@ static __always_inline bool is_stamp(const struct stamp *stamp)
 }
 
 // The common path makes no call of its own, because returns are slow under the mitigations of some processors.
-static __always_inline enum verdict police(u32 header, const struct stamp *stamp, s64 time)
+// Without the table, every cell takes the slow path, which needs less stack.
+static __always_inline enum verdict police(struct table *t, u32 header, const struct stamp *stamp, s64 time)
 {
 	enum verdict verdict = DROP;
 
@@ -125,7 +187,7 @@ static __always_inline enum verdict police(u32 header, const struct stamp *stamp
 	} else {
 		if (carried_clock)
 			time = bpf_be64_to_cpu(stamp->sent);
-		verdict = judge_connection(header, time);
+		verdict = t ? judge_connection(t, header, time) : wait_and_judge(header, time);
 	}
 	if (report == REPORT_ALL || (report == REPORT_VIOLATIONS && verdict != PASS))
 		emit(time, header, verdict);

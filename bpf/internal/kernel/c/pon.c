@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
-// The PON line termination: many slots in one test run, or slot frames on an interface. docs/xdp.md has their layout.
+// The PON line termination: many slots in one test run, or slot frames on an interface. Their layout is in
+// docs/reference/xdp.md.
 #include "line.h"
+#include "lock.h"
 #include "port.h"
 
 #define MAX_BATCH 1024
@@ -41,7 +43,6 @@ int reset(struct xdp_md *ctx)
 #define FRAME_VERSION 1
 #define MAX_FRAME_SLOTS 26
 #define MAX_MISSED 1024
-#define MAX_LOCK_TRIES (1 << 23)
 
 enum frame_kind { UPSTREAM = 1, DOWNSTREAM, RESTART };
 
@@ -54,24 +55,19 @@ struct frame_header {
 	u32 step, fingerprint;
 };
 
-static long try_lock(u32 index, bool *held)
+static long try_lock_line(u32 index, u32 *held)
 {
-	*held = __sync_val_compare_and_swap(&line.locked, 0, 1) == 0;
-	return *held;
+	*held = try_lock(&line.lock);
+	return *held ? 1 : 0;
 }
 
-// A bpf_spin_lock cannot be held across bpf_loop. XDP is never preempted, so the holder of this one is running.
-VERIFIED_ONCE int lock(void)
+// A bpf_spin_lock cannot be held across bpf_loop.
+VERIFIED_ONCE int lock_line(void)
 {
-	bool held = false;
+	u32 held = try_lock(&line.lock);
 
-	bpf_loop(MAX_LOCK_TRIES, try_lock, &held, 0);
+	retry_while(!held, try_lock_line, &held);
 	return held;
-}
-
-static __always_inline void unlock(void)
-{
-	__sync_lock_test_and_set(&line.locked, 0);
 }
 
 static long miss_slot(u32 index, void *unused)
@@ -130,7 +126,7 @@ int cellrig_pon(struct xdp_md *ctx)
 	if (header->version != FRAME_VERSION || (header->kind != UPSTREAM && header->kind != RESTART) ||
 	    count > MAX_FRAME_SLOTS || length < headers + count * sizeof(struct slot))
 		return malformed();
-	if (!lock())
+	if (!lock_line())
 		return XDP_ABORTED;
 	if (header->kind == RESTART)
 		restart();
@@ -138,7 +134,7 @@ int cellrig_pon(struct xdp_md *ctx)
 		count = 0;
 	header->step = bpf_htonl(lt.step);
 	answer(ctx, header + 1, count);
-	unlock();
+	unlock(&line.lock);
 	COUNT(frames);
 
 	header->kind = DOWNSTREAM;

@@ -12,10 +12,14 @@ SETTING enum forward forward;
 SETTING u32 redirect_index;
 SETTING u8 own_address[ETH_ALEN];
 
+#define RESERVED_VCIS 32
+
 struct counters {
 	u64 frames, foreign, malformed;
 	u64 idle, unknown, table_full, unstamped, steps_back;
-	u64 events_lost;
+	u64 events_lost; // state of version 1 ends here
+	u64 removed, stalled, corrected;
+	u64 management[RESERVED_VCIS];
 };
 
 ARRAY_MAP(counters, BPF_MAP_TYPE_PERCPU_ARRAY, struct counters);
@@ -27,7 +31,7 @@ ARRAY_MAP(counters, BPF_MAP_TYPE_PERCPU_ARRAY, struct counters);
 			all->field++;                                                                                  \
 	} while (0)
 
-#define MAX_VLAN_TAGS 2
+#define MAX_VLAN_TAGS 8
 #define VLAN_TAG_SIZE 4
 
 // Returns the EtherType behind any VLAN tags, big-endian, and the offset of what follows it. A runt has type 0.
@@ -40,7 +44,8 @@ static __always_inline u16 ether_type(const struct xdp_md *ctx, u32 *offset)
 	for (int tags = 0; tags <= MAX_VLAN_TAGS; tags++) {
 		if ((void *)(type + 1) > frame_end(ctx))
 			break;
-		if (*type != bpf_htons(ETH_P_8021Q) && *type != bpf_htons(ETH_P_8021AD))
+		if (*type != bpf_htons(ETH_P_8021Q) && *type != bpf_htons(ETH_P_8021AD) &&
+		    *type != bpf_htons(ETH_P_QINQ1))
 			return *type;
 		type += VLAN_TAG_SIZE / sizeof(*type);
 		*offset += VLAN_TAG_SIZE;

@@ -1,67 +1,41 @@
 // SPDX-License-Identifier: MIT
-// RFC 4717 N-to-one frames through the policer and, if there is one, the buffer.
+// The cell modes of RFC 4717 through the policer and, if there is one, the buffer.
 #pragma once
 
+#include "labels.h"
 #include "police.h"
 
-#define MAX_LABELS 4
-#define MAX_CELLS 28
+#define MAX_PACKED 28 // the N-to-one cells that fit an MTU of 1500 bytes
 #define CONTROL_WORD_SIZE 4
-#define BOTTOM_OF_STACK 0x100
-#define PAYLOAD_WORDS 12
-#define IDLE_HEADER 1
-#define IDLE_PAYLOAD 0x6a6a6a6a
 
-SETTING u32 label;
+// One-to-one mode (RFC 4717 section 9) has a control word of three bytes. Each cell then starts with a byte that ends
+// in its PTI and CLP, and goes on with its VCI only on a virtual path.
+#define SHORT_CONTROL_WORD_SIZE 3
+#define CHANNEL_CELL_SIZE 49
+#define PATH_CELL_SIZE 51
+#define MODE_BIT 0x80 // set for AAL5 frames, which are no cells
+#define VCI_PRESENT 0x40
 
-struct cell {
-	u32 header;
-	u32 payload[PAYLOAD_WORDS];
-};
-
-typedef struct cell held_value;
-#include "queue.h"
-
-struct buffer {
-	struct bpf_spin_lock lock;
-	struct queue queue;
-	u64 offered[2], refused[2], sent[2];
-	u64 pushed_out, idle_slots, peak;
-};
-
-ARRAY_MAP(buffer, BPF_MAP_TYPE_ARRAY, struct buffer);
-
-// Cells are passed around by their offsets. With pointers the verifier would follow every pattern of verdicts.
-static __always_inline struct cell *cell_at(const struct xdp_md *ctx, u32 offset)
-{
-	return frame_at(ctx, offset, sizeof(struct cell));
-}
+SETTING u32 one_to_one_header; // the VPI and VCI that such a pseudowire stands for, or 0 in N-to-one mode
 
 // Judges each cell and tags it if need be. It returns a bit for each that is dropped.
-VERIFIED_ONCE int police_cells(struct xdp_md *ctx, u32 offset)
+static __always_inline u32 police_packed(struct xdp_md *ctx, struct table *t, u32 offset)
 {
-	struct cell *cell = cell_at(ctx, offset);
 	s64 arrival = arrival_time();
-	u32 dropped = 0;
+	struct cell *cell = frame_at(ctx, offset, sizeof(*cell));
+	u64 dropped = untracked(ctx, 0);
 
 	if (unlikely(!cell))
 		return 0;
-	for (u32 i = 0; i < MAX_CELLS && (void *)(cell + 1) <= frame_end(ctx); i++, cell++) {
-		enum verdict verdict = police(bpf_ntohl(cell->header), (void *)cell->payload, arrival);
-		opaque(verdict);
-		((u8 *)&cell->header)[3] |= verdict & TAG;
-		dropped |= verdict / DROP << i;
+#pragma nounroll
+	for (u32 bit = 1; bit < 1 << MAX_PACKED && (void *)(cell + 1) <= frame_end(ctx); bit <<= 1, cell++) {
+		enum verdict verdict = police(t, bpf_ntohl(cell->header), (void *)cell->payload, arrival);
+		if (verdict == DROP)
+			dropped += bit;
+		else if (verdict == TAG)
+			cell->header |= bpf_htonl(CLP_BIT);
 	}
 	return dropped;
-}
-
-VERIFIED_ONCE int move_cell(struct xdp_md *ctx, u32 to, u32 from)
-{
-	struct cell *target = cell_at(ctx, to), *source = cell_at(ctx, from);
-
-	if (target && source && to != from)
-		*target = *source;
-	return 0;
 }
 
 // Closes up the cells whose bit is not set in dropped, and shortens the frame.
@@ -69,84 +43,27 @@ VERIFIED_ONCE int cut_out(struct xdp_md *ctx, u32 from, u32 count, u32 dropped)
 {
 	u32 to = from;
 
-	for (u32 i = 0; i < MAX_CELLS && i < count; i++, from += sizeof(struct cell)) {
-		move_cell(ctx, to, from);
-		u32 kept = ~dropped >> i & 1;
-		opaque(kept);
-		to += kept * sizeof(struct cell);
+#pragma nounroll
+	for (u32 i = 0; i < MAX_PACKED && i < count; i++, from += sizeof(struct cell)) {
+		u32 bits = dropped;
+		opaque(bits);
+		if (bits >> i & 1)
+			continue;
+		struct cell *target = frame_at(ctx, to, sizeof(*target)), *source = frame_at(ctx, from, sizeof(*source));
+		if (target && source)
+			*target = *source;
+		to += sizeof(struct cell);
 	}
 	return bpf_xdp_adjust_tail(ctx, to - from);
 }
 
-VERIFIED_ONCE int offer(struct xdp_md *ctx, u32 offset, u32 is_dropped)
+static __always_inline int police_packed_frame(struct xdp_md *ctx, u32 offset, u32 count)
 {
-	struct buffer *b = element(&buffer, 0);
-	struct held *cells = element(&rings, 0);
-	struct cell *cell = cell_at(ctx, offset);
+	struct table *t = element(&table, 0);
 
-	if (is_dropped || !cell || !b || !cells || bpf_ntohl(cell->header) >> 4 == 0)
-		return 0;
-	u64 clp = bpf_ntohl(cell->header) & CLP_BIT;
-	bpf_spin_lock(&b->lock);
-	enum outcome outcome = store(&b->queue, cells, cell, clp);
-	b->offered[clp]++;
-	b->refused[clp] += outcome == REFUSED;
-	b->pushed_out += outcome == PUSHED_OUT;
-	b->peak = max(b->peak, b->queue.length[0] + b->queue.length[1]);
-	bpf_spin_unlock(&b->lock);
-	return 0;
-}
-
-// Treats the frame as one slot: stores its cells, and leaves in it only the head of the queue or an idle cell.
-VERIFIED_ONCE int run_slot(struct xdp_md *ctx, u32 offset, u32 count, u32 dropped)
-{
-	for (u32 i = 0; i < MAX_CELLS && i < count; i++)
-		offer(ctx, offset + i * sizeof(struct cell), dropped >> i & 1);
-
-	struct buffer *b = element(&buffer, 0);
-	struct held *cells = element(&rings, 0);
-	struct cell *out = cell_at(ctx, offset);
-	if (!b || !cells || !out)
-		return -1;
-	bpf_spin_lock(&b->lock);
-	if (send(&b->queue, cells, out)) {
-		b->sent[bpf_ntohl(out->header) & CLP_BIT]++;
-	} else {
-		b->idle_slots++;
-		out->header = bpf_htonl(IDLE_HEADER);
-#pragma unroll
-		for (int i = 0; i < PAYLOAD_WORDS; i++)
-			out->payload[i] = IDLE_PAYLOAD;
-	}
-	bpf_spin_unlock(&b->lock);
-	return bpf_xdp_adjust_tail(ctx, (1 - count) * sizeof(struct cell));
-}
-
-// Returns the offset of what follows the label stack, or 0 if the bottom label is not ours.
-static __always_inline u32 skip_labels(const struct xdp_md *ctx)
-{
-	u32 offset;
-
-	if (ether_type(ctx, &offset) != bpf_htons(ETH_P_MPLS_UC))
-		return 0;
-	u32 *entry = frame_start(ctx) + offset;
-#pragma unroll
-	for (int depth = 0; depth < MAX_LABELS; depth++, entry++) {
-		if ((void *)(entry + 1) > frame_end(ctx))
-			break;
-		offset += sizeof(*entry);
-		if (*entry & bpf_htonl(BOTTOM_OF_STACK))
-			return bpf_ntohl(*entry) >> 12 == label ? offset : 0;
-	}
-	return 0;
-}
-
-static __always_inline int police_frame(struct xdp_md *ctx, u32 offset, u32 count)
-{
-	u32 dropped = police_cells(ctx, offset);
-
-	if (capacity)
-		return run_slot(ctx, offset, count, dropped) ? XDP_ABORTED : send_on(ctx);
+	if (unlikely(!t))
+		return XDP_ABORTED;
+	u32 dropped = police_packed(ctx, t, offset);
 	if (dropped == (1U << count) - 1)
 		return XDP_DROP;
 	if (dropped && cut_out(ctx, offset, count, dropped))
@@ -154,24 +71,130 @@ static __always_inline int police_frame(struct xdp_md *ctx, u32 offset, u32 coun
 	return send_on(ctx);
 }
 
+// A shorter cell is read into the end of the header, so that every mode has its payload in the same place. The copy
+// needs three bytes to spare, since the verifier adds the greatest offset to the greatest size.
+#define copy_cell(helper, ctx, offset, copy, length, size)                                                             \
+	({                                                                                                             \
+		u64 missing = one_to_one_header ? sizeof(struct cell) - (size) : 0;                                    \
+		u8 *start = (u8 *)(copy);                                                                              \
+		opaque(start);                                                                                         \
+		opaque(missing);                                                                                       \
+		missing &= 3;                                                                                          \
+		helper(ctx, offset, start + missing, (length) - missing);                                              \
+	})
+
+// Judging a cell and moving it are two functions so that their stacks do not add up: a chain of calls has 512 bytes.
+VERIFIED_ONCE int judge_any_cell(struct xdp_md *ctx, u32 offset, u32 size, s64 arrival)
+{
+	struct {
+		u32 unused, header;
+		struct stamp stamp;
+		u32 spare;
+	} copy = {};
+
+	if (copy_cell(bpf_xdp_load_bytes, ctx, offset, &copy.header, sizeof(copy.header) + sizeof(copy.stamp), size))
+		return DROP;
+	u32 header = bpf_ntohl(copy.header);
+	if (one_to_one_header && size == PATH_CELL_SIZE)
+		header = (one_to_one_header & 0xfff00000) | (header & 0xffff) << 4 | (header >> 16 & 0xf);
+	else if (one_to_one_header)
+		header = one_to_one_header | (header & 0xf);
+	return police(NULL, header, &copy.stamp, arrival);
+}
+
+// Moves a cell into the buffer or to its new offset. It returns 1 if the cell stays in the frame.
+VERIFIED_ONCE int keep_any_cell(struct xdp_md *ctx, u32 from, u32 to, u32 size, u32 verdict)
+{
+	struct {
+		struct cell cell;
+		u32 spare;
+	} copy = {};
+
+	if (verdict == DROP || copy_cell(bpf_xdp_load_bytes, ctx, from, &copy, sizeof(copy.cell), size))
+		return 0;
+	if (verdict == TAG)
+		copy.cell.header |= size == PATH_CELL_SIZE ? bpf_htonl(CLP_BIT << 16) : bpf_htonl(CLP_BIT);
+	if (capacity)
+		return offer(&copy.cell);
+	return !copy_cell(bpf_xdp_store_bytes, ctx, to, &copy, sizeof(copy.cell), size);
+}
+
+struct cursor {
+	struct xdp_md *ctx;
+	s64 arrival;
+	u32 from, to, size;
+};
+
+static long next_cell(u32 index, struct cursor *c)
+{
+	u32 verdict = judge_any_cell(c->ctx, c->from, c->size, c->arrival);
+
+	c->to += c->size * keep_any_cell(c->ctx, c->from, c->to, c->size, verdict);
+	c->from += c->size;
+	return 0;
+}
+
+// Any frame that police_packed_frame does not take. With a buffer the frame is one slot: its cells are stored, and it
+// leaves with only the head of the queue or an idle cell.
+static __always_inline int police_any_frame(struct xdp_md *ctx, u32 offset, u32 count, u32 size)
+{
+	struct cursor c = {ctx, arrival_time(), offset, offset, size};
+	u32 length = frame_length(ctx);
+
+	bpf_loop(count, next_cell, &c, 0);
+	if (capacity) {
+		if (send_head(ctx, offset))
+			return XDP_ABORTED;
+		c.to = offset + size;
+	}
+	if (c.to == offset)
+		return XDP_DROP;
+	if (c.to != length && bpf_xdp_adjust_tail(ctx, c.to - length))
+		return XDP_ABORTED;
+	return send_on(ctx);
+}
+
+static __always_inline int police_one_to_one(struct xdp_md *ctx, const u8 *payload, u32 offset, u32 bytes)
+{
+	u8 first = payload[SHORT_CONTROL_WORD_SIZE];
+	u32 size = first & VCI_PRESENT ? PATH_CELL_SIZE : CHANNEL_CELL_SIZE;
+
+	bytes -= SHORT_CONTROL_WORD_SIZE;
+	if (*payload >> 4 || first & MODE_BIT || bytes % size)
+		return malformed();
+	COUNT(frames);
+	return police_any_frame(ctx, offset + SHORT_CONTROL_WORD_SIZE, bytes / size, size);
+}
+
 SEC("xdp")
 int cellrig_pw(struct xdp_md *ctx)
 {
-	u32 offset = skip_labels(ctx);
+	u32 entry, offset = skip_labels(ctx, &entry);
 
 	if (!offset)
 		return foreign();
-	// A frame does not say whether it has a control word, so its length decides.
-	u8 *payload = frame_start(ctx) + offset;
-	u32 bytes = frame_end(ctx) - (void *)payload;
-	u32 cells = bytes * (65536 / sizeof(struct cell) + 1) >> 16; // bytes / 52 for every length that is accepted
+	offset = untracked(ctx, offset);
+	entry = untracked(ctx, entry);
+	u32 bytes = frame_length(ctx) - offset;
+	u32 cells = bytes * (u64)((1ULL << 32) / sizeof(struct cell) + 1) >> 32; // bytes / 52, below 2^26 bytes
 	u32 spare = bytes - cells * sizeof(struct cell);
-	if (unlikely(cells - 1 >= MAX_CELLS || (void *)(payload + 1) > frame_end(ctx)))
+	u8 *payload = frame_at(ctx, offset, 2 * sizeof(u32));
+	if (unlikely(!payload)) {
+		payload = frame_at(ctx, offset, 1);
+		return payload && *payload >> 4 == CHANNEL_NIBBLE ? foreign() : malformed();
+	}
+	if (is_signalling((u32 *)payload, bytes, !one_to_one_header && !spare, entry))
+		return foreign();
+	if (one_to_one_header)
+		return police_one_to_one(ctx, payload, offset, bytes);
+
+	// A frame does not say whether it has a control word, so its length decides.
+	if (unlikely(!cells || (spare && (spare != CONTROL_WORD_SIZE || *payload >> 4))))
 		return malformed();
-	if (spare == CONTROL_WORD_SIZE && *payload >> 4 == 0)
-		offset += CONTROL_WORD_SIZE;
-	else if (unlikely(spare))
-		return malformed();
+	offset = untracked(ctx, offset + spare);
+	cells = untracked(ctx, cells);
 	COUNT(frames);
-	return police_frame(ctx, offset, cells);
+	if (capacity || unlikely(cells > MAX_PACKED))
+		return police_any_frame(ctx, offset, cells, sizeof(struct cell));
+	return police_packed_frame(ctx, offset, cells);
 }

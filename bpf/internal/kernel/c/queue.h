@@ -26,10 +26,10 @@ BLOCK_MAP(rings);
 
 static __always_inline struct held *held_at(struct held *cells, const struct queue *q, u64 clp, u32 index)
 {
-	u64 place = q->head[clp] + index;
+	u64 place = 2 * (u64)(q->head[clp] + index) + clp;
 
-	opaque(place);
-	return &cells[(place & ring_mask) * 2 + clp];
+	opaque(place); // the mask must come last: Linux 6.1 loses the bounds in the OR that the compiler makes of this sum
+	return &cells[place & (2 * ring_mask + 1)];
 }
 
 // Offers a cell. One that is pushed out takes the place of the value offered.

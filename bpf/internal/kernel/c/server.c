@@ -27,11 +27,6 @@ struct batch {
 
 MAPPED_VALUE(batch, struct batch);
 
-struct work {
-	struct batch *batch;
-	struct held *cells;
-};
-
 static __always_inline void depart(struct batch *b, u32 id, enum outcome outcome)
 {
 	u64 next = b->progress.departures++;
@@ -42,9 +37,13 @@ static __always_inline void depart(struct batch *b, u32 id, enum outcome outcome
 }
 
 // Stores one cell, sends one, or skips idle slots. It returns 1 when there is nothing left to do.
-static long step(u32 index, struct work *work)
+static __always_inline int step(void)
 {
-	struct batch *b = work->batch;
+	struct batch *b = element(&batch, 0);
+	struct held *cells = element(&rings, 0);
+
+	if (!b || !cells)
+		return 1;
 	struct progress *p = &b->progress;
 	s64 stop = p->until;
 	u64 next = p->stored;
@@ -56,7 +55,7 @@ static long step(u32 index, struct work *work)
 		stop = arrival->slot;
 		if (stop == p->slot) {
 			id = arrival->id;
-			enum outcome outcome = store(&p->queue, work->cells, &id, arrival->kind & 1);
+			enum outcome outcome = store(&p->queue, cells, &id, arrival->kind & 1);
 			if (outcome != STORED)
 				depart(b, id, outcome);
 			p->stored++;
@@ -65,7 +64,7 @@ static long step(u32 index, struct work *work)
 	}
 	if (p->slot >= stop)
 		return 1;
-	if (send(&p->queue, work->cells, &id)) {
+	if (send(&p->queue, cells, &id)) {
 		depart(b, id, STORED);
 		p->slot++;
 	} else {
@@ -74,13 +73,14 @@ static long step(u32 index, struct work *work)
 	return 0;
 }
 
+static long next_step(u32 index, void *unused)
+{
+	return step() ? 1 : 0;
+}
+
 SEC("xdp")
 int serve(struct xdp_md *ctx)
 {
-	struct work work = {element(&batch, 0), element(&rings, 0)};
-
-	if (!work.batch || !work.cells)
-		return XDP_ABORTED;
-	bpf_loop(MAX_STEPS, step, &work, 0);
+	bpf_loop(MAX_STEPS, next_step, NULL, 0);
 	return XDP_PASS;
 }

@@ -15,9 +15,13 @@
 #define MORE_FRAGMENTS 0x2000
 #define FRAGMENT_OFFSET 0x1fff
 #define HEC_COSET 0x55
+#define HEC_BITS 8
+#define GFC_BITS 0xf0000000
 
 SETTING u16 udp_port;
+SETTING bool uni; // the header starts with four bits of flow control, which are no part of the VPI
 SETTING u8 hec_remainders[256];
+SETTING u8 hec_errors[256]; // by syndrome: 1 + the place of the one wrong bit among the 40, the HEC's first; or 0
 
 static __always_inline u8 hec(u32 header)
 {
@@ -65,7 +69,9 @@ static __always_inline void swap_words(u16 *pair, const int count)
 
 VERIFIED_ONCE int police_copy(u32 header, const struct stamp *stamp)
 {
-	return stamp ? police(header, stamp, arrival_time()) : DROP;
+	struct table *t = element(&table, 0);
+
+	return t && stamp ? police(t, uni ? header & ~GFC_BITS : header, stamp, arrival_time()) : DROP;
 }
 
 // The addresses are the source and then the destination, each of so many 16-bit words.
@@ -79,8 +85,14 @@ static __always_inline int police_datagram(struct xdp_md *ctx, u32 offset, bool 
 		return malformed();
 	u8 *cell = (u8 *)(udp + 1);
 	u32 header = bpf_ntohl(*(u32 *)cell);
-	if (hec(header) != cell[4])
-		return malformed();
+	u8 syndrome = hec(header) ^ cell[4];
+	if (unlikely(syndrome)) {
+		u8 error = at(hec_errors, syndrome);
+		if (!error)
+			return malformed();
+		header ^= 1ULL << (error - 1) >> HEC_BITS;
+		COUNT(corrected);
+	}
 	COUNT(frames);
 
 	struct stamp stamp;
@@ -88,15 +100,17 @@ static __always_inline int police_datagram(struct xdp_md *ctx, u32 offset, bool 
 	enum verdict verdict = police_copy(header, &stamp);
 	if (verdict == DROP)
 		return XDP_DROP;
-	if (verdict == TAG) {
-		cell[3] |= CLP_BIT;
-		cell[4] = hec(header | CLP_BIT);
+	bool changed = verdict == TAG || syndrome;
+	if (changed) {
+		header |= verdict == TAG;
+		*(u32 *)cell = bpf_htonl(header);
+		cell[4] = hec(header);
 	}
 	if (forward == FORWARD_REFLECT) {
 		swap_words(addresses, words);
 		swap_words(&udp->source, 1);
 	}
-	if (udp->check && (verdict == TAG || forward != FORWARD_PASS))
+	if (udp->check && (changed || forward != FORWARD_PASS))
 		set_checksum(ctx, offset, add_words(0, addresses, 2 * words));
 	return send_on(ctx);
 }
@@ -107,9 +121,10 @@ int cellrig_udp(struct xdp_md *ctx)
 	u32 offset;
 	u16 type = ether_type(ctx, &offset);
 
+	offset = untracked(ctx, offset);
 	if (type == bpf_htons(ETH_P_IP)) {
-		struct iphdr *ip = frame_start(ctx) + offset;
-		if ((void *)(ip + 1) > frame_end(ctx) || ip->protocol != IPPROTO_UDP || ip->ihl * 4 < sizeof(*ip) ||
+		struct iphdr *ip = frame_at(ctx, offset, sizeof(*ip));
+		if (!ip || ip->protocol != IPPROTO_UDP || ip->ihl * 4 < sizeof(*ip) ||
 		    ip->frag_off & bpf_htons(FRAGMENT_OFFSET))
 			return foreign();
 		bool whole = !(ip->frag_off & bpf_htons(MORE_FRAGMENTS)) &&
@@ -117,8 +132,8 @@ int cellrig_udp(struct xdp_md *ctx)
 		return police_datagram(ctx, offset + ip->ihl * 4, whole, (u16 *)&ip->saddr, 2);
 	}
 	if (type == bpf_htons(ETH_P_IPV6)) {
-		struct ipv6hdr *ip = frame_start(ctx) + offset;
-		if ((void *)(ip + 1) > frame_end(ctx) || ip->nexthdr != IPPROTO_UDP)
+		struct ipv6hdr *ip = frame_at(ctx, offset, sizeof(*ip));
+		if (!ip || ip->nexthdr != IPPROTO_UDP)
 			return foreign();
 		bool whole = ip->payload_len == bpf_htons(DATAGRAM_SIZE);
 		return police_datagram(ctx, offset + sizeof(*ip), whole, (u16 *)&ip->saddr, 8);
