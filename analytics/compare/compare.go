@@ -6,7 +6,9 @@ package compare
 import (
 	"encoding/json"
 	"math"
+	"strings"
 
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -37,7 +39,12 @@ type Comparison struct {
 	Result   *meter.Result      `json:"-"`
 	Curves   []Curve            `json:"-"`
 
-	chains map[string]*model.Policing // of policed sources, kept from one stage to the next
+	unmeasured bool    // the result is empty, and only there to name the flows
+	effort     float64 // for each solution; see [stream.Queue]
+	// offered holds every source as it stands before each stage solved so far, and after the last of them.
+	offered [][]offer
+	// predicted holds the loss and delay of each source at each of those stages.
+	predicted map[[2]string]stream.Flow
 }
 
 // Row is one metric of one source at one stage. Delays are in slots.
@@ -53,7 +60,9 @@ type Row struct {
 	Kind      model.Kind `json:"kind,omitempty"`
 	Verdict   Verdict    `json:"verdict"`
 	Ratio     float64    `json:"ratio,omitempty"` // measured over predicted, for an approximation or a bound
-	Note      string     `json:"note,omitempty"`  // what a reader should know of the prediction
+	Note      string     `json:"note,omitempty"`  // what a reader should know of the prediction, or why there is none
+	// FarOff marks an approximation that is more than ten times off the measurement's interval.
+	FarOff bool `json:"far_off,omitempty"`
 }
 
 // Curve is a predicted law, for plots.
@@ -89,28 +98,54 @@ func (n *Number) UnmarshalJSON(data []byte) error {
 
 // New pairs a scenario's result with the models that fit the scenario.
 func New(s *scenario.Scenario, result *meter.Result) *Comparison {
+	c := newComparison(s, result)
+	c.pairStages(0, len(result.Stages))
+	c.warnOfFarOff()
+	return c
+}
+
+func newComparison(s *scenario.Scenario, result *meter.Result) *Comparison {
 	c := &Comparison{
 		Format: Format, Version: version.String(), File: s.File, Link: s.Link.LinkName(), Seed: s.Seed,
 		Slots: int64(result.Slots), Replications: result.Replications, WarmupSlots: int64(result.Warmup),
 		WallSeconds: result.Wall.Seconds(), Warnings: result.Warnings, Scenario: s, Result: result,
-		Splitting: map[string]*meter.Splitting{}, chains: map[string]*model.Policing{},
+		Splitting: map[string]*meter.Splitting{}, effort: effortFor(s), predicted: map[[2]string]stream.Flow{},
 	}
 	for _, setting := range s.Settings {
 		c.Settings = append(c.Settings, setting.String())
 	}
+	return c
+}
+
+// pairStages makes the rows of the stages first..end-1, whose earlier stages must have been solved.
+func (c *Comparison) pairStages(first, end int) {
+	if c.offered == nil {
+		c.offered = [][]offer{offersOf(c.Scenario)}
+	}
 	var pairs []*pair
-	for i := range result.Stages {
-		if stage := &result.Stages[i]; stage.Splitting != nil {
+	var reasons []string
+	for i := first; i < end; i++ {
+		if stage := &c.Result.Stages[i]; stage.Splitting != nil {
 			c.Splitting[stage.Name] = stage.Splitting
 		}
 		p := newPairing(c, i)
 		for _, predict := range predictors[p.spec.Kind] {
 			predict(p)
 		}
-		pairs = append(pairs, p.pairs...)
+		c.offered = append(c.offered, p.leaving())
+		for _, row := range p.pairs {
+			pairs, reasons = append(pairs, row), append(reasons, p.whyUnpredicted(row))
+		}
 	}
-	c.Rows, c.chains = judgeAll(pairs, result), nil
-	return c
+	if c.unmeasured {
+		c.Rows = unmeasuredRows(pairs)
+	} else {
+		c.Rows = judgeAll(pairs, c.Result)
+	}
+	for i, reason := range reasons {
+		row := &c.Rows[i]
+		row.Note, row.FarOff = strings.TrimSpace(reason+" "+row.Note), isFarOff(*row)
+	}
 }
 
 // Find returns a row, and whether there is one.

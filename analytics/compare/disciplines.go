@@ -1,25 +1,21 @@
 package compare
 
 import (
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-func init() {
-	predictors["queue"] = append(predictors["queue"], predictDiscipline)
-	predictors["shared"] = append(predictors["shared"], predictShared)
-	predictors[scenario.FrameQueueKind] = append(predictors[scenario.FrameQueueKind], predictFrameQueue)
-}
+func init() { predictors["shared"] = append(predictors["shared"], predictShared) }
 
-func predictDiscipline(p *pairing) {
-	switch config := p.spec.Mechanism.(scenario.Queue).Buffer; config.Discipline {
+// predictSpecialQueue serves the systems that have an exact model of their own.
+func predictSpecialQueue(p *pairing) {
+	config := p.spec.Mechanism.(scenario.Queue).Buffer
+	predictPeriodic(p, config)
+	switch config.Discipline {
 	case buffer.FIFO:
 		predictRenewalCall(p, config.Capacity)
-	case buffer.Pushout:
-		estimatePushout(p, config.Capacity)
-	case buffer.PartialSharing:
-		predictPartialSharing(p, config)
 	case buffer.LDOLL:
 		predictLDOLL(p, config)
 	}
@@ -27,19 +23,20 @@ func predictDiscipline(p *pairing) {
 
 // predictRenewalCall serves one renewal connection whose gaps are too many to be phases, among sources without memory.
 func predictRenewalCall(p *pairing, capacity int) {
-	call := model.NewCall{Capacity: capacity, Background: exactlyCells(0)}
+	call := model.NewCall{Capacity: capacity, Background: model.PMF{1}}
 	var names [2]string // of the call, and of the background if it is one source
-	for _, index := range p.spec.Sources {
+	for place, o := range p.offers() {
+		index := p.spec.Sources[place]
 		source := p.scenario.Sources[index]
-		law, known := lawOf(source)
 		switch t, isRenewal := source.Traffic.(scenario.Renewal); {
 		case len(p.earlier(index)) > 0:
 			return
-		case known && len(law.Batch) == 1:
+		case o.Memoryless():
+			law, _ := o.Law(1)
 			if call.Background = call.Background.Plus(law.Batch[0]); len(p.spec.Sources) == 2 {
 				names[1] = source.Name
 			}
-		case isRenewal && !known && source.Count == 1 && call.Gaps == nil:
+		case isRenewal && !o.HasLaw() && source.Count == 1 && call.Gaps == nil:
 			call.Gaps, names[0] = map[int64]float64{}, source.Name
 			for i, gap := range t.Gaps.Values {
 				call.Gaps[gap] = t.Gaps.Chances[i]
@@ -55,7 +52,7 @@ func predictRenewalCall(p *pairing, capacity int) {
 	by := prediction{model: "new-call", kind: model.Exact}
 	for i, name := range names {
 		if name != "" {
-			p.predictClasses(name, alike(solved.Flows[i]), by)
+			p.predictAlike(name, inSlots(solved.Flows[i]), by)
 		}
 	}
 	p.predictFlow(scenario.All, solved.All, by)
@@ -104,24 +101,6 @@ func estimatePushout(p *pairing, capacity int) {
 	}
 }
 
-func predictPartialSharing(p *pairing, config buffer.Config) {
-	inputs := p.inputs()
-	queue := model.PartialSharing{Capacity: config.Capacity, Threshold: config.Threshold, Sources: p.lawsOf(inputs)}
-	solved, bySource, err := queue.SolveBySource()
-	if err != nil {
-		return
-	}
-	by := prediction{model: "partial-sharing", kind: model.Exact}
-	if !exactly(inputs) {
-		by = by.roughly(standInNote)
-	}
-	for i, in := range inputs {
-		p.predictClasses(in.Name, classes{mix(bySource[i][:]...), bySource[i]}, by)
-	}
-	p.predictClasses(scenario.All, classes{solved.All, [2]model.Flow(solved.Flows)}, by)
-	p.curve(scenario.All).Content = solved.Content
-}
-
 // likeInputs returns the stage's sources as one group of Bernoulli inputs, if they are that.
 func (p *pairing) likeInputs(sources []int) (scenario.Inputs, bool) {
 	return p.scenario.LikeInputs(sources, p.scenario.Path[:p.index])
@@ -138,21 +117,17 @@ func (p *pairing) everyName() []string {
 
 func predictLDOLL(p *pairing, config buffer.Config) {
 	inputs, ok := p.likeInputs(p.spec.Sources)
-	by := prediction{model: "ldoll", kind: model.Exact}
 	if !ok {
-		inputs, by = p.asLikeInputs(), by.roughly("The sources are taken as like Bernoulli inputs with the same loads.")
+		return
 	}
 	solved, err := model.LDOLL{Capacity: config.Capacity, Threshold: config.Threshold, Inputs: inputs.Count,
 		Load: inputs.Load * float64(inputs.Count), LDShare: inputs.CLP}.Solve()
 	if err != nil {
 		return
 	}
-	names := p.everyName()
-	if !ok {
-		names = []string{p.subject()}
-	}
-	for _, name := range names {
-		p.predictClasses(name, classes{solved.All, [2]model.Flow(solved.Flows)}, by)
+	for _, name := range p.everyName() {
+		p.predictClasses(name, [2]stream.Flow{inSlots(solved.Flows[0]), inSlots(solved.Flows[1])},
+			prediction{model: "ldoll", kind: model.Exact})
 	}
 	p.curve(scenario.All).Content = solved.Content
 	for clp, estimate := range solved.VarianceEstimates {
@@ -161,23 +136,10 @@ func predictLDOLL(p *pairing, config buffer.Config) {
 	}
 }
 
-// asLikeInputs spreads the stage's load over a few Bernoulli inputs.
-func (p *pairing) asLikeInputs() (all scenario.Inputs) {
-	const mostInputs = 8
-	for _, in := range p.inputs() {
-		law := p.standIn(in)
-		all.Count, all.Load, all.CLP = all.Count+in.Count, all.Load+law.Batch[0].Mean(),
-			all.CLP+law.Batch[0].Mean()*law.CLP
-		if _, single := in.Traffic.(scenario.Bernoulli); !single {
-			all.Count += mostInputs
-		}
-	}
-	all.Count = min(all.Count, mostInputs)
-	return scenario.Inputs{Count: all.Count, Load: all.Load / float64(all.Count), CLP: all.CLP / all.Load}
-}
-
 func predictShared(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Shared)
+	p.explain("", "No prediction: the model of a shared buffer needs like bernoulli sources and few cells, and gives only "+
+		"losses and the stay of CLP=1 cells.")
 	inputs, ok := p.likeInputs(p.spec.Sources)
 	if !ok {
 		return
@@ -199,10 +161,4 @@ func predictShared(p *pairing) {
 		p.predict(name, "loss_clp1", by.of(policy.LDLoss))
 		p.predict(name, "mean_stay_clp1", by.of(policy.LDDelay))
 	}
-}
-
-// predictFrameQueue has only what the capacity implies: no model here covers frame discard.
-func predictFrameQueue(p *pairing) {
-	capacity := p.spec.Mechanism.(scenario.FrameQueue).Discard.Capacity
-	p.predict(p.subject(), "max_delay", prediction{value: float64(capacity), model: "capacity", kind: model.Bound})
 }

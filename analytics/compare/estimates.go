@@ -3,12 +3,11 @@ package compare
 import (
 	"slices"
 
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
-
-func init() { predictors["queue"] = append(predictors["queue"], predictEstimates) }
 
 // subject returns the name of the rows that are about all of the stage's cells.
 func (p *pairing) subject() string {
@@ -34,9 +33,12 @@ func (m prediction) within(value, slack float64) prediction {
 // predictEstimates sets the published shortcuts beside a queue's exact figures.
 func predictEstimates(p *pairing) {
 	config := p.spec.Mechanism.(scenario.Queue).Buffer
-	const mostSources = 64
+	if config.Discipline == buffer.Pushout {
+		estimatePushout(p, config.Capacity)
+	}
+	const maxSources = 64
 	// All other disciplines lose as many cells as a FIFO.
-	if config.Discipline == buffer.PartialSharing || len(p.spec.Sources) > mostSources {
+	if config.Discipline == buffer.PartialSharing || len(p.spec.Sources) > maxSources {
 		return
 	}
 	laws, ok := p.freshLaws()
@@ -50,7 +52,11 @@ func predictEstimates(p *pairing) {
 	}
 	p.estimateLoss(config.Capacity, q.All, independent)
 	if independent && config.Discipline == buffer.FIFO {
-		p.estimateVariance(q, mergeMemoryless(append([]model.Source{{}}, laws...))[1].Batch[0])
+		batch := model.PMF{1}
+		for _, law := range laws {
+			batch = batch.Plus(law.Batch[0])
+		}
+		p.estimateVariance(q, batch)
 	}
 }
 
@@ -61,8 +67,12 @@ func (p *pairing) freshLaws() (laws []model.Source, ok bool) {
 			return nil, false
 		}
 	}
-	inputs := p.inputs()
-	return p.lawsOf(inputs), exactly(inputs)
+	const maxPhases = 32 // more take too long for a side figure
+	streams, why := p.streams()
+	if why != "" {
+		return nil, false
+	}
+	return stream.Laws(streams, maxPhases)
 }
 
 // neverFull solves a FIFO so much larger than the capacity that its tail there is that of an unlimited one. It gives up

@@ -1,128 +1,190 @@
 package compare
 
 import (
+	"fmt"
+	"slices"
+
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-// input is a source as it reaches a stage, in the models' terms.
+// input is a source at a stage.
 type input struct {
 	scenario.Source
 	flow *meter.Flow
 	// fresh means that no earlier stage has acted on it, so that the scenario describes it.
 	fresh bool
-	// law is its exact law if known is set. Otherwise it is independent slots with the same load and share of CLP=1.
-	law   model.Source
-	known bool
 }
 
 func (p *pairing) inputs() []input {
 	inputs := make([]input, len(p.spec.Sources))
 	for i, index := range p.spec.Sources {
-		earlier := p.earlier(index)
-		in := input{Source: p.scenario.Sources[index], flow: p.stage.Flows[i], fresh: len(earlier) == 0}
-		if in.fresh {
-			in.law, in.known = lawOf(in.Source)
-		} else if space, ok := earlier[0].Mechanism.(scenario.Space); ok && len(earlier) == 1 {
-			in.law, in.known = spacedLaw(in.Source, space)
-		} else if len(earlier) == 1 {
-			in.law, in.known = p.policedLaw(in.Source, earlier[0])
-		}
-		if !in.known {
-			in.law = p.standIn(in)
-		}
-		inputs[i] = in
+		inputs[i] = input{Source: p.scenario.Sources[index], flow: p.stage.Flows[i], fresh: len(p.earlier(index)) == 0}
 	}
 	return inputs
 }
 
-// mostCyclePhases is the longest cycle of a constant-rate source that is worth treating as phases.
-const mostCyclePhases = 64
+// offer is a source as it reaches a stage.
+type offer struct {
+	stream.Stream
+	// kind is the same for sources whose connections are alike, and have met the same stages.
+	kind int
+	// unknown, unless empty, says why there is no stream.
+	unknown string
+}
 
-// lawOf returns a source's law as a batch in each phase of a Markov chain, if it has one.
-func lawOf(source scenario.Source) (law model.Source, ok bool) {
+const notDescribed = "No prediction: a trace or port is among the sources, and its cells are not known before they come."
+
+func offersOf(s *scenario.Scenario) []offer {
+	offers, kinds := make([]offer, len(s.Sources)), map[string]int{}
+	for i, source := range s.Sources {
+		key := fmt.Sprintf("%s %v %v", source.Type, source.CLP, source.Traffic)
+		kind, seen := kinds[key]
+		if seen {
+			offers[i] = offer{offers[kind].Times(source.Count), kind, offers[kind].unknown}
+			continue
+		}
+		described, ok := streamOf(source)
+		if kinds[key], offers[i] = i, (offer{Stream: described, kind: i}); !ok {
+			offers[i].unknown = notDescribed
+		}
+	}
+	return offers
+}
+
+// streamOf returns the stream of a source that the scenario describes.
+func streamOf(source scenario.Source) (stream.Stream, bool) {
+	var law model.Source
 	switch t := source.Traffic.(type) {
-	case scenario.Poisson:
-		law = model.Batches(model.Poisson(t.Load * float64(source.Count)))
-	case scenario.Bernoulli:
-		law = model.Batches(model.Binomial(source.Count, t.Load))
-	case scenario.OnOff:
-		var err error
-		if law, err = model.OnOff(source.Count, t.On, t.Off, t.Peak); err != nil || alternates(t) {
-			return law, false
-		}
 	case scenario.CBR:
-		if source.Count > 1 || t.Period.Num().Int64() > mostCyclePhases {
-			return law, false
+		return stream.Constant(t.Period, source.CLP, source.Count), true
+	case scenario.Greedy:
+		times := make([]float64, len(t.Burst))
+		for i, slot := range t.Burst {
+			times[i] = float64(slot)
 		}
-		law = cycle(int(t.Period.Num().Int64()), int(t.Period.Denom().Int64()))
+		return stream.Bursts(float64(t.Period), times, source.CLP, source.Count), true
+	case scenario.Renewal:
+		return stream.Renewal(stream.Gaps{Values: t.Gaps.Values, Probabilities: t.Gaps.Chances, Stages: t.Gaps.Stages},
+			source.CLP, source.Count), true
+	case scenario.Poisson:
+		law = model.Batches(model.Poisson(t.Load))
+	case scenario.Bernoulli:
+		law = model.Batches(model.Binomial(1, t.Load))
+	case scenario.Batch:
+		sizes := make(model.PMF, t.Sizes.Max()+1)
+		for i, size := range t.Sizes.Values {
+			sizes[size] = t.Sizes.Chances[i]
+		}
+		law = model.Batches(sizes)
+	case scenario.OnOff:
+		law = model.Source{Batch: []model.PMF{{1}, model.Binomial(1, t.Peak)},
+			Next: [][]float64{{1 - 1/t.Off, 1 / t.Off}, {1 / t.On, 1 - 1/t.On}}}
+	case scenario.MMPP:
+		for _, load := range t.Loads {
+			law.Batch = append(law.Batch, model.Poisson(load))
+		}
+		law.Next = t.Next
 	default:
-		if law, ok = groupLaw(source); !ok {
-			return law, false
-		}
+		return stream.Stream{}, false
 	}
 	law.CLP = source.CLP
-	return law, true
+	return stream.Markov(law, source.Count), true
 }
 
-// cycle is a source that spreads so many cells evenly over so many slots, again and again.
-func cycle(slots, cells int) (law model.Source) {
-	for slot := range slots {
-		next := make([]float64, slots)
-		next[(slot+1)%slots] = 1
-		sends := (slot+1)*cells/slots - slot*cells/slots
-		law.Batch, law.Next = append(law.Batch, model.Binomial(1, float64(sends))), append(law.Next, next)
+// offers returns the stage's sources as they reach it.
+func (p *pairing) offers() []offer {
+	offers := make([]offer, len(p.spec.Sources))
+	for place, index := range p.spec.Sources {
+		offers[place] = p.comparison.offered[p.index][index]
 	}
-	return law
+	return offers
 }
 
-// standIn takes the load from the scenario where it can, and otherwise from the cells offered.
-func (p *pairing) standIn(in input) model.Source {
-	load, clp := in.Traffic.MeanLoad()*float64(in.Count), in.CLP
-	if !in.fresh || load == 0 {
-		load, clp = float64(in.flow.Offered)/float64(p.comparison.Slots), offeredCLP(in)
-	}
-	connections := max(in.Count, int(load)+1)
-	law := model.Batches(model.Binomial(connections, load/float64(connections)))
-	law.CLP = clp
-	return law
-}
-
-func offeredCLP(in input) float64 {
-	if in.flow.Offered == 0 {
-		return 0
-	}
-	return float64(in.flow.OfferedCLP1) / float64(in.flow.Offered)
-}
-
-func isPeriodic(in input) bool {
-	_, ok := in.Traffic.(scenario.CBR)
-	return ok
-}
-
-// exactly reports whether the laws describe the inputs exactly. Two cycles do not: they keep the distance that they
-// start with, which no steady state shows.
-func exactly(inputs []input) bool {
-	cycles := 0
-	for _, in := range inputs {
-		if isPeriodic(in) {
-			cycles++
+// streams returns those of all the stage's sources, or else says why one is missing.
+func (p *pairing) streams() (streams []stream.Stream, why string) {
+	for _, o := range p.withTraces() {
+		if o.unknown != "" {
+			return nil, o.unknown
 		}
-		if !in.known || cycles > 1 {
-			return false
+		streams = append(streams, o.Stream)
+	}
+	return streams, ""
+}
+
+// withTraces adds to the offers the streams of traces and ports, which come from their cells at this very stage.
+func (p *pairing) withTraces() []offer {
+	offers := p.offers()
+	for _, place := range p.captured() {
+		if law, ok := p.traceLaw(place); ok {
+			offers[place] = offer{Stream: stream.Markov(law, 1).Rough(), kind: p.spec.Sources[place]}
 		}
 	}
-	return true
+	return offers
 }
 
-// lawsOf returns the inputs' laws, with stand-ins for cycles if there are several.
-func (p *pairing) lawsOf(inputs []input) []model.Source {
-	laws, exact := make([]model.Source, len(inputs)), exactly(inputs)
-	for i, in := range inputs {
-		if laws[i] = in.law; !exact && isPeriodic(in) {
-			laws[i] = p.standIn(in)
+// byKind merges like offers into one stream each. It also returns each offer's stream, by index.
+func byKind(offers []offer) (streams []stream.Stream, of []int) {
+	places := map[int]int{}
+	for _, o := range offers {
+		place, seen := places[o.kind]
+		if seen {
+			streams[place] = o.Times(streams[place].Count() + o.Count())
+		} else {
+			place, places[o.kind], streams = len(streams), len(streams), append(streams, o.Stream)
+		}
+		of = append(of, place)
+	}
+	return streams, of
+}
+
+// leaving returns every source as it stands after the stage. Where no predictor has transformed the streams, they pass
+// as through a buffer, less their predicted loss.
+func (p *pairing) leaving() []offer {
+	all := p.comparison.offered[p.index]
+	if !p.feedsLater() {
+		return all
+	}
+	all = slices.Clone(all)
+	var link *stream.Link
+	if p.spec.Kind != "switch" && p.spec.Kind != "shared" && p.spec.Kind != "tandem" {
+		link = new(stream.Link)
+	}
+	kinds := map[int]int{}
+	for place, index := range p.spec.Sources {
+		o := &all[index]
+		if _, seen := kinds[o.kind]; !seen {
+			kinds[o.kind] = (p.index+1)*len(all) + index
+		}
+		switch o.kind = kinds[o.kind]; {
+		case o.unknown != "":
+		case p.out != nil:
+			o.Stream = p.out[place].Times(o.Count())
+		default:
+			loss := 0.0
+			if row := p.named[[2]string{p.stage.Flows[place].Source, "loss"}]; row.predicted != nil {
+				loss = row.predicted.value
+			}
+			o.Stream = o.Delayed([2]float64{loss, loss}, link)
 		}
 	}
-	return laws
+	return all
+}
+
+// feedsLater reports whether any of the stage's sources meets a later stage.
+func (p *pairing) feedsLater() bool {
+	return p.index < len(p.scenario.Path) && slices.ContainsFunc(p.scenario.Path[p.index+1:], func(later scenario.Stage) bool {
+		return slices.ContainsFunc(later.Sources, func(source int) bool {
+			_, shared := slices.BinarySearch(p.spec.Sources, source)
+			return shared
+		})
+	})
+}
+
+// effortFor shares out the time for a scenario's models among its stages. A few get a full share each.
+func effortFor(s *scenario.Scenario) float64 {
+	const fullShares = 4
+	return min(1, fullShares/float64(max(len(s.Path), 1)))
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -12,53 +13,44 @@ import (
 
 func init() {
 	predictors["switch"] = append(predictors["switch"], predictSwitch)
-	predictors["tandem"] = append(predictors["tandem"], predictFirstQueue, predictSecondQueue)
+	predictors["tandem"] = append(predictors["tandem"], predictSecondQueue, predictBothQueues)
 	predictors[scenario.EndToEnd] = append(predictors[scenario.EndToEnd], predictEndToEnd)
 }
 
 // predictSwitch predicts one outlet. They are all alike, so its figures are those of all cells.
 func predictSwitch(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Switch)
-	if spec.Buffer.Discipline != buffer.FIFO && spec.Buffer.Discipline != buffer.Pushout {
-		return
+	byBurst := spec.ByBurst && spec.Ports > 1
+	if byBurst {
+		if predictBurstRouting(p, spec); p.isPredicted() {
+			return
+		}
 	}
-	if spec.ByBurst && spec.Ports > 1 {
-		predictBurstRouting(p, spec)
-		return
+	offers := p.withTraces()
+	for i, in := range p.inputs() {
+		const seldomAdjacent = 0.25 // cells a slot
+		switch t, _ := in.Traffic.(scenario.OnOff); {
+		case offers[i].unknown != "":
+		case byBurst && in.fresh && t.Peak == 1: // an outlet gets some of the ON periods, whole
+			t.Off += float64(spec.Ports-1) * (t.On + t.Off)
+			in.Traffic = t
+			offers[i].Stream, _ = streamOf(in.Source)
+		case byBurst && offers[i].Peak() > seldomAdjacent:
+			offers[i].unknown = "No prediction: routing by burst is followed only for onoff sources with a peak of 1, " +
+				"and for sources that seldom send in adjacent slots."
+		default:
+			offers[i].Stream = offers[i].Split(spec.Ports)
+		}
 	}
-	laws, ok := p.freshLaws()
+	solved, ok := p.solveQueue(queueOf(spec.Buffer, p.comparison.effort), offers)
 	if !ok {
 		return
 	}
-	for i, law := range laws {
-		laws[i].Batch = nil
-		for _, batch := range law.Batch {
-			laws[i].Batch = append(laws[i].Batch, thinned(batch, 1/float64(spec.Ports)))
-		}
+	by := byStreams
+	if solved.Exact && !byBurst {
+		by = prediction{model: "switch", kind: model.Exact}
 	}
-	solved, err := queueModel{capacity: spec.Buffer.Capacity,
-		pushes: spec.Buffer.Discipline == buffer.Pushout}.solve(laws)
-	if err != nil {
-		return
-	}
-	by := prediction{model: "switch", kind: model.Exact}
-	for i, flow := range p.stage.Flows {
-		p.predictClasses(flow.Source, solved.sources[i], by)
-	}
-	p.predictClasses(scenario.All, solved.all, by)
-}
-
-// thinned keeps each cell of a batch with some probability.
-func thinned(batch model.PMF, keep float64) model.PMF {
-	kept := make(model.PMF, len(batch))
-	for n, chance := range batch {
-		if chance > 0 {
-			for k, share := range model.Binomial(n, keep) {
-				kept[k] += chance * share
-			}
-		}
-	}
-	return kept
+	p.predictSolution(solved, by)
 }
 
 // predictBurstRouting serves a FIFO switch with one like on/off connection at each inlet.
@@ -73,7 +65,7 @@ func predictBurstRouting(p *pairing, spec scenario.Switch) {
 		}
 		inlets += source.Count
 	}
-	if inlets != spec.Ports || alternates(first) || spec.Buffer.Discipline != buffer.FIFO {
+	if inlets != spec.Ports || first.On == 1 && first.Off == 1 || spec.Buffer.Discipline != buffer.FIFO {
 		return
 	}
 	fabric := model.Switch{Ports: spec.Ports, Load: first.MeanLoad(), Burstiness: first.Off * first.MeanLoad()}
@@ -113,26 +105,50 @@ func (p *pairing) only(keep func(source int) bool) *pairing {
 	return &part
 }
 
-// predictFirstQueue serves the first queue of a tandem, which is a plain FIFO.
-func predictFirstQueue(p *pairing) {
+// predictBothQueues takes a tandem as two plain FIFOs in series.
+func predictBothQueues(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Tandem)
 	first := p.only(func(source int) bool { return !slices.Contains(spec.SecondOnly, source) })
-	laws, ok := first.freshLaws()
+	solved, ok := p.solveQueue(stream.Queue{Capacity: spec.FirstCapacity, Effort: p.comparison.effort}, first.offers())
 	if !ok {
 		return
 	}
-	solved, err := model.FIFO{Capacity: spec.FirstCapacity, Sources: laws}.Solve()
-	if err != nil {
-		return
+	by := byStreams
+	if solved.Exact {
+		by = prediction{model: first.exactModel(stream.FIFO), kind: model.Exact}
 	}
-	by := prediction{model: queueModel{}.name(laws), kind: model.Exact}
+	offers, before := p.offers(), make([]stream.Flow, len(p.spec.Sources))
 	for i, index := range first.spec.Sources {
+		place, _ := slices.BinarySearch(p.spec.Sources, index)
+		flow := stream.Mix(solved.Flows[i][:]...)
+		before[place], offers[place] = flow, offer{Stream: solved.Out[i], kind: -1 - offers[place].kind}
 		switch name := p.scenario.Sources[index].Name; {
 		case index == spec.Watched:
-			p.predict(name, "mean_first_wait", by.of(solved.Flows[i].Delay.Mean()-1))
+			p.predict(name, "mean_first_wait", by.of(flow.Delay.Mean()*flow.Unit-1))
 		case spec.Routing == scenario.ByConnection && slices.Contains(spec.FirstOnly, index):
-			p.predictFlow(name, solved.Flows[i], by)
+			p.predictAlike(name, flow, by)
 		}
+	}
+	if spec.Routing != scenario.ByConnection {
+		p.explain("", "No prediction: a random routing forwards cells without regard to whose they are.")
+		return
+	}
+	var places []int
+	var onward []offer
+	for place, index := range p.spec.Sources {
+		if !slices.Contains(spec.FirstOnly, index) {
+			places, onward = append(places, place), append(onward, offers[place])
+		}
+	}
+	if solved, ok = p.solveQueue(stream.Queue{Capacity: spec.Capacity, Effort: p.comparison.effort}, onward); !ok {
+		return
+	}
+	for i, place := range places {
+		flow := stream.Mix(solved.Flows[i][:]...)
+		if before[place].Load > 0 {
+			flow = stream.InSeries(before[place], flow)
+		}
+		p.predictAlike(p.stage.Flows[place].Source, flow, byStreams)
 	}
 }
 
@@ -206,37 +222,49 @@ func (p *pairing) tandemModel(spec scenario.Tandem) (t model.Tandem, by predicti
 	return t, by, math.Abs(fresh-t.Cross) <= 1e-9*t.Cross
 }
 
-// predictEndToEnd adds up the delays that were predicted for a source at each stage.
+// predictEndToEnd puts together the losses and delays that were predicted for a source at each stage.
 func predictEndToEnd(p *pairing) {
-	const mostSources = 256
-	if len(p.spec.Sources) > mostSources {
+	const maxSources = 256
+	if len(p.spec.Sources) > maxSources {
+		p.explain("", "No prediction: delays are added up for at most 256 sources.")
 		return
 	}
+	p.explain("", "No prediction: a stage on the way has none.")
+	var flows []stream.Flow
 	for _, index := range p.spec.Sources {
-		name := p.scenario.Sources[index].Name
-		if delay, by := p.summedDelay(index); len(delay) > 1 {
-			p.predictFlow(name, model.Flow{Loss: math.NaN(), Delay: delay}, by)
+		flow, by, ok := p.wholePath(index)
+		if !ok {
+			continue
 		}
+		if p.predictLaw(p.scenario.Sources[index].Name, flow, by); flow.Load > 0 {
+			flows = append(flows, flow)
+		}
+	}
+	if len(flows) == len(p.spec.Sources) {
+		p.predictLaw(scenario.All, stream.Mix(flows...), byConvolution)
 	}
 }
 
-func (p *pairing) summedDelay(source int) (delay model.PMF, by prediction) {
-	delay = exactlyCells(0)
-	for i, stage := range p.scenario.Path {
-		if !slices.Contains(stage.Sources, source) || !p.comparison.Result.Stages[i].Delays {
-			continue
+var byConvolution = prediction{model: "convolution"}.roughly("A cell's fates at the stages are taken as independent.")
+
+func (p *pairing) wholePath(index int) (whole stream.Flow, by prediction, ok bool) {
+	source := p.scenario.Sources[index]
+	whole = inSlots(model.Flow{Load: source.Traffic.MeanLoad() * float64(source.Count), Delay: model.PMF{1}})
+	by = byConvolution
+	stages := p.earlier(index)
+	for _, stage := range stages {
+		flow, known := p.comparison.predicted[[2]string{stage.Name, source.Name}]
+		if !known {
+			return whole, by, false
 		}
-		at := slices.IndexFunc(p.comparison.Curves, func(c Curve) bool {
-			return c.Stage == stage.Name && c.Source == p.scenario.Sources[source].Name && len(c.Delay) > 0
-		})
-		if at < 0 {
-			return nil, by
+		whole = stream.InSeries(whole, flow)
+	}
+	if len(stages) == 1 {
+		if at := slices.IndexFunc(p.comparison.Curves, func(c Curve) bool {
+			return c.Stage == stages[0].Name && c.Source == source.Name && c.Kind == model.Exact
+		}); at >= 0 {
+			by = prediction{model: p.comparison.Curves[at].Model, kind: model.Exact}
 		}
-		curve := p.comparison.Curves[at]
-		delay, by = delay.Plus(curve.Delay), prediction{model: curve.Model, kind: curve.Kind}
 	}
-	if len(p.earlier(source)) > 1 {
-		by = prediction{model: "convolution"}.roughly("A cell's delays at the stages are taken as independent.")
-	}
-	return delay, by
+	return whole, by, true
 }

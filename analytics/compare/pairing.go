@@ -3,6 +3,7 @@ package compare
 import (
 	"slices"
 
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -22,11 +23,13 @@ type pairing struct {
 	fixed      *int64 // the fixed delay, once it is worked out
 	pairs      []*pair
 	named      map[[2]string]*pair
+	reasons    map[string]string // why a source's rows, or under "" those of all, may have no prediction
+	out        []stream.Stream   // the stage's sources as they leave it, if a predictor knows
 }
 
 func newPairing(c *Comparison, index int) *pairing {
 	p := &pairing{comparison: c, scenario: c.Scenario, index: index, stage: &c.Result.Stages[index],
-		named: map[[2]string]*pair{}}
+		named: map[[2]string]*pair{}, reasons: map[string]string{}}
 	if index < len(c.Scenario.Path) {
 		p.spec = c.Scenario.Path[index]
 	} else {
@@ -34,6 +37,9 @@ func newPairing(c *Comparison, index int) *pairing {
 		for i := range c.Scenario.Sources {
 			p.spec.Sources = append(p.spec.Sources, i)
 		}
+	}
+	if c.unmeasured {
+		p.expectClasses()
 	}
 	for _, flow := range p.stage.Flows {
 		p.measureFlow(flow)
@@ -58,6 +64,9 @@ var trust = map[model.Kind]int{model.Approximation: 1, model.Bound: 2, model.Exa
 
 // predict gives a row its prediction, unless there is no such row or it has one that is trusted as much.
 func (p *pairing) predict(source, metric string, m prediction) {
+	if p.comparison.unmeasured && Number(m.value).Known() {
+		p.expectSeries(source, metric)
+	}
 	row := p.named[[2]string{source, metric}]
 	if row != nil && Number(m.value).Known() && (row.predicted == nil || trust[m.kind] > trust[row.predicted.kind]) {
 		row.predicted = &m
@@ -65,26 +74,53 @@ func (p *pairing) predict(source, metric string, m prediction) {
 }
 
 // predictMoments predicts a flow's loss, mean delay and variance. The suffix is empty or that of a class.
-func (p *pairing) predictMoments(source, suffix string, flow model.Flow, by prediction) {
+func (p *pairing) predictMoments(source, suffix string, flow stream.Flow, by prediction) {
 	p.predict(source, "loss"+suffix, by.of(flow.Loss))
 	if len(flow.Delay) > 0 {
-		p.predict(source, "mean_delay"+suffix, by.of(flow.Delay.Mean()))
-		p.predict(source, "delay_variance"+suffix, by.of(flow.Delay.Variance()))
+		p.predict(source, "mean_delay"+suffix, by.of(flow.Delay.Mean()*flow.Unit))
+		p.predict(source, "delay_variance"+suffix, by.of(flow.Delay.Variance()*flow.Unit*flow.Unit))
 	}
 }
 
 // predictFlow predicts all that a flow's loss and delay law determine.
 func (p *pairing) predictFlow(source string, flow model.Flow, by prediction) {
+	p.predictLaw(source, inSlots(flow), by)
+}
+
+func inSlots(flow model.Flow) stream.Flow { return stream.Flow{Flow: flow, Unit: 1} }
+
+// predictLaw is predictFlow for a delay law in any unit.
+func (p *pairing) predictLaw(source string, flow stream.Flow, by prediction) {
 	p.predictMoments(source, "", flow, by)
 	if len(flow.Delay) == 0 {
 		return
 	}
+	quantile := func(above float64) float64 { return float64(flow.Delay.Quantile(above)) * flow.Unit }
 	for _, q := range delayQuantiles {
-		p.predict(source, q.metric, by.of(float64(flow.Delay.Quantile(q.above))))
+		p.predict(source, q.metric, by.of(quantile(q.above)))
 	}
-	p.predict(source, "cdv", by.of(float64(int64(flow.Delay.Quantile(p.scenario.CDVAlpha))-p.fixedDelay())))
+	p.predict(source, "cdv", by.of(max(quantile(p.scenario.CDVAlpha)-float64(p.fixedDelay()), 0)))
 	if curve := p.curve(source); trust[by.kind] > trust[curve.Kind] {
-		curve.Model, curve.Kind, curve.Delay = by.model, by.kind, flow.Delay
+		curve.Model, curve.Kind, curve.Delay = by.model, by.kind, nil
+		if p.comparison.predicted[[2]string{p.stage.Name, source}] = flow; flow.Unit == 1 {
+			curve.Delay = flow.Delay
+		}
+	}
+}
+
+// predictClasses predicts a flow and its split by CLP.
+func (p *pairing) predictClasses(source string, byCLP [2]stream.Flow, by prediction) {
+	p.predictLaw(source, stream.Mix(byCLP[:]...), by)
+	for clp, flow := range byCLP {
+		p.predictMoments(source, classSuffix(clp), flow, by)
+	}
+}
+
+// predictAlike predicts a flow whose CLP makes no difference.
+func (p *pairing) predictAlike(source string, flow stream.Flow, by prediction) {
+	p.predictLaw(source, flow, by)
+	for clp := range 2 {
+		p.predictMoments(source, classSuffix(clp), flow, by)
 	}
 }
 

@@ -8,7 +8,43 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-func init() { predictors["queue"] = append(predictors["queue"], predictBursts) }
+// predictPeriodic serves constant-rate sources of one whole period. Every discipline but partial sharing loses as many
+// cells as a FIFO, and with one class it is one.
+func predictPeriodic(p *pairing, config buffer.Config) {
+	inputs := p.inputs()
+	first, _ := inputs[0].Traffic.(scenario.CBR)
+	connections, fixed, classes := 0, 0, [2]bool{}
+	for _, in := range inputs {
+		t, ok := in.Traffic.(scenario.CBR)
+		if !ok || !in.fresh || !t.Period.IsInt() || t.Period.Cmp(first.Period) != 0 {
+			return
+		}
+		if connections += in.Count; t.Phase != nil {
+			fixed += in.Count
+		}
+		classes = [2]bool{classes[0] || in.CLP < 1, classes[1] || in.CLP > 0}
+	}
+	if config.Discipline == buffer.PartialSharing && classes[1] {
+		return
+	}
+	solved, err := model.Periodic{Sources: connections, Period: float(first.Period)}.Solve(config.Capacity)
+	if err != nil {
+		return
+	}
+	by := prediction{model: "periodic", kind: model.Exact}
+	if fixed > 1 {
+		by = by.roughly("The model draws every phase at random, and the scenario fixes some.")
+	} else if connections > 1 && p.comparison.Replications == 1 {
+		by = by.roughly("The model averages over all phases, and one replication draws them once.")
+	}
+	p.predict(p.subject(), "loss", by.of(solved.All.Loss))
+	if config.Discipline == buffer.FIFO || classes != [2]bool{true, true} {
+		for _, name := range p.everyName() {
+			p.predictAlike(name, inSlots(solved.All), by)
+		}
+		p.curve(scenario.All).Content = solved.Content
+	}
+}
 
 // tailModel gives the chance that an unlimited FIFO holds more than x cells.
 type tailModel struct {

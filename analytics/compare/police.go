@@ -13,7 +13,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-func init() { predictors["police"] = append(predictors["police"], predictPolicer) }
+func init() { predictors["police"] = append(predictors["police"], predictPolicer, predictPoliced) }
 
 func predictPolicer(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Police)

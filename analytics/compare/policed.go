@@ -1,76 +1,80 @@
 package compare
 
 import (
-	"fmt"
-
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-func init() { predictors["police"] = append(predictors["police"], predictPoliced) }
+func bucketsOf(profile *police.Profile) (peak model.GCRA, sustained *model.GCRA) {
+	if bucket, ok := profile.Sustained(); ok {
+		sustained = new(model.GCRA(bucket))
+	}
+	return model.GCRA(profile.Peak()), sustained
+}
 
-// predictPoliced serves random sources, whose phase and bucket levels together are a Markov chain.
+// eachConnection serves a stage that treats every connection by itself. It solves one connection of each kind, and
+// hands the answer to each source of that kind. Streams that it cannot solve leave as they came.
+func eachConnection[T any](p *pairing, solve func(one stream.Stream, effort float64) T,
+	use func(place int, s stream.Stream, solved T)) {
+	const fullShares = 8 // with more kinds, each gets less time
+	offers, kinds := p.offers(), map[int]*T{}
+	for _, o := range offers {
+		kinds[o.kind] = nil
+	}
+	effort := p.comparison.effort * min(1, fullShares/float64(len(kinds)))
+	p.out = make([]stream.Stream, len(offers))
+	for place, o := range offers {
+		p.out[place] = o.Stream
+		switch name := p.stage.Flows[place].Source; {
+		case o.unknown != "":
+			p.explain(name, o.unknown)
+		case o.Smeared():
+			p.explain(name, "No prediction: an earlier stage has put jitter on evenly spaced cells, and no model tells how "+
+				"the delays of successive cells are related.")
+		default:
+			if kinds[o.kind] == nil {
+				kinds[o.kind] = new(solve(o.Times(1), effort))
+			}
+			use(place, o.Stream, *kinds[o.kind])
+		}
+	}
+}
+
+// predictPoliced gives the loss and the tagged share of any source.
 func predictPoliced(p *pairing) {
-	by := prediction{model: "gcra", kind: model.Exact}
-	var all model.Policing
-	load, complete := 0.0, true
-	for _, index := range p.spec.Sources {
-		source := p.scenario.Sources[index]
-		var solved *model.Policing
-		if !isPeriodic(input{Source: source}) && len(p.earlier(index)) == 0 {
-			solved = p.policing(source, p.spec)
+	profile := p.spec.Mechanism.(scenario.Police).Profile
+	conformance := profile.Conformance()
+	policer := stream.Policer{SustainedCLP0: conformance == police.VBR2 || conformance == police.VBR3,
+		Tags: conformance == police.VBR3, TagsAll: conformance == police.UBR2}
+	policer.Peak, policer.Sustained = bucketsOf(profile)
+	exactly := prediction{model: "gcra", kind: model.Exact}
+	var load, lost, tagged float64
+	all, solvedFor := exactly, 0
+	eachConnection(p, func(s stream.Stream, effort float64) stream.Policing {
+		policer.Effort = effort
+		return policer.Solve(s)
+	}, func(place int, s stream.Stream, solved stream.Policing) {
+		name, by := p.stage.Flows[place].Source, exactly
+		if !solved.Exact {
+			by, all = byStreams, byStreams
 		}
-		if complete = complete && solved != nil; solved == nil {
-			continue
+		p.predict(name, "loss", by.of(solved.Loss))
+		p.predict(name, "tagged_share", by.of(solved.Tagged))
+		for clp, loss := range solved.LossByCLP {
+			p.predict(name, "loss"+classSuffix(clp), byStreams.of(loss))
 		}
-		p.predict(source.Name, "loss", by.of(solved.Loss))
-		p.predict(source.Name, "tagged_share", by.of(solved.Tagged))
-		cells := source.Traffic.MeanLoad() * float64(source.Count)
-		load, all.Loss, all.Tagged = load+cells, all.Loss+cells*solved.Loss, all.Tagged+cells*solved.Tagged
+		p.out[place], solvedFor = solved.Out, solvedFor+1
+		load, lost, tagged = load+s.Load(), lost+s.Load()*solved.Loss, tagged+s.Load()*solved.Tagged
+	})
+	if solvedFor == len(p.stage.Flows) {
+		p.predict(scenario.All, "loss", all.of(lost/load))
+		p.predict(scenario.All, "tagged_share", all.of(tagged/load))
 	}
-	if complete {
-		p.predict(scenario.All, "loss", by.of(all.Loss/load))
-		p.predict(scenario.All, "tagged_share", by.of(all.Tagged/load))
+	for _, flow := range p.stage.Flows { // for the rows of the whole path
+		if loss := p.named[[2]string{flow.Source, "loss"}].predicted; loss != nil {
+			p.comparison.predicted[[2]string{p.stage.Name, flow.Source}] = inSlots(model.Flow{Loss: loss.value, Delay: model.PMF{1}})
+		}
 	}
-}
-
-// policedLaw returns the law of what a stage lets through of a source, if the stage is a policer and the law is small.
-func (p *pairing) policedLaw(source scenario.Source, stage scenario.Stage) (model.Source, bool) {
-	// With a fractional period, what passes can depend on the phase.
-	if t, periodic := source.Traffic.(scenario.CBR); source.Count > 1 || periodic && !t.Period.IsInt() {
-		return model.Source{}, false
-	}
-	if solved := p.policing(source, stage); solved != nil {
-		return solved.Output, true
-	}
-	return model.Source{}, false
-}
-
-// policing solves the chain of one of a source's connections, or returns nil. Like sources share the answer.
-func (p *pairing) policing(source scenario.Source, stage scenario.Stage) *model.Policing {
-	const mostChains = 8 // each can take a good part of a second
-	mechanism, isPolicer := stage.Mechanism.(scenario.Police)
-	if !isPolicer || mechanism.Profile.Conformance() == police.UBR2 {
-		return nil
-	}
-	key, chains := fmt.Sprintf("%q %#v %v", stage.Name, source.Traffic, source.CLP), p.comparison.chains
-	if solved, tried := chains[key]; tried || len(chains) == mostChains {
-		return solved
-	}
-	chains[key], source.Count = nil, 1
-	law, known := lawOf(source)
-	if !known {
-		return nil
-	}
-	conformance := mechanism.Profile.Conformance()
-	chain := model.Policed{Source: law, Peak: model.GCRA(mechanism.Profile.Peak()),
-		SustainedCLP0: conformance == police.VBR2 || conformance == police.VBR3, Tags: conformance == police.VBR3}
-	if sustained, ok := mechanism.Profile.Sustained(); ok {
-		chain.Sustained = new(model.GCRA(sustained))
-	}
-	if solved, err := chain.Solve(); err == nil {
-		chains[key] = &solved
-	}
-	return chains[key]
 }

@@ -1,155 +1,117 @@
 package compare
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/buffer"
+	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-func init() { predictors["queue"] = append(predictors["queue"], predictQueue) }
+// The models of special systems come first. Among predictions of one kind, the first stands.
+func init() {
+	predictors["queue"] = append(predictors["queue"], predictSpecialQueue, predictQueue, predictBursts, predictEstimates)
+	predictors[scenario.FrameQueueKind] = append(predictors[scenario.FrameQueueKind], predictFrameQueue)
+}
 
-const standInNote = "Sources that no model describes are taken as independent slots of the same load."
+var byStreams = prediction{model: "stream", kind: model.Approximation,
+	note: "The traffic is reduced to a small Markov chain with the same rates, bursts and limits."}
 
-// predictQueue serves FIFO and pushout buffers.
+func queueOf(config buffer.Config, effort float64) stream.Queue {
+	discipline := map[buffer.Discipline]stream.Discipline{
+		buffer.FIFO: stream.FIFO, buffer.Pushout: stream.Pushout, buffer.PartialSharing: stream.PartialSharing,
+		buffer.LDOLL: stream.LDOLL,
+	}[config.Discipline]
+	return stream.Queue{Discipline: discipline, Capacity: config.Capacity, Threshold: config.Threshold, Effort: effort}
+}
+
+// predictQueue serves any sources in a buffer of any discipline.
 func predictQueue(p *pairing) {
-	config, inputs := p.spec.Mechanism.(scenario.Queue).Buffer, p.inputs()
-	if config.Discipline != buffer.FIFO && config.Discipline != buffer.Pushout {
+	if p.isPredicted() && !p.feedsLater() {
 		return
 	}
-	laws := p.lawsOf(inputs)
-	mixed := slices.ContainsFunc(laws, func(law model.Source) bool { return law.CLP > 0 || law.Tagged != nil }) &&
-		slices.ContainsFunc(laws, func(law model.Source) bool { return law.CLP < 1 })
-	q := queueModel{capacity: config.Capacity, pushes: config.Discipline == buffer.Pushout && mixed}
-	if predictPeriodic(p, q, inputs) && !q.pushes {
+	solved, ok := p.solveQueue(queueOf(p.spec.Mechanism.(scenario.Queue).Buffer, p.comparison.effort), p.withTraces())
+	if !ok {
 		return
 	}
-	by := prediction{model: q.name(laws), kind: model.Exact}
-	if !exactly(inputs) {
-		by = by.roughly(standInNote)
+	by := byStreams
+	if solved.Exact {
+		by = prediction{model: p.exactModel(solved.Discipline), kind: model.Exact}
 	}
-	solved, err := q.solve(laws)
-	if err != nil { // too many phases, most likely
-		for i, in := range inputs {
-			if len(laws[i].Batch) > 1 {
-				laws[i] = p.standIn(in)
-			}
-		}
-		by = prediction{model: q.name(laws)}.roughly("The exact model is too large, so bursts are left out.")
-		if solved, err = q.solve(laws); err != nil {
-			return
-		}
+	p.predictSolution(solved, by)
+	if curve := p.curve(scenario.All); curve.Content == nil {
+		curve.Content = solved.Content
 	}
-	predictFromGaps(p, q, inputs, laws, solved)
-	for i, in := range inputs {
-		p.predictClasses(in.Name, solved.sources[i], by)
-	}
-	p.predictClasses(scenario.All, solved.all, by)
-	p.curve(scenario.All).Content = solved.content
+	p.out = solved.Out
 }
 
-// predictPeriodic serves constant-rate sources of one whole period, and reports whether they are such.
-func predictPeriodic(p *pairing, q queueModel, inputs []input) bool {
-	first, _ := inputs[0].Traffic.(scenario.CBR)
-	connections, fixed := 0, 0
-	for _, in := range inputs {
-		t, ok := in.Traffic.(scenario.CBR)
-		if !ok || !in.fresh || !t.Period.IsInt() || t.Period.Cmp(first.Period) != 0 {
-			return false
-		}
-		if connections += in.Count; t.Phase != nil {
-			fixed += in.Count
-		}
-	}
-	solved, err := model.Periodic{Sources: connections, Period: float64(first.Period.Num().Int64())}.Solve(q.capacity)
-	if err != nil {
-		return false
-	}
-	by := prediction{model: "periodic", kind: model.Exact}
-	if fixed > 1 {
-		by = by.roughly("The model draws every phase at random, and the scenario fixes some.")
-	} else if connections > 1 && p.comparison.Replications == 1 {
-		by = by.roughly("The model averages over all phases, and one replication draws them once.")
-	}
-	p.predict(scenario.All, "loss", by.of(solved.All.Loss))
-	if !q.pushes { // pushout changes who is lost, but not how many
-		for _, in := range inputs {
-			p.predictClasses(in.Name, alike(solved.All), by)
-		}
-		p.predictClasses(scenario.All, alike(solved.All), by)
-		p.curve(scenario.All).Content = solved.Content
-	}
-	return true
+// isPredicted reports whether every source has its loss and delay.
+func (p *pairing) isPredicted() bool {
+	return !slices.ContainsFunc(p.stage.Flows, func(f *meter.Flow) bool {
+		return p.named[[2]string{f.Source, "loss"}].predicted == nil || p.named[[2]string{f.Source, "cdv"}].predicted == nil
+	})
 }
 
-// predictFromGaps gives a trace, or a source that earlier stages changed, the new-call model on the gaps between the
-// cells that it offers. That model knows only a FIFO and background without memory. Whatever else the queue has is
-// allowed for by scaling with the full model, in which the source has independent slots.
-func predictFromGaps(p *pairing, q queueModel, inputs []input, laws []model.Source, full solution) {
-	at := slices.IndexFunc(inputs, func(in input) bool { return in.flow.Gaps != nil && !in.known })
-	if at < 0 || inputs[at].flow.Gaps.Count() == 0 {
+// solveQueue returns a solution with an entry for each offer. Without one, it has given the rows the reason.
+func (p *pairing) solveQueue(q stream.Queue, offers []offer) (stream.Solution, bool) {
+	if at := slices.IndexFunc(offers, func(o offer) bool { return o.unknown != "" }); at >= 0 {
+		p.explain("", offers[at].unknown)
+		return stream.Solution{}, false
+	}
+	streams, of := byKind(offers)
+	merged := q.Solve(streams)
+	solved := merged
+	solved.Flows, solved.Out = make([][2]stream.Flow, len(offers)), make([]stream.Stream, len(offers))
+	for i, o := range offers {
+		solved.Flows[i], solved.Out[i] = merged.Flows[of[i]], merged.Out[of[i]].Times(o.Count())
+		for clp := range solved.Flows[i] {
+			solved.Flows[i][clp].Load *= float64(o.Count()) / float64(streams[of[i]].Count())
+		}
+	}
+	return solved, true
+}
+
+// predictSolution predicts each of the stage's flows, and their sum.
+func (p *pairing) predictSolution(solved stream.Solution, by prediction) {
+	var byCLP [2][]stream.Flow
+	for i, flows := range solved.Flows {
+		p.predictClasses(p.stage.Flows[i].Source, flows, by)
+		byCLP[0], byCLP[1] = append(byCLP[0], flows[0]), append(byCLP[1], flows[1])
+	}
+	p.predictClasses(scenario.All, [2]stream.Flow{stream.Mix(byCLP[0]...), stream.Mix(byCLP[1]...)}, by)
+}
+
+// exactModel names the model of the catalogue that an exact solution is an instance of.
+func (p *pairing) exactModel(discipline stream.Discipline) string {
+	switch {
+	case discipline == stream.Pushout:
+		return "pushout"
+	case p.spec.Kind == "queue" && p.spec.Mechanism.(scenario.Queue).Buffer.Discipline == buffer.PartialSharing:
+		return "partial-sharing"
+	case slices.ContainsFunc(p.offers(), func(o offer) bool { return !o.Memoryless() }):
+		return "new-call"
+	}
+	return "batch-fifo"
+}
+
+// predictFrameQueue takes the buffer as a FIFO while that seldom overflows: discarding frames then changes few delays.
+func predictFrameQueue(p *pairing) {
+	const seldom = 1e-2
+	discard := p.spec.Mechanism.(scenario.FrameQueue).Discard
+	p.predict(p.subject(), "max_delay", prediction{value: float64(discard.Capacity), model: "capacity", kind: model.Bound})
+	p.explain("", "No prediction: no model follows the discarding of frames.")
+	q := stream.Queue{Capacity: cmp.Or(discard.Threshold, discard.Capacity), Effort: p.comparison.effort / 4}
+	solved, ok := p.solveQueue(q, p.withTraces())
+	if !ok || slices.ContainsFunc(solved.Flows, func(f [2]stream.Flow) bool { return max(f[0].Loss, f[1].Loss) > seldom }) {
 		return
 	}
-	call := model.NewCall{Capacity: q.capacity, Gaps: map[int64]float64{}}
-	for gap, count := range inputs[at].flow.Gaps.Bins() {
-		call.Gaps[gap] = float64(count)
-	}
-	plain := []model.Source{laws[at]}
-	memoryless := !q.pushes
-	for i, in := range inputs {
-		if law := laws[i]; i != at {
-			if len(law.Batch) > 1 {
-				law, memoryless = p.standIn(in), false
-			}
-			plain = append(plain, law)
-		}
-	}
-	if plain = mergeMemoryless(plain); len(plain) > 1 {
-		call.Background = plain[1].Batch[0]
-	}
-	solved, err := call.Solve()
-	if err != nil {
-		return
-	}
-	by := prediction{model: "new-call"}.roughly("The gaps between this source's cells are taken as independent.")
-	flow := solved.Flows[0]
-	if !memoryless {
-		fifo, err := model.FIFO{Capacity: q.capacity, Sources: plain}.Solve()
-		if err != nil {
-			return
-		}
-		scaled := full.sources[at].both
-		if fifo.Flows[0].Loss > 0 {
-			scaled.Loss = min(1, scaled.Loss*flow.Loss/fifo.Flows[0].Loss)
-		}
-		if slices.ContainsFunc(laws, func(law model.Source) bool { return len(law.Batch) > 1 }) {
-			flow.Delay = scaled.Delay
-		}
-		flow.Loss = scaled.Loss
-	}
-	p.predictFlow(inputs[at].Name, flow, by)
-	if memoryless && len(inputs) == 2 {
-		p.predictFlow(inputs[1-at].Name, solved.Flows[1], by)
-	}
-}
-
-// mergeMemoryless keeps the first source and sums the others, which must have one phase.
-func mergeMemoryless(laws []model.Source) []model.Source {
-	if len(laws) <= 2 {
-		return laws
-	}
-	sum := laws[1].Batch[0]
-	for _, law := range laws[2:] {
-		sum = sum.Plus(law.Batch[0])
-	}
-	return []model.Source{laws[0], model.Batches(sum)}
-}
-
-// predictClasses predicts a flow and its split by CLP.
-func (p *pairing) predictClasses(source string, flows classes, by prediction) {
-	p.predictFlow(source, flows.both, by)
-	for clp, flow := range flows.byCLP {
-		p.predictMoments(source, classSuffix(clp), flow, by)
+	for i, flows := range solved.Flows {
+		flow := stream.Mix(flows[:]...)
+		flow.Loss = math.NaN()
+		p.predictAlike(p.stage.Flows[i].Source, flow, byStreams)
 	}
 }

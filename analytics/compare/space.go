@@ -3,6 +3,7 @@ package compare
 import (
 	"math"
 
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
@@ -14,32 +15,30 @@ func predictSpacer(p *pairing) {
 	// A cell leaves within one interval of the one before, and the first of a backlog within one of its arrival.
 	longest := float64(spec.Capacity) * math.Ceil(spec.SlowestInterval())
 	p.predict(p.subject(), "max_delay", prediction{value: longest, model: "gcra", kind: model.Bound})
-	for _, index := range p.spec.Sources {
-		source := p.scenario.Sources[index]
-		if spacing, ok := spaced(source, spec); ok && len(p.earlier(index)) == 0 {
-			by := prediction{model: "spacer", kind: model.Exact}
-			p.predict(source.Name, "loss", by.of(spacing.Loss))
-			p.predict(source.Name, "mean_delay", by.of(spacing.MeanDelay))
+
+	spacer := stream.Spacer{Capacity: spec.Capacity}
+	spacer.Peak, spacer.Sustained = bucketsOf(spec.Profile)
+	var flows []stream.Flow
+	exact := true
+	eachConnection(p, func(s stream.Stream, effort float64) stream.Spacing {
+		spacer.Effort = effort
+		return spacer.Solve(s)
+	}, func(place int, s stream.Stream, solved stream.Spacing) {
+		name, by := p.stage.Flows[place].Source, byStreams
+		if exact = exact && solved.Exact; solved.Exact {
+			by = prediction{model: "spacer", kind: model.Exact}
+		} else if solved.Small != nil {
+			p.predict(name, "loss", prediction{value: solved.Small.Loss, model: "spacer", kind: model.Exact})
+			p.predict(name, "mean_delay", prediction{value: solved.Small.MeanDelay, model: "spacer", kind: model.Exact})
 		}
+		solved.Load = s.Load()
+		p.predictAlike(name, solved.Flow, by)
+		flows, p.out[place] = append(flows, solved.Flow), solved.Out
+	})
+	if by := byStreams; len(flows) == len(p.stage.Flows) {
+		if exact {
+			by = prediction{model: "spacer", kind: model.Exact}
+		}
+		p.predictLaw(scenario.All, stream.Mix(flows...), by)
 	}
-}
-
-// spaced solves one connection of a random source in a spacer with one bucket.
-func spaced(source scenario.Source, spec scenario.Space) (model.Spacing, bool) {
-	source.Count = 1
-	law, ok := lawOf(source)
-	if _, isCBR := source.Traffic.(scenario.CBR); !ok || isCBR || spec.Contract.Conformance.HasSustained() {
-		return model.Spacing{}, false
-	}
-	spacing, err := model.Spacer{Source: law, GCRA: model.GCRA(spec.Profile.Peak()), Capacity: spec.Capacity}.Solve()
-	return spacing, err == nil
-}
-
-// spacedLaw returns the law of a source that one spacer has acted on, if it has few enough phases.
-func spacedLaw(source scenario.Source, spec scenario.Space) (model.Source, bool) {
-	spacing, ok := spaced(source, spec)
-	if !ok || len(spacing.Output.Batch) > mostJointPhases {
-		return model.Source{}, false
-	}
-	return together(spacing.Output, source.Count)
 }

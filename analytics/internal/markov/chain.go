@@ -53,7 +53,7 @@ func (c *Chain) span(from, first, end int) []float64 {
 }
 
 // Reserve makes room for the steps from one state to those before end, which saves growing its row step by step.
-func (c *Chain) Reserve(from, end int) { c.span(from, from, min(end, len(c.rows))) }
+func (c *Chain) Reserve(from, end int) { c.span(from, from, min(max(end, from), len(c.rows))) }
 
 // Add adds to the weight of one step.
 func (c *Chain) Add(from, to int, weight float64) { c.span(from, to, to+1)[0] += weight }

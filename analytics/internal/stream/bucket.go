@@ -197,7 +197,7 @@ func (l lattice) solve() settled {
 		for _, m := range list {
 			end = max(end, m.to+1)
 		}
-		chain.Reserve(state, max(end, state))
+		chain.Reserve(state, end)
 		for _, m := range list {
 			chain.Add(state, m.to, m.probability)
 		}

@@ -28,6 +28,8 @@ type Queue struct {
 // Solution is the steady state of a stage.
 type Solution struct {
 	Exact bool
+	// Discipline is the simplest that acts as the queue's own does on these streams.
+	Discipline Discipline
 	// Flows holds the cells of each stream, by their CLP on arrival.
 	Flows [][2]Flow
 	// Content is the law of the cells in a queue after a slot's arrivals. It may be empty.
@@ -56,10 +58,10 @@ func (q Queue) Solve(streams []Stream) Solution {
 	if !ok {
 		solved = q.approximate(streams)
 	}
+	solved.Discipline = q.Discipline
+	link := new(Link)
 	for i, s := range streams {
-		out := s.Thinned([2]float64{solved.Flows[i][high].Loss, solved.Flows[i][low].Loss}).Rough()
-		out.link, out.jittered, out.envelope = &q, true, nil
-		solved.Out = append(solved.Out, out)
+		solved.Out = append(solved.Out, s.Delayed([2]float64{solved.Flows[i][high].Loss, solved.Flows[i][low].Loss}, link))
 	}
 	return solved
 }

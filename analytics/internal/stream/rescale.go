@@ -57,7 +57,7 @@ func compare(streams []Stream, groups []group, at scales, k class) *comparison {
 	if c.stable = load > 0 && load < 0.999; !c.stable {
 		return c
 	}
-	var links []*Queue
+	var links []*Link
 	var bundles []cumulants
 	for _, g := range groups {
 		if g.load(k) == 0 {

@@ -42,7 +42,7 @@ type Stream struct {
 	pattern  *pattern // of a periodic connection
 	envelope []Bucket // buckets to which all its cells conform
 	// link is shared by the streams that left one queue, which together send at most a cell a slot.
-	link     *Queue
+	link     *Link
 	paced    bool // it is more regular from cell to cell than its chain
 	jittered bool // a queue has moved its cells by varying delays
 }
@@ -81,6 +81,12 @@ func (s Stream) Load() float64 { return float64(s.count) * s.chain.load(both) }
 
 // CLP returns the share of cells that have CLP=1.
 func (s Stream) CLP() float64 { return ratio(s.chain.load(low), s.chain.load(both)) }
+
+// HasLaw reports whether one connection has an exact law.
+func (s Stream) HasLaw() bool { return s.exact != nil }
+
+// Memoryless reports whether the stream's slots are exactly independent.
+func (s Stream) Memoryless() bool { return s.exact != nil && len(s.exact.Batch) == 1 }
 
 // Law returns the exact law of all connections together, if there is one of at most so many phases.
 func (s Stream) Law(maxPhases int) (model.Source, bool) {
@@ -164,6 +170,17 @@ func Mix(flows ...Flow) Flow {
 	return all
 }
 
+// InSeries returns a flow after a second stage, whose loss and delay are independent of the first's.
+func InSeries(first, second Flow) Flow {
+	const maxWork = 2e7
+	unit := max(first.Unit, second.Unit)
+	for float64(len(first.Delay))*first.Unit*float64(len(second.Delay))*second.Unit > maxWork*unit*unit {
+		unit *= 2
+	}
+	return Flow{model.Flow{Load: first.Load, Loss: first.Loss + (1-first.Loss)*second.Loss,
+		Delay: first.In(unit).Plus(second.In(unit))}, unit}
+}
+
 // In returns the law of the delay in steps of a unit that is at least the flow's own.
 func (f Flow) In(unit float64) model.PMF {
 	if unit == f.Unit {
@@ -191,4 +208,48 @@ func ratio(part, whole float64) float64 {
 		return 0
 	}
 	return part / whole
+}
+
+// Split returns the cells that a random choice sends one of several ways.
+func (s Stream) Split(ways int) Stream {
+	if ways == 1 {
+		return s
+	}
+	keep, before := 1/float64(ways), s
+	s = s.Thinned([2]float64{1 - keep, 1 - keep})
+	if s.link = nil; before.detail != nil {
+		s.detail = func(at scales, k class) cumulants {
+			at.thetas = slices.Clone(at.thetas)
+			for i, theta := range at.thetas {
+				at.thetas[i] = math.Log1p(keep * math.Expm1(theta))
+			}
+			return before.cumulants(at, k)
+		}
+	}
+	if before.exact != nil {
+		thinAll := func(batches []model.PMF) (thinned []model.PMF) {
+			for _, batch := range batches {
+				thinned = append(thinned, thin(batch, keep))
+			}
+			return thinned
+		}
+		law := *before.exact
+		law.Batch, law.Tagged = thinAll(law.Batch), thinAll(law.Tagged)
+		s.exact = &law
+	}
+	return s
+}
+
+// Peak returns the highest rate that one connection keeps up for a while.
+func (s Stream) Peak() float64 { return slices.Max(s.within(maxRateLevels).rates(both)) }
+
+// Link is an output that sends at most one cell a slot.
+type Link struct{ _ byte } // each must have an address of its own
+
+// Delayed returns the stream as it leaves a buffer that loses a share of each class. Its bursts are taken to be
+// unchanged, but for what the link does to all its streams together. Without a link they leave by several.
+func (s Stream) Delayed(loss [2]float64, link *Link) Stream {
+	s = s.Thinned(loss).Rough()
+	s.link, s.jittered, s.envelope = link, true, nil
+	return s
 }
