@@ -7,8 +7,11 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
+	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/internal/suggest"
@@ -20,6 +23,15 @@ type Engines struct {
 	Names []string
 	// Own is an engine of the caller's, for the stages that Names leaves out.
 	Own engine.Engine
+
+	// Timeout is how long a device may stay silent. Zero is 10 s.
+	Timeout time.Duration
+	// Waveform, if set, ends the job at a device's first mismatch with a device.StoppedError, and names the VCD file.
+	Waveform string
+	// Command is the command line of the job, from which a mismatch's replay is made.
+	Command string
+	// Notice, if set, is told when a design is built, and of any doubt about its sources.
+	Notice func(string)
 }
 
 // engineKind opens the engines whose names start with one word. The argument is what follows the colon.
@@ -42,22 +54,36 @@ var engineKinds = map[string]engineKind{
 type assembly struct {
 	// Engine is not yet checked: each job calls Checked with the context that should end its calls.
 	engine.Engine
+	loop
+	base    engine.Engine // of the stages that get no device
 	notices []func() []string
 	closers []io.Closer
 }
 
-// open assembles the engines for a job whose stages have these names.
-func (e Engines) open(ctx context.Context, stages ...string) (*assembly, error) {
-	a := &assembly{Engine: e.Own}
+// open assembles the engines for a job whose stages have these names. If they include devices, the job must then call
+// place, forScenario or policer.
+func (e Engines) open(ctx context.Context, stages ...string) (_ *assembly, err error) {
+	a := &assembly{Engine: e.Own, loop: loop{options: e}}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, a.Close())
+		}
+	}()
 	chosen := map[string]string{} // by stage; "" is every stage, and the last choice counts
 	for _, text := range e.Names {
-		stage, name, found := strings.Cut(text, "=")
-		if kind, _, hasArgument := strings.Cut(stage, ":"); !found || hasArgument && engineKinds[kind].open != nil {
-			stage, name = "", text // an = after the colon is part of the argument
-		} else if !slices.Contains(stages, stage) {
-			return nil, fmt.Errorf("--engine %s: no stage is named %q: did you mean %q?", text, stage, suggest.Nearest(stage, stages))
+		c, name, err := parseChoice(text, stages)
+		if err != nil {
+			return nil, err
 		}
-		chosen[stage] = name
+		word, argument, _ := strings.Cut(name, ":")
+		if kind, isDevice := deviceKinds[word]; isDevice {
+			err = a.connect(ctx, c, kind, argument)
+		} else if chosen[c.stage] = name; c.terminal != nil {
+			err = fmt.Errorf("--engine %s: only a device can be one terminal", text)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
 	byStage := maps.Clone(e.Own.Stages)
 	if byStage == nil {
@@ -66,16 +92,36 @@ func (e Engines) open(ctx context.Context, stages ...string) (*assembly, error) 
 	for _, stage := range slices.Sorted(maps.Keys(chosen)) {
 		opened, err := a.openNamed(ctx, chosen[stage])
 		if err != nil {
-			return nil, errors.Join(err, a.Close())
+			return nil, err
 		}
 		if stage == "" {
 			a.Engine = opened
 		} else {
-			byStage[stage] = opened
+			byStage[stage], a.fixed = opened, append(a.fixed, stage)
 		}
 	}
-	a.Stages = byStage
+	if a.Stages = byStage; a.hasDevices() {
+		a.base, a.Engine = a.Engine, unplaced(a.choices[0].text)
+	}
 	return a, nil
+}
+
+// parseChoice reads ENGINE, STAGE=ENGINE or STAGE.TERMINAL=ENGINE.
+func parseChoice(text string, stages []string) (c *choice, name string, _ error) {
+	stage, name, found := strings.Cut(text, "=")
+	kind, _, hasArgument := strings.Cut(stage, ":")
+	if !found || hasArgument && (engineKinds[kind].open != nil || deviceKinds[kind].transports != nil) {
+		return &choice{text: text}, text, nil // an = after the colon is part of the argument
+	}
+	if slices.Contains(stages, stage) {
+		return &choice{text: text, stage: stage}, name, nil
+	}
+	if dot := strings.LastIndexByte(stage, '.'); dot > 0 && slices.Contains(stages, stage[:dot]) {
+		if terminal, err := strconv.Atoi(stage[dot+1:]); err == nil && terminal >= 0 && terminal < mac.MaxTerminals {
+			return &choice{text: text, stage: stage[:dot], terminal: &terminal}, name, nil
+		}
+	}
+	return nil, "", fmt.Errorf("--engine %s: no stage is named %q: did you mean %q?", text, stage, suggest.Nearest(stage, stages))
 }
 
 func (a *assembly) openNamed(ctx context.Context, name string) (engine.Engine, error) {
@@ -86,7 +132,12 @@ func (a *assembly) openNamed(ctx context.Context, name string) (engine.Engine, e
 		for _, word := range slices.Sorted(maps.Keys(engineKinds)) {
 			usages = append(usages, "--engine "+engineKinds[word].usage)
 		}
-		return engine.Engine{}, fmt.Errorf("unknown engine %q: use %s", name, strings.Join(usages, " or "))
+		var devices []string
+		for _, word := range slices.Sorted(maps.Keys(deviceKinds)) {
+			devices = append(devices, deviceKinds[word].usage)
+		}
+		return engine.Engine{}, fmt.Errorf("unknown engine %q: use %s, or a device: %s", name, strings.Join(usages, " or "),
+			strings.Join(devices, ", "))
 	}
 	opened, err := kind.open(ctx, a, argument)
 	opened.Name = name
@@ -97,7 +148,7 @@ func (a *assembly) warnings() (warnings []string) {
 	for _, notices := range a.notices {
 		warnings = append(warnings, notices()...)
 	}
-	return warnings
+	return append(warnings, a.deviceWarnings()...)
 }
 
 // Close frees what the engines hold besides their mechanisms.

@@ -34,6 +34,7 @@ type PoliceOptions struct {
 // PoliceResult counts the verdicts on a capture, by connection.
 type PoliceResult struct {
 	*contracts.Summary
+	Devices Devices `json:"devices,omitempty"`
 }
 
 // policeStage is the name by which --engine STAGE=ENGINE finds the one mechanism of a job without a scenario.
@@ -57,16 +58,16 @@ func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err er
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, engines.Close()) }()
-	policer, err := engines.For(policeStage).Checked(ctx).Policer(trace.MaxConnections, unknown)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = policer.Close() }() // every verdict is already in
 	reader, err := openCapture(options.Trace, options.Read, options.Progress)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = reader.Close() }()
+	policer, err := engines.policer(ctx, reader.Clock(), trace.MaxConnections, unknown)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = policer.Close() }() // every verdict is already in
 	files := policeFiles{layout: reader.Layout()}
 	defer files.discard()
 	if err := files.create(options); err != nil {
@@ -76,7 +77,7 @@ func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err er
 	if err != nil {
 		return nil, err
 	}
-	result := &PoliceResult{Summary: judged.Summary(reader, unknown, options.Contracts)}
+	result := &PoliceResult{Summary: judged.Summary(reader, unknown, options.Contracts), Devices: engines.reports()}
 	result.Warnings = append(result.Warnings, engines.warnings()...)
 	if files.survivors != nil {
 		result.Warnings = append(result.Warnings, files.survivors.Warnings()...)
@@ -120,13 +121,18 @@ func (o PoliceOptions) policy() (policy contracts.Policy, err error) {
 }
 
 // WriteTable writes the result for a person to read.
-func (r *PoliceResult) WriteTable(w io.Writer) error { return report.PoliceTable(w, r.Summary) }
+func (r *PoliceResult) WriteTable(w io.Writer) error {
+	return cmp.Or(report.PoliceTable(w, r.Summary), r.Devices.WriteTable(w))
+}
 
 // ErrNothingJudged is the error of a check that met no cell with a contract.
 var ErrNothingJudged = errors.New("no cell was judged, so nothing was checked")
 
-// Check returns an error if any cell breaks its contract, or if none was judged.
+// Check returns an error if any cell breaks its contract, if none was judged, or if a device had a mismatch.
 func (r *PoliceResult) Check() error {
+	if err := r.Devices.Check(); err != nil {
+		return err
+	}
 	if r.Violations == 0 && r.Judged() == 0 {
 		return ErrNothingJudged
 	}

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -24,6 +25,7 @@ type RunOptions struct {
 // RunResult is what was measured, beside what the models predict.
 type RunResult struct {
 	*compare.Comparison
+	Devices  Devices  `json:"devices,omitempty"`
 	Reported Reported `json:"-"`
 }
 
@@ -45,26 +47,32 @@ func Run(ctx context.Context, options RunOptions) (_ *RunResult, err error) {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, engines.Close()) }()
+	placed, err := engines.forScenario(s)
+	if err != nil {
+		return nil, err
+	}
 	measured, err := options.Effort.measure(ctx, s, emulator.Options{
-		Engine: engines.Engine, Threads: options.Threads, Details: reporter.wanted(),
+		Engine: placed, Threads: engines.threads(options.Threads), Details: reporter.wanted(),
 		Progress: func(done, total datapath.Tick) { options.Progress.report("emulating", int64(done), int64(total)) },
 	})
 	if err != nil {
 		return nil, err
 	}
 	measured.Warnings = append(measured.Warnings, engines.warnings()...)
-	result := &RunResult{Comparison: compare.New(s, measured)}
-	result.Reported, err = reporter.write(func() *report.Document { return report.OfRun(result.Comparison) })
+	result := &RunResult{Comparison: compare.New(s, measured), Devices: engines.reports()}
+	result.Reported, err = reporter.write(func() *report.Document { return report.OfRun(result.Comparison).WithDevices(result.Devices.lines()) })
 	return result, err
 }
 
 // WriteTable writes the result for a person to read. The short form leaves out quantiles, and most sources of many.
 func (r *RunResult) WriteTable(w io.Writer, full bool) error {
-	return report.Table(w, r.Comparison, full)
+	return cmp.Or(report.Table(w, r.Comparison, full), r.Devices.WriteTable(w))
 }
 
-// Check returns an error if any figure differs from its prediction.
-func (r *RunResult) Check() error { return checkComparison(r.Comparison) }
+// Check returns an error if any figure differs from its prediction, or any answer of a device from Go's.
+func (r *RunResult) Check() error {
+	return errors.Join(checkComparison(r.Comparison), r.Devices.Check())
+}
 
 func checkComparison(c *compare.Comparison) error {
 	if c.Count(compare.Differs) > 0 {

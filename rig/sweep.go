@@ -70,7 +70,7 @@ func Sweep(ctx context.Context, options SweepOptions) (_ *SweepResult, err error
 	if err != nil {
 		return nil, err
 	}
-	threads := options.Threads
+	threads := engines.threads(options.Threads)
 	if limit := engines.Threads(math.MaxInt); limit < math.MaxInt {
 		threads = min(cmp.Or(threads, limit), limit)
 	}
@@ -78,7 +78,7 @@ func Sweep(ctx context.Context, options SweepOptions) (_ *SweepResult, err error
 		Progress: func(done, total int) { options.Progress.report("sweeping", int64(done), int64(total)) }})
 	var result *SweepResult
 	if err == nil {
-		result, err = output.write(swept, append(warnings, engines.warnings()...))
+		result, err = output.write(swept, engines.reports(), append(warnings, engines.warnings()...))
 	}
 	if journal != nil && err == nil {
 		err = journal.Remove()
@@ -214,7 +214,11 @@ func (o *SweepOptions) method(engines *assembly) (study.Method, error) {
 			return rare.Check(point)
 		},
 		Measure: func(ctx context.Context, point *scenario.Scenario, options emulator.Options) (*meter.Result, error) {
-			options.Engine = engines.Engine
+			placed, err := engines.forScenario(point)
+			if err != nil {
+				return nil, err
+			}
+			options.Engine = placed
 			return effort.measure(ctx, point, options)
 		},
 	}, err

@@ -1,10 +1,13 @@
 package rig
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -28,6 +31,8 @@ type SweepOutput struct {
 // SweepResult is the rows of every point.
 type SweepResult struct {
 	*study.SweepResult
+	// Devices covers the points that this call ran, and not those taken from a journal.
+	Devices Devices `json:"devices,omitempty"`
 	// Notes are the points' warnings, grouped, and those about the sweep itself.
 	Notes    []string `json:"-"`
 	Reported Reported `json:"-"`
@@ -46,18 +51,27 @@ func Merge(output SweepOutput, shards ...string) (*SweepResult, error) {
 	if err != nil {
 		return nil, err
 	}
-	return writer.write(merged, nil)
+	var devices Devices
+	for _, shard := range shards {
+		var file struct{ Devices Devices }
+		if data, err := os.ReadFile(shard); err == nil && json.Unmarshal(data, &file) == nil {
+			devices = devices.with(file.Devices...)
+		}
+	}
+	return writer.write(merged, devices, nil)
 }
 
 // WriteTable writes the chosen curves for a person to read.
-func (r *SweepResult) WriteTable(w io.Writer) error { return report.SweepTable(w, r.SweepResult) }
+func (r *SweepResult) WriteTable(w io.Writer) error {
+	return cmp.Or(report.SweepTable(w, r.SweepResult), r.Devices.WriteTable(w))
+}
 
-// Check returns an error if any figure differs from its prediction.
+// Check returns an error if any figure differs from its prediction, or any answer of a device from Go's.
 func (r *SweepResult) Check() error {
 	if r.Count(compare.Differs) > 0 {
 		return errors.New(report.SweepSummary(r.SweepResult))
 	}
-	return nil
+	return r.Devices.Check()
 }
 
 func (o SweepOutput) fileIs(extension string) bool {
@@ -89,21 +103,21 @@ func (o SweepOutput) prepare(inputs []string) (_ *sweepWriter, err error) {
 	return w, err
 }
 
-func (w *sweepWriter) write(r *study.SweepResult, warnings []string) (_ *SweepResult, err error) {
+func (w *sweepWriter) write(r *study.SweepResult, devices Devices, warnings []string) (_ *SweepResult, err error) {
 	if len(w.Show) > 0 {
 		r.Show = w.Show
 	}
-	result := &SweepResult{SweepResult: r, Notes: append(warnings, sweepWarnings(r)...)}
+	result := &SweepResult{SweepResult: r, Devices: devices, Notes: append(warnings, sweepWarnings(r)...)}
 	if w.File != "" {
 		fill := r.WriteCSV
 		if w.fileIs(".json") {
-			fill = func(to io.Writer) error { return WriteJSON(to, r) }
+			fill = func(to io.Writer) error { return WriteJSON(to, result) }
 		}
 		if err := outfile.Write(w.File, w.inputs, fill); err != nil {
 			return nil, err
 		}
 	}
-	result.Reported, err = w.reporter.write(func() *report.Document { return report.OfSweep(r) })
+	result.Reported, err = w.reporter.write(func() *report.Document { return report.OfSweep(r).WithDevices(devices.lines()) })
 	return result, err
 }
 

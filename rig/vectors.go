@@ -5,12 +5,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/big"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/engine/device"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/emulator/trace"
 	"github.com/cellrig/cellrig/hdl/vectors"
@@ -26,6 +30,10 @@ type VectorsOptions struct {
 	// Tick is the time between counts of the design's clock, or their frequency: "8ns", "1slot", "155.52MHz". The default
 	// is 1ns for the policer and the spacer without a scenario, and otherwise 1slot.
 	Tick string
+	// Limits state more of the design, by the names in its file: "min-gap", "fixed-point" and so on.
+	Limits map[string]string
+	// Design is a folder of vectors whose design to start from. Otherwise that is Out's, if the user has stated one there.
+	Design string
 
 	// The stimulus is the directed suite, unless one of Random, Scenario and Trace is set.
 	Random   bool
@@ -49,6 +57,8 @@ type VectorsResult struct {
 	Cells       int                `json:"cells"`
 	Connections []string           `json:"connections,omitempty"`
 	Omitted     []vectors.Omission `json:"omitted,omitempty"`
+	// Design is the file whose limits the vectors started from, if any.
+	Design string `json:"design,omitempty"`
 	vectors.Written
 	Warnings []string `json:"warnings,omitempty"`
 }
@@ -80,11 +90,12 @@ func Vectors(ctx context.Context, options VectorsOptions) (*VectorsResult, error
 		inputs = design.scenario.Inputs()
 	}
 	result := &VectorsResult{Format: jsonFormat, Block: options.Block, Connections: recording.Connections, Omitted: suite.Omitted()}
+	result.Design = design.statedIn
 	result.Cases, result.Cells = suite.Size()
 	if result.Written, err = suite.Write(options.Out, formats, inputs...); err != nil {
 		return nil, err
 	}
-	result.Warnings = append(recording.Warnings, result.warnings()...)
+	result.Warnings = slices.Concat(design.warnings, recording.Warnings, suite.Warnings(), result.warnings())
 	return result, nil
 }
 
@@ -93,6 +104,7 @@ type RegistersResult struct {
 	Format    int                `json:"format"`
 	Block     vectors.Block      `json:"block"`
 	Registers []vectors.Register `json:"registers"`
+	Warnings  []string           `json:"warnings,omitempty"`
 }
 
 // Registers converts the options' contract to register values. It writes no file.
@@ -108,7 +120,13 @@ func Registers(options VectorsOptions) (*RegistersResult, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &RegistersResult{Format: jsonFormat, Block: options.Block, Registers: registers}, nil
+	result := &RegistersResult{Format: jsonFormat, Block: options.Block, Registers: registers}
+	if p := design.config.Profile; p != nil {
+		if _, note, _ := design.config.Design.Round(p); note != "" {
+			result.Warnings = []string{note}
+		}
+	}
+	return result, nil
 }
 
 // design is the options with the scenario read, and the clock and the contract settled.
@@ -118,6 +136,8 @@ type design struct {
 	clock    datapath.Clock
 	scenario *scenario.Scenario
 	sources  []int // of the scenario; none means all
+	statedIn string
+	warnings []string
 }
 
 func (o VectorsOptions) recorded() bool { return o.Scenario != "" || o.Trace != "" }
@@ -144,6 +164,9 @@ func (o VectorsOptions) design() (_ *design, err error) {
 		return nil, err
 	}
 	d := &design{VectorsOptions: o, config: vectors.Config{Block: o.Block, Widths: o.Widths}}
+	if err := d.state(); err != nil {
+		return nil, err
+	}
 	link, tick, takesContract := datapath.STM1, "1slot", false
 	switch o.Block {
 	case vectors.Police, vectors.Spacer:
@@ -158,10 +181,13 @@ func (o VectorsOptions) design() (_ *design, err error) {
 			return nil, err
 		}
 		link, tick = d.scenario.Link, "1slot"
+		d.takeCapacity()
 	}
-	if d.clock, err = parseTick(cmp.Or(o.Tick, tick), cmp.Or(o.Link, link)); err != nil {
+	length, err := device.ParseTick(cmp.Or(d.config.Design.Tick.String(), tick))
+	if err != nil {
 		return nil, err
 	}
+	d.clock = length.Clock(cmp.Or(o.Link, link))
 	var contract *police.Contract
 	if o.Contract != (police.ContractText{}) {
 		parsed, err := o.Contract.Parse()
@@ -175,7 +201,7 @@ func (o VectorsOptions) design() (_ *design, err error) {
 	switch {
 	case contract != nil:
 		d.config.Profile, err = contract.Profile(d.clock)
-	case o.Tick != "" && !o.recorded():
+	case o.Tick != "" && !o.recorded() && !d.config.Design.Unlike():
 		err = errors.New("--tick converts a contract, and the built-in ones are already in ticks: give --pcr too")
 	}
 	return d, err
@@ -219,28 +245,62 @@ func (d *design) recordTrace() (vectors.Recording, error) {
 	return vectors.RecordTrace(reader, d.clock, cmp.Or(d.Cells, vectors.MaxCells+1), d.VCs...)
 }
 
-// parseTick reads a time or a frequency.
-func parseTick(text string, link datapath.Rate) (datapath.Clock, error) {
-	var perSecond *big.Rat
-	lower := strings.ToLower(strings.TrimSpace(text))
-	if frequency, ok := strings.CutSuffix(lower, "hz"); ok {
-		if rate, err := datapath.ParseRate(frequency + "cps"); err == nil {
-			perSecond = rate.Rat()
-		}
-	} else {
-		if lower == "slot" {
-			lower = "1slot"
-		}
-		if tick, err := datapath.ParseDuration(lower); err == nil && !tick.IsZero() {
-			slots := datapath.Slots(link).Ticks(tick)
-			perSecond = slots.Quo(link.Rat(), slots)
+// state settles the design: that of a folder, and then the options' limits.
+func (d *design) state() (err error) {
+	var stated vectors.Design
+	switch {
+	case d.Design != "":
+		stated, err = readDesign(d.Design, d.Block)
+	case d.Out != "":
+		var inherited bool
+		if stated, inherited, err = vectors.StatedDesign(d.Out, d.Block); inherited {
+			d.statedIn = filepath.Join(d.Out, vectors.DesignFile(d.Block))
 		}
 	}
-	if perSecond == nil || perSecond.Sign() == 0 {
-		return datapath.Clock{}, fmt.Errorf("--tick: %q is not a time or a frequency above zero: "+
-			"write it like 8ns, 1slot or 155.52MHz", text)
+	if err != nil {
+		return err
 	}
-	return datapath.NewClock(datapath.RateOf(perSecond), link), nil
+	for _, name := range slices.Sorted(maps.Keys(d.Limits)) {
+		if err := stated.Set(name, d.Limits[name]); err != nil {
+			return fmt.Errorf("--%w", err)
+		}
+	}
+	if d.Tick != "" {
+		if stated.Tick, err = device.ParseTick(d.Tick); err != nil {
+			return ofFlag("tick", err)
+		}
+	}
+	d.config.Design = &stated
+	return nil
+}
+
+// readDesign reads a block's design from a folder of vectors, or from the design's file in one.
+func readDesign(path string, block vectors.Block) (vectors.Design, error) {
+	name := vectors.DesignFile(block)
+	if filepath.Base(path) != name {
+		path = filepath.Join(path, name)
+	}
+	if _, err := os.Stat(path); err != nil {
+		return vectors.Design{}, fmt.Errorf("--design: there is no %s: 'cellrig vectors %s --out DIR' writes it", path, block)
+	}
+	return vectors.ReadDesign(filepath.Dir(path), block)
+}
+
+// takeCapacity gives a buffer of no stated capacity that of the scenario's first queue.
+func (d *design) takeCapacity() {
+	const largest = 1 << 14
+	if d.Block != vectors.Pushout && d.Block != vectors.FIFO || d.Widths.Capacity != 0 || d.config.Design.Capacity != 0 {
+		return
+	}
+	for _, stage := range d.scenario.Path {
+		if queue, ok := stage.Mechanism.(scenario.Queue); ok {
+			if d.config.Widths.Capacity = min(queue.Buffer.Capacity, largest); queue.Buffer.Capacity > largest {
+				d.warnings = append(d.warnings, fmt.Sprintf("the scenario's buffer holds %d cells, and that of the vectors %d, "+
+					"which is their most", queue.Buffer.Capacity, largest))
+			}
+			return
+		}
+	}
 }
 
 func (r *VectorsResult) warnings() (warnings []string) {

@@ -2,11 +2,13 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strconv"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/cellrig/cellrig/emulator/engine/device"
 	"github.com/cellrig/cellrig/rig"
 )
 
@@ -62,9 +64,14 @@ func parseSeed(text string) (*uint64, error) {
 }
 
 func addEngineFlag(cmd *cobra.Command, engines *rig.Engines) {
+	engines.Command = shellLine(os.Args[1:])
+	engines.Notice = func(text string) { cmd.PrintErrln(text) }
 	topic(cmd, topicEngine, func(flags *pflag.FlagSet) {
 		flags.StringArrayVar(&engines.Names, "engine", nil,
-			"where the datapath runs, as `[STAGE=]ENGINE`: go (default), or xdp, which is the kernel and needs root")
+			"where the datapath runs, as `[STAGE=]ENGINE`: go (default), xdp (the kernel; needs root), a design in "+
+				"verilator:DIR, icarus:DIR or ghdl:DIR, or a device at exec:COMMAND or tcp:HOST:PORT; may be repeated")
+		flags.DurationVar(&engines.Timeout, "device-timeout", device.DefaultTimeout, "give up on a device that is silent for this `TIME`")
+		flags.StringVar(&engines.Waveform, "waveform", "", "stop at a device's first mismatch, and write what led to it to a VCD `FILE`")
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cellrig/cellrig/emulator/engine/device"
 	"github.com/cellrig/cellrig/internal/version"
 )
 
@@ -67,6 +68,9 @@ func main() {
 	fmt.Fprintln(os.Stderr, "cellrig:", err)
 	if exit, ok := errors.AsType[*exitError](err); ok {
 		os.Exit(exit.status)
+	}
+	if _, ok := errors.AsType[*device.StoppedError](err); ok {
+		os.Exit(exitCheckFailed)
 	}
 	os.Exit(exitBadInput)
 }

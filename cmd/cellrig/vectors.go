@@ -25,12 +25,14 @@ var vectorBlocks = map[vectors.Block]struct {
 	widths []string
 	tick   string
 }{
-	vectors.HEC:     {"Header error control: generation, checking and correction", nil, ""},
-	vectors.Police:  {"The dual GCRA with tagging", []string{"time-bits", "fraction-bits", "connections"}, "1ns"},
-	vectors.Bucket:  {"The leaky bucket as a counter", []string{"level-bits"}, "1slot"},
-	vectors.Pushout: {"The pushout buffer", []string{"capacity"}, ""},
-	vectors.Spacer:  {"The spacer, which delays cells until they conform", []string{"time-bits", "fraction-bits"}, "1ns"},
-	vectors.MAC:     {"The PON line termination", []string{"terminals", "capacity", "fraction-bits"}, ""},
+	vectors.HEC:      {"Header error control: generation, checking and correction", nil, ""},
+	vectors.Police:   {"The dual GCRA with tagging", []string{"time-bits", "fraction-bits", "connections"}, "1ns"},
+	vectors.Bucket:   {"The leaky bucket as a counter", []string{"level-bits"}, "1slot"},
+	vectors.Pushout:  {"The pushout buffer", []string{"capacity"}, ""},
+	vectors.FIFO:     {"The plain FIFO buffer", []string{"capacity"}, ""},
+	vectors.Terminal: {"The PON network termination", []string{"capacity"}, ""},
+	vectors.Spacer:   {"The spacer, which delays cells until they conform", []string{"time-bits", "fraction-bits"}, "1ns"},
+	vectors.MAC:      {"The PON line termination", []string{"terminals", "capacity", "fraction-bits", "lag"}, ""},
 }
 
 func newVectorsCommand() *cobra.Command {
@@ -48,7 +50,7 @@ func newVectorsCommand() *cobra.Command {
 		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
 		RunE: func(_ *cobra.Command, args []string) error {
 			if len(args) == 0 {
-				return errors.New("vectors needs a block: hec, police, bucket, pushout, spacer or mac; " +
+				return errors.New("vectors needs a block: hec, police, bucket, pushout, fifo, spacer, mac or terminal; " +
 					"try 'cellrig vectors police --out vectors'")
 			}
 			block, err := vectors.ParseBlock(args[0])
@@ -100,6 +102,14 @@ func newVectorsBlockCommand(block vectors.Block) *cobra.Command {
 			flag := v.widthFlags()[name]
 			flags.IntVar(flag.value, name, *flag.value, flag.usage)
 		}
+		for _, name := range vectors.Behaviours(block) {
+			if usage := limitFlags[name]; usage != "" {
+				flags.String(name, "", usage)
+			}
+		}
+		if about.widths != nil {
+			flags.StringVar(&v.options.Design, "design", "", "start from the limits stated in the folder `DIR` of other vectors")
+		}
 		switch {
 		case about.tick != "":
 			flags.String("tick", about.tick, "the `TIME` between counts of the design's time, or their frequency: 8ns, 1slot, 155.52MHz")
@@ -125,6 +135,15 @@ func newVectorsBlockCommand(block vectors.Block) *cobra.Command {
 	return cmd
 }
 
+// limitFlags state how a design differs from cellrig's core. They are kept in its folder.
+var limitFlags = map[string]string{
+	"interface":    "how the design takes cells, `ports|axis|utopia`; the last two come with a wrapper",
+	"min-gap":      "the least `TICKS` from one cell to the next",
+	"fixed-point":  "the binary `FORMAT` of intervals and limits, such as 16.16 (default: exact fractions)",
+	"rounding":     "how they are rounded to it, `down|nearest|up` (default down)",
+	"conformances": "the `LIST` of conformance definitions that the design has, such as cbr.1,vbr.3 (default: all)",
+}
+
 type widthFlag struct {
 	value *int
 	usage string
@@ -138,6 +157,7 @@ func (v *vectorsCommand) widthFlags() map[string]widthFlag {
 		"level-bits":    {&w.LevelBits, "the width of the bucket's level, in `BITS`"},
 		"connections":   {&w.Connections, "the `NUMBER` of connections that the design holds"},
 		"capacity":      {&w.Capacity, "the `NUMBER` of places in the design's buffer or permit FIFO"},
+		"lag":           {&w.Lag, "the most `SLOTS` from a permit to its answer"},
 		"terminals":     {&w.Terminals, "the `NUMBER` of terminals that the design serves"},
 	}
 }
@@ -172,6 +192,17 @@ func (v *vectorsCommand) parse(cmd *cobra.Command) (err error) {
 		return err
 	}
 	o := &v.options
+	for name, flag := range v.widthFlags() {
+		if !cmd.Flags().Changed(name) {
+			*flag.value = 0 // which leaves it to the design's file
+		}
+	}
+	o.Limits = map[string]string{}
+	for name := range limitFlags {
+		if cmd.Flags().Changed(name) {
+			o.Limits[name] = typed(cmd, name)
+		}
+	}
 	o.Read, err = v.reading.options()
 	o.Link, o.Tick, o.Contract = o.Read.Link, typed(cmd, "tick"), v.contract.text
 	o.Cells = parseGiven(&err, "cells", v.cells, parseCells)
@@ -205,6 +236,9 @@ func (v *vectorsCommand) run(cmd *cobra.Command) error {
 func printVectors(w io.Writer, r *rig.VectorsResult, dir string) {
 	const maxListed = 8
 	fmt.Fprintf(w, "Wrote the %s vectors to %s: cases %d, cells %d.\n", r.Block, dir, r.Cases, r.Cells)
+	if r.Design != "" {
+		fmt.Fprintf(w, "They follow the limits in %s.\n", r.Design)
+	}
 	if r.Block == vectors.Police {
 		for i, name := range r.Connections[:min(len(r.Connections), maxListed)] {
 			fmt.Fprintf(w, "  connection %d is %s\n", i, name)
@@ -228,5 +262,5 @@ func (v *vectorsCommand) printRegisters() error {
 	for _, r := range result.Registers {
 		list.Add(fmt.Sprintf("0x%02x", r.Offset), r.Name, r.Value, fmt.Sprintf("0x%08x", r.Value))
 	}
-	return v.output.show(outcome{document: result, table: list.Write})
+	return v.output.show(outcome{document: result, warnings: result.Warnings, table: list.Write})
 }

@@ -42,25 +42,26 @@ func bucketSettings(b police.Bucket, w Widths) ([]uint64, error) {
 // bucketRun offers cells to the Go leaky bucket and records its verdicts.
 type bucketRun struct {
 	*testCase
+	pace
 	bucket police.Bucket
 	state  police.BucketState
 	now    datapath.Tick
 }
 
-func runBucket(c *testCase, b police.Bucket, w Widths, script func(*bucketRun)) (err error) {
-	if c.settings, err = bucketSettings(b, w); err != nil {
+func (s *Suite) runBucket(c *testCase, b police.Bucket, script func(*bucketRun)) (err error) {
+	if c.settings, err = bucketSettings(b, s.config.Widths); err != nil {
 		return err
 	}
 	ticks := func(units int64) string { return big.NewRat(units, b.Leak).RatString() }
 	c.contract = &contractText{Conformance: police.CBR1.String(), Peak: &gcraText{ticks(b.Splash), ticks(b.Limit)}}
-	script(&bucketRun{testCase: c, bucket: b})
+	script(&bucketRun{testCase: c, bucket: b, pace: pace{gap: datapath.Tick(s.design.MinGap)}})
 	return nil
 }
 
 // at adds a cell at each time. A time that has passed means now.
 func (r *bucketRun) at(times ...datapath.Tick) {
 	for _, t := range times {
-		r.now = max(r.now, t)
+		r.now = r.admit(max(r.now, t))
 		r.add(uint64(r.now), uint64(r.state.Judge(r.bucket, r.now)))
 	}
 }
@@ -125,7 +126,7 @@ func (bucketGenerator) directed(s *Suite) error {
 		}})
 	for _, d := range cases {
 		c := &testCase{id: d.id, catches: d.catches}
-		if err := s.keep(c, runBucket(c, d.bucket, s.config.Widths, d.script)); err != nil {
+		if err := s.keep(c, s.runBucket(c, d.bucket, d.script)); err != nil {
 			return err
 		}
 	}
@@ -144,7 +145,7 @@ func (bucketGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 				return err
 			}
 		}
-		return runBucket(c, b, s.config.Widths, func(r *bucketRun) {
+		return s.runBucket(c, b, func(r *bucketRun) {
 			for range cells {
 				switch {
 				case r.now > latest:
@@ -170,10 +171,12 @@ func (bucketGenerator) traffic(s *Suite, cells []Cell) error {
 	if err != nil {
 		return err
 	}
-	c := &testCase{id: trafficID, catches: trafficCatches}
-	return s.keep(c, runBucket(c, b, s.config.Widths, func(r *bucketRun) {
-		for _, a := range cells {
-			r.at(a.Time)
-		}
-	}))
+	return s.stream(func(c *testCase) error {
+		return s.runBucket(c, b, func(r *bucketRun) {
+			for _, a := range cells {
+				r.at(a.Time)
+			}
+			s.warnCrowded(r.crowded)
+		})
+	})
 }

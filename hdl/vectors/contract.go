@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"math/bits"
 
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/hdl/internal/regmap"
@@ -39,7 +38,7 @@ func Registers(config Config) ([]Register, error) {
 				values, err = bucketSettings(bucket, s.config.Widths)
 			}
 		default:
-			values, err = contractSettings(s.config.Profile, s.config.Widths)
+			_, values, err = s.enforced(s.config.Profile)
 		}
 		for i, value := range values {
 			registers = append(registers, Register{Name: columns[i].Name, Offset: regmap.Contract()[i].Offset, Value: value})
@@ -73,25 +72,13 @@ func buckets(p *police.Profile) [2]police.Scaled {
 	return [2]police.Scaled{rule.Peak, rule.Sustained}
 }
 
-// contractSettings returns the values of [contractColumns].
-func contractSettings(p *police.Profile, w Widths) ([]uint64, error) {
-	values := []uint64{uint64(p.Conformance())}
-	for i, b := range buckets(p) {
-		name := []string{"peak", "sustained"}[i]
-		if need := bits.Len64(uint64(b.Scale)); need > w.FractionBits {
-			return nil, fmt.Errorf("the %s interval of %d/%d ticks needs fraction-bits %d, and the design has %d",
-				name, b.Interval, b.Scale, need, w.FractionBits)
-		}
-		if span := spanOf(b); span > longestSpan(w) {
-			return nil, fmt.Errorf("the %s interval and limit span %d ticks, which needs time-bits %d, and the design has %d",
-				name, span, bits.Len64(uint64(span))+1, w.TimeBits)
-		}
-		for _, value := range []int64{b.Interval / b.Scale, b.Interval % b.Scale, b.Limit / b.Scale, b.Limit % b.Scale} {
-			values = append(values, uint64(value))
-		}
-		values = append(values, uint64(b.Scale))
+// enforced returns the profile that the design makes of p, and the values of [contractColumns].
+func (s *Suite) enforced(p *police.Profile) (_ *police.Profile, settings []uint64, err error) {
+	if p, _, err = s.design.Round(p); err != nil {
+		return nil, nil, err
 	}
-	return values, nil
+	settings, err = s.design.ContractSettings(p)
+	return p, settings, err
 }
 
 // contractText is a contract as the JSON file has it, in ticks.

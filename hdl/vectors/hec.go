@@ -79,9 +79,10 @@ func (hecGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 }
 
 func (hecGenerator) traffic(s *Suite, cells []Cell) error {
-	c := &testCase{id: trafficID, catches: trafficCatches}
-	for _, a := range cells {
-		receive(c, a.Header, 0)
-	}
-	return s.keep(c, nil)
+	return s.stream(func(c *testCase) error {
+		for _, a := range cells {
+			receive(c, a.Header, 0)
+		}
+		return nil
+	})
 }

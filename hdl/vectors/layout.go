@@ -88,7 +88,8 @@ type layout struct {
 	Parameters                []parameter
 	Settings, Inputs, Outputs []column
 	CaseBits, CellBits        int
-	modules                   []string // the Verilog files that attach and make our core
+	modules                   []string       // the Verilog files that attach and make our core
+	optional                  map[string]int // the widths of the ports that only the loop uses
 }
 
 // cellCountDigits is the width of the number of cells, which leads a case's word.
@@ -123,6 +124,14 @@ func (l layout) stride() int { return l.Outputs[len(l.Outputs)-1].offset + 1 }
 // cells yields each cell of a case with its index.
 func (l layout) cells(c *testCase) iter.Seq2[int, []uint64] {
 	return func(yield func(int, []uint64) bool) {
+		if c.play != nil {
+			i, wanted := 0, true
+			_ = c.play(&testCase{sink: func(values []uint64) { // it has been played once without an error
+				wanted = wanted && yield(i, values)
+				i++
+			}})
+			return
+		}
 		stride := l.stride()
 		for i := 0; i*stride < len(c.values); i++ {
 			if !yield(i, c.values[i*stride:(i+1)*stride]) {

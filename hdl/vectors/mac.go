@@ -16,7 +16,7 @@ import (
 type macGenerator struct{}
 
 const (
-	lagBits     = 8
+	usualLag    = 256
 	spacingBits = 20
 	// spacingKinds is how many spacings a case has. They are dealt to the terminals in turn.
 	spacingKinds = 4
@@ -27,7 +27,7 @@ const (
 )
 
 func (macGenerator) layout(w Widths) layout {
-	terminalBits, fifoBits := indexBits(w.Terminals), indexBits(w.Capacity)
+	terminalBits, fifoBits, lagBits := indexBits(w.Terminals), indexBits(w.Capacity), indexBits(w.Lag)
 	number := func(name string, bits int) column { return column{Name: name, Bits: bits, digits: 4} }
 	settings := []column{
 		number("terminals", terminalBits+1), number("block_size", 4), number("lag", lagBits+1),
@@ -50,7 +50,9 @@ func (macGenerator) layout(w Widths) layout {
 			{Name: "class", Bits: 1, digits: 1, Names: []string{"block", "cell"}}, number("address", 15),
 			{Name: "crc", Bits: 8, digits: 2, Hex: true}, number("waiting", fifoBits+1),
 		},
-		modules: []string{"rtl/cellrig_line_termination.v", "rtl/cellrig_hec.v", "rtl/cellrig_ram.v"},
+		optional: map[string]int{"polling_i": 1, "refused_o": 11,
+			"entry_o": terminalBits, "whole_i": spacingBits, "numerator_i": w.FractionBits, "denominator_i": w.FractionBits},
+		modules: []string{"rtl/cellrig_line_termination.v", "rtl/cellrig_line_polling.v", "rtl/cellrig_hec.v", "rtl/cellrig_ram.v"},
 	}.placed()
 }
 
@@ -128,12 +130,13 @@ func (r *macRun) run(steps int) {
 	for range steps {
 		slot := &r.fibre[r.steps%len(r.fibre)]
 		r.steps++
+		values := make([]uint64, 0, mac.SlotSize)
 		for i := 0; i < mac.SlotSize; i += 8 {
-			r.add(binary.BigEndian.Uint64(slot[i:]))
+			values = append(values, binary.BigEndian.Uint64(slot[i:]))
 		}
 		grant := r.line.Step(slot)
 		permit := uint64(grant.Permit)
-		r.add(permit>>(mac.PermitBits-1), uint64(grant.Permit.Address()), permit&0xff, uint64(grant.Waiting))
+		r.add(append(values, permit>>(mac.PermitBits-1), uint64(grant.Permit.Address()), permit&0xff, uint64(grant.Waiting))...)
 		r.answer(grant.Permit, slot)
 	}
 }
@@ -206,7 +209,7 @@ func (macGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 	return s.randomCases(cells, 2000, func(c *testCase, steps int) error {
 		upTo := func(most int) int { return int(anyMagnitude(rng, int64(most))) }
 		config := mac.Config{
-			Terminals: upTo(w.Terminals), BlockSize: 1 + rng.IntN(mac.MaxBlockSize), Lag: upTo(1 << lagBits),
+			Terminals: upTo(w.Terminals), BlockSize: 1 + rng.IntN(mac.MaxBlockSize), Lag: upTo(w.Lag),
 			FIFO: upTo(w.Capacity), Visits: upTo(8), Spacings: usual.Spacings,
 		}
 		if chance(rng, 2) {
@@ -250,12 +253,13 @@ func (macGenerator) traffic(s *Suite, cells []Cell) error {
 	if last := cells[len(cells)-1].Time; last > mostSteps {
 		return fmt.Errorf("the traffic lasts %d slots, and mac vectors hold at most %d: use fewer cells", last, mostSteps)
 	}
-	c := &testCase{id: trafficID, catches: trafficCatches}
-	return s.keep(c, runMAC(c, config, s.config.Widths, func(r *macRun) {
-		for _, a := range cells {
-			r.run(int(a.Time - datapath.Tick(r.steps)))
-			r.queue(int(a.Connection)%config.Terminals, 1)
-		}
-		r.run(config.Terminals + 3*config.Lag)
-	}))
+	return s.stream(func(c *testCase) error {
+		return runMAC(c, config, s.config.Widths, func(r *macRun) {
+			for _, a := range cells {
+				r.run(int(a.Time - datapath.Tick(r.steps)))
+				r.queue(int(a.Connection)%config.Terminals, 1)
+			}
+			r.run(config.Terminals + 3*config.Lag)
+		})
+	})
 }

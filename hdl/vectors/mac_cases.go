@@ -43,7 +43,7 @@ func builtInMACCases() []macCase {
 		{"blocks-divide-evenly", "an empty request block after the last", pon(6, 3, 2, every(1)), busy(0, 6)},
 		{"one-cell", "a request counted again while its permit is outstanding", pon(1, 1, 5, every(1)), busy(1, 20)},
 		{"lag-of-one", "a permit matched with the wrong slot", pon(2, 2, 1, every(2)), busy(3, 14)},
-		{"longest-lag", "a short memory of permits", pon(2, 2, 1<<lagBits, every(2)), busy(3, 2<<lagBits+20)},
+		{"longest-lag", "a short memory of permits", pon(2, 2, usualLag, every(2)), busy(3, 2*usualLag+20)},
 		{"fractional-spacing", "a lost remainder in the countdown", pon(1, 1, 2, ratio(3, 2, 5)), busy(12, 50)},
 		{"spacing-after-idle", "a countdown that runs below zero, or is cleared by a new request", pon(1, 1, 1, every(6)),
 			func(r *macRun) {

@@ -120,19 +120,18 @@ func backToBack(r *policeRun) {
 	}
 }
 
-// contractCases work for any contract. Without one they use VBR.3 with a fraction in each bucket.
-func contractCases(p *police.Profile) []policeCase {
-	if p == nil {
-		p = profileOf(police.VBR3, "17/5", "4/5", "103/3", "307/5")
+func onEachLimit(r *policeRun) {
+	r.probe(200, 0)
+	r.probe(20, 1)
+	for range 20 {
+		r.at(r.earliest(1)-1, r.earliest(1))
 	}
+}
+
+// contractCases work for any contract.
+func contractCases(p *police.Profile) []policeCase {
 	return []policeCase{
-		{"on-each-limit", "a verdict that changes a tick early or late", p, func(r *policeRun) {
-			r.probe(200, 0)
-			r.probe(20, 1)
-			for range 20 {
-				r.at(r.earliest(1)-1, r.earliest(1))
-			}
-		}},
+		{"on-each-limit", "a verdict that changes a tick early or late", p, onEachLimit},
 		{"first-cell-late", "a reset TAT of zero that seems to lie ahead", p, func(r *policeRun) {
 			r.now = r.widths.wrap()/2 + r.widths.wrap()/4
 			r.probe(4, 0)

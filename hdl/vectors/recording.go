@@ -22,12 +22,17 @@ type Recording struct {
 	Warnings    []string
 }
 
+const chunkCells = 1 << 16
+
 // recorder numbers connections and puts times on the design's clock.
 type recorder[K comparable] struct {
 	Recording
 	numbers      map[K]police.Connection
 	ticksPerUnit *big.Rat
 	scratch      big.Int
+	// chunks hold the cells before those in Cells. One slice that grows would need three times their memory.
+	chunks [][]Cell
+	count  int
 }
 
 func newRecorder[K comparable](from, to datapath.Clock) *recorder[K] {
@@ -47,9 +52,17 @@ func (r *recorder[K]) add(at datapath.Tick, key K, name func() string, header ce
 		number = police.Connection(len(r.Connections))
 		r.numbers[key], r.Connections = number, append(r.Connections, name())
 	}
+	if r.count++; len(r.Cells) == chunkCells {
+		r.chunks, r.Cells = append(r.chunks, r.Cells), make([]Cell, 0, chunkCells)
+	}
 	r.Cells = append(r.Cells, Cell{
 		Arrival: police.Arrival{Time: datapath.Tick(ticks.Int64()), Connection: number, CLP: header.CLP()}, Header: header})
 	return nil
+}
+
+func (r *recorder[K]) recording() Recording {
+	r.Cells, r.chunks = slices.Concat(append(r.chunks, r.Cells)...), nil
+	return r.Recording
 }
 
 // RecordTrace reads at most so many cells of a capture, with the first at time 0. It leaves out idle cells and, unless
@@ -61,13 +74,13 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 	for records, err := range reader.Batches() {
 		for _, record := range records {
 			connection := record.Connection(reader.Layout())
-			if len(r.Cells) == most || connection.VC == (cell.VC{}) || len(only) > 0 &&
+			if r.count == most || connection.VC == (cell.VC{}) || len(only) > 0 &&
 				!slices.Contains(only, connection.VC) {
 				continue
 			}
 			at := reader.Tick(record.Time)
 			switch {
-			case len(r.Cells) == 0:
+			case r.count == 0:
 				first, now = at, at
 			case at < now:
 				held++
@@ -81,11 +94,11 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 		if err != nil {
 			return r.Recording, err
 		}
-		if len(r.Cells) == most {
+		if r.count == most {
 			break
 		}
 	}
-	if len(r.Cells) == 0 {
+	if r.count == 0 {
 		return r.Recording, fmt.Errorf("%s has no cells of the connections asked for: 'cellrig inspect' lists those it has",
 			reader.Name())
 	}
@@ -95,7 +108,7 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 			"take the latest time before them; their verdicts may differ from those of 'cellrig police'", reader.Name(),
 			held))
 	}
-	return r.Recording, nil
+	return r.recording(), nil
 }
 
 // RecordScenario draws at most so many cells from a scenario's sources, as they are before any stage. Unless only is
@@ -112,14 +125,14 @@ func RecordScenario(s *scenario.Scenario, clock datapath.Clock, most int, only .
 		return r.Recording, err
 	}
 	r.Warnings = set.Warnings()
-	for now := datapath.Tick(0); now < set.Duration() && len(r.Cells) < most; {
+	for now := datapath.Tick(0); now < set.Duration() && r.count < most; {
 		var cells []source.Cell
 		if cells, now, err = mix.Next(set.Duration(), true); err != nil {
 			return r.Recording, err
 		}
 		for _, c := range cells {
 			from, connection := c.Label.Source(), c.Label.Connection()
-			if len(r.Cells) == most || len(only) > 0 && !slices.Contains(only, from) {
+			if r.count == most || len(only) > 0 && !slices.Contains(only, from) {
 				continue
 			}
 			name := func() string { return fmt.Sprintf("%s[%d]", s.Sources[from].Name, connection-set.Group(from).First) }
@@ -130,5 +143,5 @@ func RecordScenario(s *scenario.Scenario, clock datapath.Clock, most int, only .
 			}
 		}
 	}
-	return r.Recording, nil
+	return r.recording(), nil
 }

@@ -27,17 +27,19 @@ func (spacerGenerator) layout(w Widths) layout {
 // spacerRun offers cells to the Go spacer and records their releases.
 type spacerRun struct {
 	*testCase
+	pace
 	profile               *police.Profile
 	spacer                police.Spacer
 	now, release, longest datapath.Tick
 }
 
-func runSpacer(c *testCase, p *police.Profile, w Widths, script func(*spacerRun)) (err error) {
-	if c.settings, err = contractSettings(p, w); err != nil {
+func (s *Suite) runSpacer(c *testCase, p *police.Profile, script func(*spacerRun)) (err error) {
+	w := s.config.Widths
+	if p, c.settings, err = s.enforced(p); err != nil {
 		return err
 	}
 	c.contract = textOf(p)
-	r := &spacerRun{testCase: c, profile: p}
+	r := &spacerRun{testCase: c, profile: p, pace: pace{gap: datapath.Tick(s.design.MinGap)}}
 	script(r)
 	if r.release == math.MaxInt64 {
 		return errors.New("the releases pass 2^63 ticks: use a longer tick, or fewer cells")
@@ -51,7 +53,7 @@ func runSpacer(c *testCase, p *police.Profile, w Widths, script func(*spacerRun)
 
 // offer adds a cell. A time that has passed means now.
 func (r *spacerRun) offer(at datapath.Tick, clp cell.CLP) {
-	r.now = max(r.now, at)
+	r.now = r.admit(max(r.now, at))
 	r.release = r.spacer.Release(r.profile, r.now, clp)
 	r.longest = max(r.longest, r.release-r.now)
 	r.add(uint64(r.now), uint64(clp), uint64(r.release))
@@ -117,7 +119,7 @@ func spacerCases(p *police.Profile, w Widths) []spacerCase {
 func (spacerGenerator) directed(s *Suite) error {
 	for _, d := range spacerCases(s.config.Profile, s.config.Widths) {
 		c := &testCase{id: d.id, catches: d.catches}
-		if err := s.keep(c, runSpacer(c, d.profile, s.config.Widths, d.script)); err != nil {
+		if err := s.keep(c, s.runSpacer(c, s.design.adopt(d.profile), d.script)); err != nil {
 			return err
 		}
 	}
@@ -127,7 +129,7 @@ func (spacerGenerator) directed(s *Suite) error {
 func (spacerGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 	w := s.config.Widths
 	return s.randomCases(cells, 500, func(c *testCase, cells int) error {
-		return runSpacer(c, s.profileOrRandom(rng, longestSpan(w)), w, func(r *spacerRun) {
+		return s.runSpacer(c, s.profileOrRandom(rng), func(r *spacerRun) {
 			b := buckets(r.profile)
 			interval := max(b[0].Interval/b[0].Scale, b[1].Interval/b[1].Scale) + 1
 			backlog := datapath.Tick(min(longestSpan(w)-interval, 8*interval)) // so that every delay fits
@@ -151,10 +153,12 @@ func (spacerGenerator) traffic(s *Suite, cells []Cell) error {
 	if err := s.needProfile(); err != nil {
 		return err
 	}
-	c := &testCase{id: trafficID, catches: trafficCatches}
-	return s.keep(c, runSpacer(c, s.config.Profile, s.config.Widths, func(r *spacerRun) {
-		for _, a := range cells {
-			r.offer(a.Time, a.CLP&1)
-		}
-	}))
+	return s.stream(func(c *testCase) error {
+		return s.runSpacer(c, s.config.Profile, func(r *spacerRun) {
+			for _, a := range cells {
+				r.offer(a.Time, a.CLP&1)
+			}
+			s.warnCrowded(r.crowded)
+		})
+	})
 }

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
@@ -23,17 +24,21 @@ type Block string
 
 // The blocks.
 const (
-	HEC     Block = "hec"
-	Police  Block = "police"
-	Bucket  Block = "bucket"
-	Pushout Block = "pushout"
-	Spacer  Block = "spacer"
-	MAC     Block = "mac"
-	Meter   Block = "meter"
+	HEC      Block = "hec"
+	Police   Block = "police"
+	Bucket   Block = "bucket"
+	Pushout  Block = "pushout"
+	Spacer   Block = "spacer"
+	MAC      Block = "mac"
+	Meter    Block = "meter"
+	FIFO     Block = "fifo"
+	Terminal Block = "terminal"
 )
 
 // Blocks returns every block.
-func Blocks() []Block { return []Block{HEC, Police, Bucket, Pushout, Spacer, MAC, Meter} }
+func Blocks() []Block {
+	return []Block{HEC, Police, Bucket, Pushout, Spacer, MAC, Meter, FIFO, Terminal}
+}
 
 // generator makes one block's cases. Only set-up can fail: with a contract or traffic that does not fit the widths.
 type generator interface {
@@ -45,7 +50,8 @@ type generator interface {
 
 var generators = map[Block]generator{
 	HEC: hecGenerator{}, Police: policeGenerator{}, Bucket: bucketGenerator{},
-	Pushout: pushoutGenerator{}, Spacer: spacerGenerator{}, MAC: macGenerator{}, Meter: meterGenerator{},
+	Pushout: bufferGenerator{buffer.Pushout}, Spacer: spacerGenerator{}, MAC: macGenerator{}, Meter: meterGenerator{},
+	FIFO: bufferGenerator{buffer.FIFO}, Terminal: terminalGenerator{},
 }
 
 // ParseBlock reads a block's name, in either case.
@@ -67,13 +73,15 @@ type Widths struct {
 	FractionBits int // police, spacer, mac, meter: the denominator of an interval or a rate
 	LevelBits    int // bucket, meter: the level
 	Connections  int // police; meter: flows
-	Capacity     int // pushout: cells in the buffer; mac: permits in the FIFO
+	Capacity     int // pushout, fifo, terminal: cells in the buffer; mac: permits in the FIFO
 	Terminals    int // mac
+	Lag          int // mac: slots from a permit to its answer
 }
 
 // DefaultWidths returns the sizes that cellrig's cores have by default.
 func DefaultWidths() Widths {
-	return Widths{TimeBits: 32, FractionBits: 24, LevelBits: 32, Connections: 256, Capacity: 256, Terminals: 81}
+	return Widths{TimeBits: 32, FractionBits: 24, LevelBits: 32, Connections: 256, Capacity: 256, Terminals: 81,
+		Lag: usualLag}
 }
 
 func (w Widths) resolved() (Widths, error) {
@@ -89,6 +97,7 @@ func (w Widths) resolved() (Widths, error) {
 		{"connections", &w.Connections, defaults.Connections, 1, 1 << 16},
 		{"capacity", &w.Capacity, defaults.Capacity, 1, 1 << 14},
 		{"terminals", &w.Terminals, defaults.Terminals, 1, 1 << 13},
+		{"lag", &w.Lag, defaults.Lag, usualLag, 1 << 15},
 	} {
 		if *field.value == 0 {
 			*field.value = field.fallback
@@ -112,6 +121,8 @@ type Config struct {
 	Profile *police.Profile
 	// Meter, if not nil, takes the place of the built-in profiles of meter.
 	Meter *marker.Profile
+	// Design, if not nil, states more than widths. Its sizes count where Widths has a zero.
+	Design *Design
 }
 
 // Cell is a cell of recorded traffic.
@@ -125,10 +136,12 @@ const MaxCells = 20_000_000
 
 // Suite is the vectors of one block.
 type Suite struct {
-	config  Config
-	layout  layout
-	cases   []*testCase
-	omitted []Omission
+	config   Config
+	design   Design
+	warnings []string
+	layout   layout
+	cases    []*testCase
+	omitted  []Omission
 }
 
 // Omission is a directed case that does not fit the widths.
@@ -142,6 +155,11 @@ type testCase struct {
 	contract    *contractText // for the blocks that have one
 	settings    []uint64
 	values      []uint64 // the cells, one after another, each as its layout's columns
+
+	// A case of recorded traffic holds no values. It is played again for each file, and add hands each cell to sink.
+	play  func(*testCase) error
+	sink  func(values []uint64)
+	cells int
 }
 
 func newSuite(config Config, fill func(generator, *Suite) error) (*Suite, error) {
@@ -149,18 +167,24 @@ func newSuite(config Config, fill func(generator, *Suite) error) (*Suite, error)
 	if config.Block, err = ParseBlock(string(config.Block)); err != nil {
 		return nil, err
 	}
-	if config.Widths, err = config.Widths.resolved(); err != nil {
-		return nil, err
-	}
-	if config.Profile != nil && (config.Block == HEC || config.Block == Pushout) {
+	if config.Profile != nil && slices.Contains([]Block{HEC, Pushout, FIFO, Terminal}, config.Block) {
 		return nil, fmt.Errorf("%s has no contract: leave it out", config.Block)
 	}
 	if config.Profile != nil && config.Block == Meter || config.Meter != nil && config.Block != Meter {
 		return nil, errors.New("the block meter takes a packet meter's profile, and the others an ATM contract")
 	}
-	g := generators[config.Block]
-	s := &Suite{config: config, layout: g.layout(config.Widths)}
-	if err := fill(g, s); err != nil {
+	s := &Suite{config: config}
+	if err := s.resolve(); err != nil {
+		return nil, err
+	}
+	if config.Profile != nil {
+		_, note, err := s.design.Round(config.Profile)
+		if err != nil {
+			return nil, err
+		}
+		s.warn(note != "", "%s", note)
+	}
+	if err := fill(generators[config.Block], s); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -180,6 +204,7 @@ func Random(config Config, cells int, seed uint64) (*Suite, error) {
 }
 
 // Traffic returns one case whose stimulus is the given cells. Their times start at 0 or later and never step back.
+// The suite keeps the slice.
 func Traffic(config Config, cells []Cell) (*Suite, error) {
 	switch {
 	case len(cells) == 0:
@@ -206,9 +231,34 @@ func (s *Suite) Size() (cases, cells int) {
 // Omitted returns the directed cases that were left out because they do not fit the widths.
 func (s *Suite) Omitted() []Omission { return slices.Clone(s.omitted) }
 
-func (s *Suite) cellsIn(c *testCase) int { return len(c.values) / s.layout.stride() }
+// Warnings says where the design's limits changed the contract or the traffic.
+func (s *Suite) Warnings() []string { return slices.Clone(s.warnings) }
 
-func (c *testCase) add(values ...uint64) { c.values = append(c.values, values...) }
+func (s *Suite) warn(when bool, format string, args ...any) {
+	if text := fmt.Sprintf(format, args...); when && !slices.Contains(s.warnings, text) {
+		s.warnings = append(s.warnings, text)
+	}
+}
+
+func (s *Suite) cellsIn(c *testCase) int { return c.cells + len(c.values)/s.layout.stride() }
+
+func (c *testCase) add(values ...uint64) {
+	if c.values = append(c.values, values...); c.sink != nil {
+		c.sink(c.values)
+		c.values = c.values[:0]
+	}
+}
+
+// stream adds the case of recorded traffic. Play must add one whole cell at a time, and the same ones on every call.
+func (s *Suite) stream(play func(*testCase) error) error {
+	c := &testCase{id: trafficID, catches: trafficCatches, play: play}
+	c.sink = func([]uint64) { c.cells++ }
+	if err := play(c); err != nil {
+		return err
+	}
+	s.cases = append(s.cases, c)
+	return nil
+}
 
 // keep adds a directed case. If it does not fit the widths it is left out, unless the contract is the user's own.
 func (s *Suite) keep(c *testCase, misfit error) error {

@@ -249,10 +249,10 @@ func TestWriteKeepsTheUsersDesign(t *testing.T) {
 	written, err := s.Write(dir, []Format{Hex, CSV, VCD})
 	check(t, err)
 	got := fmt.Sprint(written.Kept, written.Stale)
-	if got != "[bucket_dut.v rtl/cellrig_bucket.v] [bucket.json bucket.schema.json]" {
+	if got != "[bucket_tb.v bucket_dut.v rtl/cellrig_bucket.v] [bucket.json bucket.schema.json]" {
 		t.Errorf("kept and stale: %s", got)
 	}
-	for name, mine := range map[string]bool{"bucket_dut.v": true, "rtl/cellrig_bucket.v": true, "bucket_tb.v": false} {
+	for name, mine := range map[string]bool{"bucket_dut.v": true, "rtl/cellrig_bucket.v": true, "bucket_tb.v": true, "bucket.csv": false} {
 		if text, _ := os.ReadFile(filepath.Join(dir, name)); (string(text) == "mine") != mine {
 			t.Errorf("%s: kept is %v", name, !mine)
 		}

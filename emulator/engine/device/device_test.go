@@ -21,6 +21,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/engine/enginetest"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/internal/child"
 	"github.com/cellrig/cellrig/internal/testenv"
 )
 
@@ -138,10 +139,23 @@ func TestAnotherVictimIsMeasuredToTheEnd(t *testing.T) {
 	}
 }
 
+// afterStart waits for the program's first output, so that a slow start does not count against a short time-out.
+func afterStart(transport device.Transport) device.Transport {
+	open := transport.Open
+	transport.Open = func(ctx context.Context) (io.ReadWriteCloser, error) {
+		stream, err := open(ctx)
+		for program, _ := stream.(*child.Stream); err == nil && program.Output() == "" && !program.Ended(10*time.Millisecond); {
+			err = ctx.Err()
+		}
+		return stream, err
+	}
+	return transport
+}
+
 func TestBrokenDevicesGetAMessage(t *testing.T) {
 	for variant, wants := range map[string][]string{
 		"dies":        {"ended with exit status 1", "waiting for the answer to request 50: time", "ZeroDivisionError"},
-		"hangs":       {"gave no answer in 3s", "request 50: time", "thinking"},
+		"hangs":       {"gave no answer in 2s", "request 50: time", "thinking"},
 		"prints":      {`sent "debug`, "standard error"},
 		"skips":       {"answered request 51 where 50 was next"},
 		"short":       {"answered with 1 word, where 2 were expected"},
@@ -157,7 +171,7 @@ func TestBrokenDevicesGetAMessage(t *testing.T) {
 			var options device.Options
 			transport := python(t, "testdata/buffer.py", variant)
 			if variant == "hangs" {
-				options.Timeout = 3 * time.Second
+				options.Timeout, transport = 2*time.Second, afterStart(transport)
 			}
 			_, _, err := loop(t, transport, options, queued)
 			for _, want := range wants {

@@ -77,6 +77,12 @@ func (t Tick) Per(clock datapath.Clock) *big.Rat {
 	return big.NewRat(1, 1)
 }
 
+// Clock returns the clock that counts these ticks beside a link.
+func (t Tick) Clock(link datapath.Rate) datapath.Clock {
+	perSlot := t.Per(datapath.Slots(link))
+	return datapath.NewClock(datapath.RateOf(perSlot.Mul(perSlot, link.Rat())), link)
+}
+
 // FixedPoint is a binary format for intervals and limits, in ticks. The zero value means exact fractions.
 type FixedPoint struct{ Whole, Fraction int }
 

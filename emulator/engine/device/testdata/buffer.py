@@ -48,6 +48,7 @@ def go_wrong(sequence: int) -> None:
             send(b"W", 0, struct.pack(">Q", clocks))
 
 
+print("started", file=sys.stderr, flush=True)
 while header := sys.stdin.buffer.read(8):
     kind, more, count, sequence = struct.unpack(">cBHI", header)
     words = struct.unpack(f">{count}Q", sys.stdin.buffer.read(8 * count))

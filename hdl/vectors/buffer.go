@@ -1,7 +1,6 @@
 package vectors
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"strings"
 
@@ -10,7 +9,8 @@ import (
 	"github.com/cellrig/cellrig/datapath/cell"
 )
 
-type pushoutGenerator struct{}
+// bufferGenerator makes the vectors of pushout and fifo, which have the same ports.
+type bufferGenerator struct{ discipline buffer.Discipline }
 
 const idBits = 16
 
@@ -20,7 +20,7 @@ const (
 	outcomeSent, outcomeEmpty = 3, 4
 )
 
-func (pushoutGenerator) layout(w Widths) layout {
+func (bufferGenerator) layout(w Widths) layout {
 	addressBits := indexBits(w.Capacity)
 	return layout{
 		Parameters: []parameter{{"ID_BITS", idBits}, {"ADDRESS_BITS", addressBits}},
@@ -37,34 +37,39 @@ func (pushoutGenerator) layout(w Widths) layout {
 	}.placed()
 }
 
-// pushoutRun drives the Go buffer. A slot is any number of stores and then one send.
-type pushoutRun struct {
+// bufferRun drives the Go buffer. A slot is any number of stores and then one send.
+type bufferRun struct {
 	*testCase
 	buffer *buffer.Buffer[uint64]
 	slot   datapath.Tick
 	id     uint64
+	silent bool // the design reports no loss
 }
 
-func runPushout(c *testCase, capacity int, w Widths, script func(*pushoutRun)) error {
-	if capacity > w.Capacity {
-		return fmt.Errorf("the case needs capacity %d, and the design has %d", capacity, w.Capacity)
-	}
-	b, err := buffer.New[uint64](buffer.Config{Discipline: buffer.Pushout, Capacity: capacity})
+func (g bufferGenerator) run(s *Suite, c *testCase, script func(*bufferRun)) error {
+	capacity := s.config.Widths.Capacity
+	b, err := buffer.New[uint64](buffer.Config{Discipline: g.discipline, Capacity: capacity})
 	if err != nil {
 		return err
 	}
 	c.settings = []uint64{uint64(capacity)}
-	script(&pushoutRun{testCase: c, buffer: b})
+	script(&bufferRun{testCase: c, buffer: b, silent: s.design.SilentLosses})
 	return nil
 }
 
-func (r *pushoutRun) store(clp cell.CLP) {
-	r.id = r.id%(1<<idBits-1) + 1 // 0 stands for no cell
+// nextID skips 0, which stands for no cell.
+func nextID(id uint64) uint64 { return id%(1<<idBits-1) + 1 }
+
+func (r *bufferRun) store(clp cell.CLP) {
+	r.id = nextID(r.id)
 	outcome, lost := r.buffer.Store(r.id, clp)
+	if r.silent {
+		outcome, lost = buffer.Stored, 0
+	}
 	r.add(uint64(r.slot), actionStore, r.id, uint64(clp), uint64(outcome), lost)
 }
 
-func (r *pushoutRun) send() {
+func (r *bufferRun) send() {
 	outcome := uint64(outcomeEmpty)
 	id, ok := r.buffer.Send()
 	if ok {
@@ -75,14 +80,14 @@ func (r *pushoutRun) send() {
 }
 
 // drain sends until a slot finds the buffer empty.
-func (r *pushoutRun) drain() {
+func (r *bufferRun) drain() {
 	for range r.buffer.Len() + 1 {
 		r.send()
 	}
 }
 
 // play reads 0 and 1 as cells of that CLP, and a full stop as the end of a slot.
-func (r *pushoutRun) play(script string) {
+func (r *bufferRun) play(script string) {
 	for _, step := range script {
 		if step == '.' {
 			r.send()
@@ -94,10 +99,11 @@ func (r *pushoutRun) play(script string) {
 }
 
 // directed gives every case the design's whole capacity, since a design may have no other.
-func (pushoutGenerator) directed(s *Suite) error {
+func (g bufferGenerator) directed(s *Suite) error {
 	capacity := s.config.Widths.Capacity
 	fill := func(clp string, spare int) string { return strings.Repeat(clp, max(0, capacity-spare)) }
-	for _, d := range []struct{ id, catches, script string }{
+	type bufferCase struct{ id, catches, script string }
+	cases := []bufferCase{
 		{"empty", "a cell sent from an empty buffer", "..0..1."},
 		{"order-of-arrival", "one class sent before the other", "1001.01.10"},
 		{"exactly-full", "a capacity that is one cell off", fill("0", 0) + "0.00"},
@@ -110,20 +116,27 @@ func (pushoutGenerator) directed(s *Suite) error {
 		{"all-pushed-out", "a count that drifts with each pushout", fill("1", 0) + fill("0", 0) + "0.1"},
 		{"pointers-wrap", "an order or a victim that is wrong once the pointers wrap",
 			fill("1", 1) + strings.Repeat("1.0.100.1.0.", capacity+2)},
-	} {
+	}
+	if g.discipline == buffer.FIFO {
+		cases = append(cases[:3],
+			bufferCase{"nothing-pushed-out", "a cell that makes room for another", fill("1", 0) + "01"},
+			bufferCase{"clp1-fills-it", "CLP=1 cells refused below the capacity", fill("0", 1) + "11"},
+			bufferCase{"pointers-wrap", "an order or a count that is wrong once the pointers wrap",
+				fill("1", 1) + strings.Repeat("1.0.100.1..", capacity+2)})
+	}
+	for _, d := range cases {
 		c := &testCase{id: d.id, catches: d.catches}
-		if err := s.keep(c, runPushout(c, capacity, s.config.Widths,
-			func(r *pushoutRun) { r.play(d.script) })); err != nil {
+		if err := s.keep(c, g.run(s, c, func(r *bufferRun) { r.play(d.script) })); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (pushoutGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
+func (g bufferGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 	capacity := s.config.Widths.Capacity
 	return s.randomCases(cells, max(2000, 16*capacity), func(c *testCase, cells int) error {
-		return runPushout(c, capacity, s.config.Widths, func(r *pushoutRun) {
+		return g.run(s, c, func(r *bufferRun) {
 			var sendsIn10, clp1In int
 			for i := range cells {
 				if i%(4*capacity+8) == 0 { // spells that fill the buffer and spells that empty it
@@ -139,17 +152,33 @@ func (pushoutGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 	})
 }
 
-// traffic takes a tick as a slot, and leaves out the slots in which the buffer stays empty.
-func (pushoutGenerator) traffic(s *Suite, cells []Cell) error {
-	c := &testCase{id: trafficID, catches: trafficCatches}
-	return s.keep(c, runPushout(c, s.config.Widths.Capacity, s.config.Widths, func(r *pushoutRun) {
-		for _, a := range cells {
-			for r.slot < a.Time && r.buffer.Len() > 0 {
-				r.send()
+// longestIdle returns the most slots between two cells. That has no limit, unless the traffic is so sparse that its
+// empty slots would swamp the files: then it is the slots after which the design is surely at rest.
+func (s *Suite) longestIdle(cells []Cell, settling int) datapath.Tick {
+	const fewSlots, slotsPerCell = 2_000_000, 4
+	slots := cells[len(cells)-1].Time
+	if slots <= datapath.Tick(max(fewSlots, slotsPerCell*len(cells))) {
+		return slots
+	}
+	s.warn(true, "the traffic lasts %d slots, so its long idle gaps are cut short, and the times after them move up", slots)
+	return datapath.Tick(settling)
+}
+
+// traffic takes a tick as a slot, and sends in every one.
+func (g bufferGenerator) traffic(s *Suite, cells []Cell) error {
+	const emptySlots = 2
+	idle := s.longestIdle(cells, emptySlots)
+	return s.stream(func(c *testCase) error {
+		return g.run(s, c, func(r *bufferRun) {
+			var before datapath.Tick
+			for _, a := range cells {
+				for range min(a.Time-before, datapath.Tick(r.buffer.Len())+idle) {
+					r.send()
+				}
+				before = a.Time
+				r.store(a.CLP & 1)
 			}
-			r.slot = a.Time
-			r.store(a.CLP & 1)
-		}
-		r.drain()
-	}))
+			r.drain()
+		})
+	})
 }
