@@ -18,7 +18,7 @@ type InspectOptions struct {
 	Read  trace.Options
 	// Profile says at which rates to find the tightest contracts, and what else to measure. Its link is that of Read.
 	Profile profile.Options
-	// Contracts is a file to write those contracts to, as YAML or CSV.
+	// Contracts is a file to write those contracts to, in the format that its name ends in, or else as YAML.
 	Contracts string
 	Report    Report
 	Progress  Progress
@@ -40,7 +40,7 @@ func Inspect(ctx context.Context, options InspectOptions) (*InspectResult, error
 	}
 	var file *outfile.File
 	if options.Contracts != "" {
-		if file, err = outfile.Create(options.Contracts, options.Trace); err != nil {
+		if file, err = outfile.CreateAs(options.Contracts, ".xlsx", options.Trace); err != nil {
 			return nil, err
 		}
 		defer file.Discard()

@@ -11,6 +11,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/contracts"
 	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/internal/outfile"
 )
 
 // PoliceOptions are the options of [Police].
@@ -42,7 +43,7 @@ const policeStage = "police"
 
 // Police judges every cell of a capture, each connection with buckets of its own.
 func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err error) {
-	if options.Survivors != "" && options.Verdicts != "" && samePath(options.Survivors, options.Verdicts) {
+	if outfile.Same(options.Survivors, options.Verdicts) {
 		return nil, fmt.Errorf("-w and --verdicts both name %s: give each its own file", options.Survivors)
 	}
 	policy, err := options.policy()

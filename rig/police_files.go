@@ -3,6 +3,7 @@ package rig
 import (
 	"bufio"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/cellrig/cellrig/datapath/cell"
@@ -29,13 +30,24 @@ func (f *policeFiles) create(o PoliceOptions) (err error) {
 		}
 	}
 	if o.Verdicts != "" {
-		if f.logFile, err = outfile.Create(o.Verdicts, inputs...); err != nil {
+		if f.logFile, err = createTable(o.Verdicts, inputs...); err != nil {
 			return err
 		}
 		f.log = bufio.NewWriterSize(f.logFile, 64<<10)
 		fmt.Fprintln(f.log, "index,time_ns,vpi,vci,clp,verdict")
 	}
 	return nil
+}
+
+// createTable starts a CSV file, and refuses a name that promises another format.
+func createTable(path string, inputs ...string) (*outfile.File, error) {
+	file, err := outfile.Create(path, inputs...)
+	others := []string{".json", ".jsonl", ".yaml", ".yml", ".tsv", ".xml", ".html", ".erf", ".pcap", ".pcapng"}
+	if ending := outfile.Ending(path); err == nil && slices.Contains(others, ending) {
+		file.Discard()
+		return nil, fmt.Errorf("cannot write %s: this output is CSV, not %s: end the name in .csv or .csv.gz", path, ending)
+	}
+	return file, err
 }
 
 func (f *policeFiles) judged() contracts.Judged {

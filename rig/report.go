@@ -50,7 +50,7 @@ func (options Report) prepare(keep ...string) (*reporter, error) {
 		return nil, fmt.Errorf("--plots %q: give a folder's name, such as plots", r.Plots)
 	case options.PlotFormat != "" && r.Plots == "":
 		return nil, errors.New("--plot-format is for the files of --plots: add --plots DIR")
-	case r.Page != "" && r.Plots != "" && samePath(r.Page, r.Plots):
+	case outfile.Same(r.Page, r.Plots):
 		return nil, fmt.Errorf("--report and --plots both name %s: give the page another name", r.Page)
 	}
 	if r.Plots != "" {
@@ -67,16 +67,10 @@ func (options Report) prepare(keep ...string) (*reporter, error) {
 	if err := tryCreating(r.Page, keep); err != nil {
 		return nil, err
 	}
-	if slices.ContainsFunc(keep, func(other string) bool { return other != "" && samePath(other, r.Page) }) {
+	if slices.ContainsFunc(keep, func(other string) bool { return outfile.Same(other, r.Page) }) {
 		return nil, fmt.Errorf("%s is already a file of this command: give the report another name", r.Page)
 	}
 	return r, nil
-}
-
-func samePath(a, b string) bool {
-	a, errA := filepath.Abs(a)
-	b, errB := filepath.Abs(b)
-	return errA == nil && errB == nil && a == b
 }
 
 func tryCreating(path string, keep []string) error {

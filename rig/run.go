@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/analytics/report"
@@ -58,7 +59,7 @@ func Run(ctx context.Context, options RunOptions) (_ *RunResult, err error) {
 	if err != nil {
 		return nil, err
 	}
-	measured.Warnings = append(measured.Warnings, engines.warnings()...)
+	measured.Warnings = slices.Concat(s.Warnings, measured.Warnings, engines.warnings())
 	result := &RunResult{Comparison: compare.New(s, measured), Devices: engines.reports()}
 	result.Reported, err = reporter.write(func() *report.Document { return report.OfRun(result.Comparison).WithDevices(result.Devices.lines()) })
 	return result, err

@@ -16,7 +16,9 @@ import (
 	"github.com/cellrig/cellrig/emulator/rare"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/examples"
+	"github.com/cellrig/cellrig/internal/doubt"
 	"github.com/cellrig/cellrig/internal/suggest"
+	"github.com/cellrig/cellrig/internal/text"
 )
 
 // SweepOptions are the options of [Sweep].
@@ -78,7 +80,8 @@ func Sweep(ctx context.Context, options SweepOptions) (_ *SweepResult, err error
 		Progress: func(done, total int) { options.Progress.report("sweeping", int64(done), int64(total)) }})
 	var result *SweepResult
 	if err == nil {
-		result, err = output.write(swept, engines.reports(), append(warnings, engines.warnings()...))
+		warnings = slices.Concat(axisDoubts(options.Vary), base.Warnings, warnings, engines.warnings())
+		result, err = output.write(swept, engines.reports(), warnings)
 	}
 	if journal != nil && err == nil {
 		err = journal.Remove()
@@ -121,6 +124,18 @@ func (o *SweepOptions) grid() (*scenario.Scenario, []study.Axis, error) {
 		bad.Flag = "--vary"
 	}
 	return base, axes, err
+}
+
+func axisDoubts(texts []string) (warnings []string) {
+	for _, typed := range texts {
+		key, list, _ := strings.Cut(typed, "=")
+		log := doubt.Log{Source: "--vary " + key}
+		if !strings.ContainsAny(list, "[{") {
+			text.NoteCommasInNumbers(&log, 0, strings.Split(list, ","))
+		}
+		warnings = append(warnings, log.Warnings()...)
+	}
+	return warnings
 }
 
 func parseAxes(texts []string) (axes []study.Axis, _ error) {

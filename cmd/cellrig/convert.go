@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cellrig/cellrig/internal/outfile"
 	"github.com/cellrig/cellrig/rig"
 )
 
@@ -39,7 +40,7 @@ func newConvertCommand() *cobra.Command {
 
 func (c *convertCommand) run(cmd *cobra.Command, args []string) (err error) {
 	options := rig.ConvertOptions{From: args[0], To: args[1]}
-	if c.output.json && options.To == "-" {
+	if c.output.json && outfile.IsStandardOutput(options.To) {
 		return errors.New("--json and the capture cannot both go to standard output: name a file")
 	}
 	if options.Read, err = c.reading.options(); err != nil {
@@ -53,7 +54,7 @@ func (c *convertCommand) run(cmd *cobra.Command, args []string) (err error) {
 		return err
 	}
 	return c.output.show(outcome{document: result, warnings: result.Warnings, table: func(w io.Writer) (err error) {
-		if options.To != "-" {
+		if !outfile.IsStandardOutput(options.To) {
 			_, err = fmt.Fprintf(w, "%s: %d cells\n", options.To, result.Cells)
 		}
 		return err

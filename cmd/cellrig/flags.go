@@ -2,13 +2,14 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"os"
-	"strconv"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/cellrig/cellrig/emulator/engine/device"
+	"github.com/cellrig/cellrig/internal/text"
 	"github.com/cellrig/cellrig/rig"
 )
 
@@ -55,10 +56,10 @@ func refuseEmpty(cmd *cobra.Command, names ...string) error {
 	return nil
 }
 
-func parseSeed(text string) (*uint64, error) {
-	seed, err := strconv.ParseUint(text, 10, 64)
+func parseSeed(typed string) (*uint64, error) {
+	seed, err := text.Whole(typed, 0, math.MaxUint64)
 	if err != nil {
-		return nil, fmt.Errorf("%q is not a whole number from 0 to 2^64-1", text)
+		return nil, fmt.Errorf("%q is not a whole number from 0 to 2^64-1", typed)
 	}
 	return &seed, nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/profile"
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/internal/outfile"
 	"github.com/cellrig/cellrig/rig"
 )
 
@@ -40,7 +41,7 @@ func newInspectCommand() *cobra.Command {
 		flags.StringVar(&c.given.CDVT, "cdvt", "", "grant this `TIME` as CDVT even where less would do")
 		flags.StringVar(&c.given.Conformance, "conformance", "",
 			"the contracts' `NAME` (default cbr.1, or vbr.1 with --scr)")
-		flags.StringVar(&c.options.Contracts, "write-contracts", "", "write the contracts to `FILE`, as YAML or .csv")
+		flags.StringVar(&c.options.Contracts, "write-contracts", "", "write the contracts to `FILE`, as YAML, .csv, .tsv, .json or .xlsx")
 	})
 	topic(cmd, "Bursts", func(flags *pflag.FlagSet) {
 		flags.StringVar(&c.fit, "fit", "", "fit a source for scenarios to each connection, `onoff|mmpp`")
@@ -80,7 +81,7 @@ func (c *inspectCommand) parse() (err error) {
 	case err != nil:
 	case o.Profile.Histograms && !c.output.json:
 		err = errors.New("histograms are printed only as JSON: add --json")
-	case o.Contracts == "-" && c.output.json:
+	case outfile.IsStandardOutput(o.Contracts) && c.output.json:
 		err = errors.New("--json and the contracts cannot both go to standard output: name a file")
 	default:
 		o.Report, err = c.output.reportOptions()
@@ -98,7 +99,7 @@ func (c *inspectCommand) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	shown := outcome{document: result, warnings: result.Warnings, reported: result.Reported, err: err}
-	if c.options.Contracts != "-" {
+	if !outfile.IsStandardOutput(c.options.Contracts) {
 		shown.table = result.WriteTable
 	}
 	return c.output.show(shown)

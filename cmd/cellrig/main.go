@@ -58,6 +58,7 @@ func main() {
 	stdout := &watchedWriter{to: os.Stdout}
 	root := newRootCommand()
 	root.SetOut(stdout)
+	root.SetErr(&watchedWriter{to: os.Stderr})
 	err := root.Execute()
 	if stdout.err != nil {
 		err = fmt.Errorf("cannot write standard output: %w", errors.Unwrap(stdout.err))
@@ -65,7 +66,7 @@ func main() {
 	if err == nil {
 		return
 	}
-	fmt.Fprintln(os.Stderr, "cellrig:", err)
+	root.PrintErrln("cellrig:", err)
 	if exit, ok := errors.AsType[*exitError](err); ok {
 		os.Exit(exit.status)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/cellrig/cellrig/internal/outfile"
 	"github.com/cellrig/cellrig/rig"
 )
 
@@ -53,7 +54,7 @@ func newPoliceCommand() *cobra.Command {
 func (p *policeCommand) run(cmd *cobra.Command, args []string) (err error) {
 	o := &p.options
 	o.Trace, o.Contract = args[0], p.contract.text
-	piped := o.Survivors == "-" || o.Verdicts == "-"
+	piped := outfile.IsStandardOutput(o.Survivors) || outfile.IsStandardOutput(o.Verdicts)
 	if piped && p.output.json {
 		return errors.New("--json and a file cannot both go to standard output: name the file")
 	}

@@ -17,15 +17,15 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"regexp"
-	"strings"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/internal/compressed"
 	"github.com/cellrig/cellrig/internal/doubt"
+	"github.com/cellrig/cellrig/internal/outfile"
 	"github.com/cellrig/cellrig/internal/text"
 )
 
@@ -97,14 +97,19 @@ func readAll(path string) (data []byte, err error) {
 		}
 		defer func() { _ = file.Close() }()
 	}
-	return io.ReadAll(io.LimitReader(file, MaxSize+1))
+	plain, err := compressed.NewReader(file)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = plain.Close() }()
+	return io.ReadAll(io.LimitReader(plain, MaxSize+1))
 }
 
 var yamlKey = regexp.MustCompile(`(?i)\b(vci?|vp|pcr|connections|format)["']?\s*:`)
 
 // IsCSV reports whether a name stands for CSV rather than YAML.
 func IsCSV(name string) bool {
-	extension := strings.ToLower(filepath.Ext(name))
+	extension := outfile.Ending(name)
 	return extension == ".csv" || extension == ".tsv"
 }
 

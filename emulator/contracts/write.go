@@ -3,13 +3,15 @@ package contracts
 import (
 	"bytes"
 	"encoding/csv"
+	"encoding/json"
 	"fmt"
 	"io"
-	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/internal/outfile"
 	"github.com/cellrig/cellrig/internal/text"
 	"github.com/cellrig/cellrig/internal/yamlfile"
 )
@@ -68,13 +70,15 @@ func (f *File) rows() [][]string {
 	return rows
 }
 
-// Writer returns the one of WriteYAML and its fellows that a file's name stands for: .csv, .tsv, .xlsx, or else YAML.
+// Writer returns the function that writes the format of a file's name: .csv, .tsv, .xlsx, .json, or else YAML.
 func (f *File) Writer(name string) func(io.Writer) error {
-	switch strings.ToLower(filepath.Ext(name)) {
+	switch outfile.Ending(name) {
 	case ".csv":
 		return f.WriteCSV
 	case ".tsv":
 		return func(to io.Writer) error { return f.writeTable(to, '\t') }
+	case ".json":
+		return f.writeJSON
 	case ".xlsx":
 		return func(to io.Writer) error { return text.WriteWorkbook(to, f.rows()) }
 	}
@@ -94,6 +98,30 @@ func (f *File) WriteYAML(to io.Writer) error {
 		}
 		fmt.Fprintf(w, "  - {%s}\n", strings.Join(pairs, ", "))
 	}
+	return f.writeWithinLimit(to, w)
+}
+
+func (f *File) writeJSON(to io.Writer) error {
+	w, separator := new(bytes.Buffer), ""
+	fmt.Fprintf(w, `{"format": %d, "connections": [`, Format)
+	for i := range f.Entries {
+		var pairs []string
+		for k, value := range f.Entries[i].values() {
+			if value != "" && !json.Valid([]byte(value)) {
+				value = strconv.Quote(value)
+			}
+			if value != "" {
+				pairs = append(pairs, fmt.Sprintf("%q: %s", keys[k], value))
+			}
+		}
+		fmt.Fprintf(w, "%s\n  {%s}", separator, strings.Join(pairs, ", "))
+		separator = ","
+	}
+	fmt.Fprint(w, "\n]}\n")
+	return f.writeWithinLimit(to, w)
+}
+
+func (f *File) writeWithinLimit(to io.Writer, w *bytes.Buffer) error {
 	if w.Len() > yamlfile.MaxSize {
 		return fmt.Errorf("%d contracts are too many for YAML: end the name in .csv", len(f.Entries))
 	}

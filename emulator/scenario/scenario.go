@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/internal/doubt"
 	"github.com/cellrig/cellrig/internal/yamlfile"
 )
 
@@ -50,6 +51,9 @@ type Scenario struct {
 
 	Sources []Source
 	Path    []Stage // empty in a scenario that only generates traffic
+
+	// Warnings name the values that have another reading than the one taken.
+	Warnings []string
 }
 
 // Load reads a scenario file; "-" is standard input.
@@ -77,7 +81,13 @@ func Parse(name string, text []byte, settings ...Setting) (*Scenario, error) {
 			return nil, &SettingError{Setting: settings[i], Err: err}
 		}
 	}
+	log := doubt.Log{Source: name}
+	noteDoubts(&log, root)
+	s.Warnings = log.Warnings()
 	if err := d.decode(root); err != nil {
+		if len(s.Warnings) > 0 { // which may be the cause
+			return nil, fmt.Errorf("%w; note also %s", err, s.Warnings[0])
+		}
 		return nil, err
 	}
 	return s, nil

@@ -82,17 +82,16 @@ func entriesOf(root *yamlfile.Node) map[string]*yamlfile.Node {
 		if at < 0 {
 			continue
 		}
-		unnamed := map[string]int{}
+		unnamed, taken := map[string]int{}, map[string]int{}
 		for i, entry := range root.Items[at].Items {
 			if entry.Kind != yamlfile.Map {
 				continue
 			}
 			name := textOf(entry, "name")
 			if name == "" {
-				kind := strings.ToLower(textOf(entry, section[1]))
-				unnamed[kind]++
-				name = numbered(kind, unnamed[kind])
+				name = freeName(strings.ToLower(textOf(entry, section[1])), unnamed, taken)
 			}
+			taken[name] = i
 			entries[section[0]+"."+strconv.Itoa(i)], entries[section[0]+"."+name] = entry, entry
 			if _, shared := entries[name]; shared {
 				entry = nil

@@ -105,9 +105,14 @@ func (f *fields) uniqueName(given, kind string, taken map[string]int) string {
 		}
 		return given
 	}
+	return freeName(kind, f.unnamed, taken)
+}
+
+// freeName counts a use of a kind's name, and passes over numbers that an entry above has taken as its own name.
+func freeName(kind string, uses, taken map[string]int) string {
 	for {
-		f.unnamed[kind]++
-		name := numbered(kind, f.unnamed[kind])
+		uses[kind]++
+		name := numbered(kind, uses[kind])
 		if _, clash := taken[name]; !clash {
 			return name
 		}

@@ -113,6 +113,7 @@ func (f *fields) sourceList(key string) (indices []int) {
 func (f *fields) contract() (police.Contract, *police.Profile) {
 	contract, err := police.ContractText{
 		Conformance: f.text("conformance"), PCR: f.text("pcr"), CDVT: f.text("cdvt"), SCR: f.text("scr"), MBS: f.text("mbs"),
+		PCR0: f.text("pcr0"),
 	}.Parse()
 	var profile *police.Profile
 	if err == nil {

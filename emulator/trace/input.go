@@ -1,20 +1,15 @@
 package trace
 
 import (
-	"bytes"
-	"compress/bzip2"
 	"errors"
 	"fmt"
 	"io"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
+	"github.com/cellrig/cellrig/internal/compressed"
 )
 
-const (
-	readSize      = 128 << 10 // small enough that the bytes are still in the cache when they are decoded
-	maxZstdWindow = 128 << 20 // as the zstd program's own default
-)
+// readSize is small enough that the bytes are still in the cache when they are decoded.
+const readSize = 128 << 10
 
 // input is a window on a stream, which knows its offset and keeps the stream's error.
 type input struct {
@@ -94,23 +89,11 @@ func streamFailure(err error) error {
 
 // decompress returns the stream inside a compressed one, or nil if it does not start as one.
 func decompress(in *input) (io.ReadCloser, error) {
-	switch start := in.peek(detectSize); {
-	case bytes.HasPrefix(start, []byte("\x1f\x8b\x08")):
-		inner, err := gzip.NewReader(in)
-		if err != nil {
-			return nil, fmt.Errorf("cannot decompress: %w", streamFailure(err))
-		}
-		return inner, nil
-	case bytes.HasPrefix(start, []byte("\x28\xb5\x2f\xfd")), bytes.HasPrefix(start, []byte("\x50\x2a\x4d\x18")):
-		inner, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
-		if err != nil {
-			return nil, err
-		}
-		return inner.IOReadCloser(), nil
-	case len(start) >= 10 && string(start[:3]) == "BZh" && string(start[4:10]) == "1AY&SY":
-		return io.NopCloser(bzip2.NewReader(in)), nil
+	inner, err := compressed.Open(in, in.peek(detectSize))
+	if err != nil {
+		return nil, fmt.Errorf("cannot decompress: %w", streamFailure(err))
 	}
-	return nil, nil
+	return inner, nil
 }
 
 // onlySeemsCompressed reports whether a file is a capture as it stands and fails to decompress. The low bytes of a DAG

@@ -5,11 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
-	"strings"
-
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
 
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/internal/doubt"
@@ -47,7 +42,6 @@ type WriteOptions struct {
 type Writer struct {
 	name       string
 	file       *outfile.File // nil for a stream
-	compressor io.WriteCloser
 	buffer     *bufio.Writer
 	put        func(*Record) error
 	flush      func() error // what the format holds back; may be nil
@@ -58,14 +52,9 @@ type Writer struct {
 // Create starts a capture that appears only on Commit; "-" is standard output. A name that ends in .gz or .zst is
 // compressed. It refuses a path that is one of the inputs. Defer Discard.
 func Create(path string, options WriteOptions, inputs ...string) (*Writer, error) {
-	name := strings.ToLower(path)
-	compression := filepath.Ext(name)
-	if compression == ".gz" || compression == ".zst" {
-		name = strings.TrimSuffix(name, compression)
-	}
 	if options.Format == "" {
 		byExtension := map[string]Format{".erf": ERF, ".pcap": Pcap, ".cap": Pcap, ".pcapng": PcapNG, ".csv": CSV}
-		if options.Format = byExtension[filepath.Ext(name)]; path == "-" {
+		if options.Format = byExtension[outfile.Ending(path)]; options.Format == "" && outfile.IsStandardOutput(path) {
 			options.Format = Pcap
 		}
 	}
@@ -76,22 +65,12 @@ func Create(path string, options WriteOptions, inputs ...string) (*Writer, error
 	if err != nil {
 		return nil, err
 	}
-	var compressor io.WriteCloser
-	var to io.Writer = file
-	switch compression {
-	case ".gz":
-		compressor = gzip.NewWriter(file)
-		to = compressor
-	case ".zst":
-		compressor, _ = zstd.NewWriter(file, zstd.WithEncoderConcurrency(1)) // only a bad option fails
-		to = compressor
-	}
-	w, err := NewWriter(to, path, options)
+	w, err := NewWriter(file, path, options)
 	if err != nil {
 		file.Discard()
 		return nil, err
 	}
-	w.file, w.compressor = file, compressor
+	w.file = file
 	return w, nil
 }
 
@@ -178,11 +157,6 @@ func (w *Writer) Commit() error {
 	}
 	if err := w.buffer.Flush(); err != nil {
 		return err
-	}
-	if w.compressor != nil {
-		if err := w.compressor.Close(); err != nil {
-			return err
-		}
 	}
 	if w.file == nil {
 		return nil

@@ -124,5 +124,5 @@ func Printable(s string) string {
 }
 
 func isControl(r rune) bool {
-	return unicode.IsControl(r) && r != '\n' && r != '\t' || unicode.Is(unicode.Bidi_Control, r)
+	return unicode.IsControl(r) && r != '\n' && r != '\t' && r != unicode.MaxASCII || unicode.Is(unicode.Bidi_Control, r)
 }

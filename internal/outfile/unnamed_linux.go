@@ -12,7 +12,7 @@ func openUnnamed(dir string) (*os.File, error) {
 	if _, err := os.Stat("/proc/self/fd"); err != nil {
 		return nil, err // giveName would fail
 	}
-	return os.OpenFile(dir, os.O_WRONLY|unix.O_TMPFILE, 0o666)
+	return os.OpenFile(dir, os.O_RDWR|unix.O_TMPFILE, 0o666)
 }
 
 func giveName(f *os.File, name string) error {

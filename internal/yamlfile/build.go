@@ -54,6 +54,7 @@ func (b *builder) build(from ast.Node, depth int) (*Node, error) {
 			if err != nil {
 				return nil, err
 			}
+			item.Tight = from.IsFlowStyle && followsComma(value)
 			node.Items = append(node.Items, item)
 		}
 	case *ast.MappingNode:
@@ -64,6 +65,14 @@ func (b *builder) build(from ast.Node, depth int) (*Node, error) {
 		node.Text = from.GetToken().Value
 	}
 	return node, nil
+}
+
+func followsComma(n ast.Node) bool {
+	if n == nil || n.GetToken() == nil {
+		return false
+	}
+	t := n.GetToken()
+	return t.Prev != nil && t.Prev.Value == "," && t.Value != "" && strings.HasPrefix(t.Origin, t.Value)
 }
 
 func (b *builder) resolve(name string, line int) (*Node, error) {
@@ -79,7 +88,7 @@ func (b *builder) resolve(name string, line int) (*Node, error) {
 }
 
 func (n *Node) clone() *Node {
-	c := &Node{Line: n.Line, Kind: n.Kind, Text: n.Text}
+	c := &Node{Line: n.Line, Kind: n.Kind, Text: n.Text, Tight: n.Tight}
 	for _, key := range n.Keys {
 		c.Keys = append(c.Keys, key.clone())
 	}

@@ -36,6 +36,7 @@ type Node struct {
 	Text  string  // a scalar as typed, without its quotes; empty for a key with no value, null or ~
 	Items []*Node // a list's entries or a map's values
 	Keys  []*Node // a map's keys: scalars that differ by more than letter case
+	Tight bool    // a list's entry that follows its comma with no blank between
 }
 
 // Read returns a file's bytes for Parse, reading no more than it takes to exceed MaxSize. "-" is standard
