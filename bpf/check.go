@@ -29,12 +29,21 @@ func (d *Datapath) Check() (warnings []string) {
 	if o.Redirect != "" || o.Reflect { // otherwise the frames are for this host
 		warnings = append(warnings, in.CheckPromiscuous()...)
 	}
-	if (in.Moderation > 0 || in.Adaptive) && !o.CarriedClock {
+	return append(warnings, d.checkModeration(in)...)
+}
+
+// CheckModeration is the part of [Datapath.Check] that a new contract can change.
+func (d *Datapath) CheckModeration() []string {
+	return d.checkModeration(nic.Inspect(d.interfaceName()))
+}
+
+func (d *Datapath) checkModeration(in nic.Interface) []string {
+	if (in.Moderation > 0 || in.Adaptive) && !d.options.CarriedClock {
 		if cdvt, found := d.leastCDVT(); found {
-			warnings = append(warnings, in.CheckModeration(cdvt, "the CDVT")...)
+			return in.CheckModeration(cdvt, "the CDVT")
 		}
 	}
-	return warnings
+	return nil
 }
 
 func (d *Datapath) leastCDVT() (_ time.Duration, found bool) {

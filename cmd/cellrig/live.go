@@ -159,7 +159,7 @@ func (l *liveCommand) showProgress(cmd *cobra.Command) (stop func()) {
 	var printing sync.WaitGroup
 	started := time.Now()
 	printing.Go(func() {
-		_ = every(ctx, time.Second, func() error {
+		_ = walltime.Every(ctx, time.Second, func() error {
 			_, err := fmt.Fprintf(cmd.ErrOrStderr(), "%4.0f s  %s\n", time.Since(started).Seconds(), progressLine(l.options))
 			return err
 		})

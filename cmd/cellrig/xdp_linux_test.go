@@ -24,6 +24,7 @@ import (
 	"github.com/cellrig/cellrig/examples"
 	"github.com/cellrig/cellrig/internal/netns"
 	"github.com/cellrig/cellrig/internal/testenv"
+	"github.com/cellrig/cellrig/rig"
 )
 
 // xdpLab is a veth pair and a BPF file system that belong to one test.
@@ -93,7 +94,7 @@ func (l *xdpLab) send(vci cell.Header, times ...datapath.Tick) {
 	}
 }
 
-func (l *xdpLab) stats() (document xdpDocument) {
+func (l *xdpLab) stats() (document rig.XDPStatsResult) {
 	l.Helper()
 	l.must(json.Unmarshal(l.expect(0, "stats IF --json", `"format": 1`), &document))
 	return document
@@ -121,7 +122,7 @@ func TestXDPFromAttachToDetach(t *testing.T) {
 	l.send(33, 1999, 2000)
 
 	s := l.stats()
-	if want := []xdpConnection{
+	if want := []rig.XDPConnection{
 		{VCI: 32, Cells: 4, Passed: 2, Tagged: 1, Dropped: 1,
 			Contract: "vbr.3, PCR 1000000 cells/s, CDVT 0, SCR 1000 cells/s, MBS 2"},
 		{VCI: 33, Cells: 5, Passed: 3, Dropped: 2, Contract: "cbr.1, PCR 1000000 cells/s, CDVT 0"},
@@ -135,6 +136,37 @@ func TestXDPFromAttachToDetach(t *testing.T) {
 	l.expect(2, "stats IF", "not attached")
 	l.expect(2, "detach IF", "not attached")
 	l.requireNoState()
+}
+
+func TestXDPListsRemovesAndZeroes(t *testing.T) {
+	l := newXDPLab(t)
+	l.expect(0, "list", "Nothing is attached")
+	file := filepath.Join(t.TempDir(), "contracts.yaml")
+	l.must(os.WriteFile(file, []byte("connections: [{vp: 0, pcr: 1000}, {vpi: 0, vci: 34, pcr: 1e6}]"), 0o600))
+	l.expect(0, "attach IF --clock carried --contracts "+file, "2 connections")
+	l.expect(0, "list", "^"+l.far+": label 100, carried clock")
+	l.send(32, 0)
+	l.send(33, 1000, 1_000_000) // the path's one bucket is full from 0/32
+	l.send(34, 1000)
+	l.expect(0, "stats IF", `0/34 +1 +1 +0 +0 .*\n +0/\* +3 +2 +0 +1 `)
+
+	l.expect(0, "zero IF", "Zeroed")
+	l.send(32, 1_000_001) // and it stays full
+	l.expect(0, "stats IF", `Cells: 1,(?s).*0/\* +1 +0 +0 +1 `)
+
+	l.expect(2, "remove IF --vc 0/34 --vc 0/35", "no connection 0/35")
+	l.expect(2, "remove IF", "nothing to remove")
+	l.expect(2, "remove IF --vp 4096", "not a VPI")
+	l.expect(0, "remove IF --vp 0", "Removed 1 connection")
+	l.send(32, 9_000_000)
+	if s := l.stats(); len(s.Connections) != 1 || s.Unknown != 1 || s.Removed != 1 || s.Cells != 2 {
+		t.Errorf("after the removal: %+v", s)
+	}
+
+	// Two peak rates: CLP=0 cells above the lower one are tagged.
+	l.expect(0, "set IF --vc 0/40 --pcr 1e6 --pcr0 1000 --conformance cbr.3", "Contract of 0/40")
+	l.send(40, 0, 1, 1000, 1_000_000)
+	l.expect(0, "stats IF", `0/40 +4 +2 +1 +1 `)
 }
 
 func TestXDPMetricsAndALinkThatGoesDown(t *testing.T) {

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package main
+package rig
 
 // inNamespace leaves it to package bpf to say that XDP needs Linux.
 func inNamespace(_ string, f func() error) error { return f() }

@@ -1,4 +1,4 @@
-package main
+package rig
 
 import (
 	"strconv"
@@ -8,12 +8,12 @@ import (
 	"github.com/cellrig/cellrig/bpf"
 )
 
-// xdpMostSeries bounds the connections that get their own series, which a full table would make 196,608.
-const xdpMostSeries = 1024
+// xdpMaxSeries bounds the connections that get their own series, which a full table would make 196,608.
+const xdpMaxSeries = 1024
 
 // xdpCollector reads the kernel's counters at each scrape.
 type xdpCollector struct {
-	watch *xdpWatch
+	watch *xdpWatcher
 }
 
 // Describe describes nothing, since the series depend on the datapath.
@@ -35,6 +35,9 @@ func (c xdpCollector) Collect(out chan<- prometheus.Metric) {
 	frames(s.Frames, "ours")
 	frames(s.Foreign, "foreign")
 	frames(s.Malformed, "malformed")
+	if s.LostOnExit != nil {
+		m.counter("lost_on_exit_frames", "Reflected or redirected frames that the kernel threw away.")(*s.LostOnExit)
+	}
 	if s.Line != nil {
 		m.line(s.Line)
 		return
@@ -72,11 +75,15 @@ func (m xdpMetrics) series(kind prometheus.ValueType, name, help string, labels 
 }
 
 func (m xdpMetrics) policer(s bpf.Stats) {
-	total := xdpTotal(s)
+	total, management := xdpTotal(s), uint64(0)
+	for _, count := range s.Management {
+		management += count
+	}
 	cells := m.counter("cells", "Cells that arrived, by verdict or by the reason that they had none.", "outcome")
 	for outcome, count := range map[string]uint64{
 		"pass": total.Passed, "tag": total.Tagged, "drop": total.Dropped,
 		"idle": s.Idle, "unknown": s.Unknown, "table_full": s.TableFull, "unstamped": s.Unstamped,
+		"stalled": s.Stalled, "removed": s.Removed, "management": management,
 	} {
 		cells(count, outcome)
 	}
@@ -84,8 +91,8 @@ func (m xdpMetrics) policer(s bpf.Stats) {
 	m.counter("events_lost", "Events that found the ring full.")(s.EventsLost)
 	m.gauge("connections", "Connections in the table.")(uint64(len(s.Connections)))
 	verdicts := m.counter("connection_cells", "Cells of the first 1,024 connections.", "vpi", "vci", "verdict")
-	for _, c := range s.Connections[:min(len(s.Connections), xdpMostSeries)] {
-		vpi, vci := strconv.Itoa(int(c.VC.VPI)), strconv.Itoa(int(c.VC.VCI))
+	for _, c := range s.Connections[:min(len(s.Connections), xdpMaxSeries)] {
+		vpi, vci := strconv.Itoa(int(c.VC.VPI)), vciLabel(c.VC.VCI, c.VirtualPath)
 		verdicts(c.Passed, vpi, vci, "pass")
 		verdicts(c.Tagged, vpi, vci, "tag")
 		verdicts(c.Dropped, vpi, vci, "drop")
