@@ -49,6 +49,7 @@ type Profile struct {
 	StepsBack       uint64       `json:"steps_back"`
 	Connections     []Connection `json:"connections"` // by interface, VPI and VCI
 	Warnings        []string     `json:"warnings"`
+	Shape                        // of all connections together
 }
 
 // Connection is what one connection sent. Rates are cells a second, and nil where no time passes between cells.
@@ -73,6 +74,7 @@ type Connection struct {
 	Gaps            Range    `json:"gaps"`
 	Bursts          Bursts   `json:"bursts"`
 	CDV             CDV      `json:"cdv"`
+	Shape                    // empty unless it is one of the [ShapedConnections] busiest
 
 	// LeastCDVT is the least whole number of nanoseconds with which every cell conforms to the contract's PCR.
 	LeastCDVT uint64 `json:"least_cdvt_ns"`

@@ -116,15 +116,21 @@ func (s *survey) measure() (err error) {
 			return fmt.Errorf("connection %s: %w", s.censuses[i].connection, err)
 		}
 	}
-	err = s.spool.replay(func(number int, step datapath.Tick, clp cell.CLP) { gauges[number].add(step, clp) })
+	shapes := s.newShapes()
+	err = s.spool.replay(func(number int, step datapath.Tick, clp cell.CLP) {
+		g := &gauges[number]
+		g.add(step, clp)
+		shapes.add(number, g.census.earliest+g.at)
+	})
 	if err != nil {
 		return err
 	}
-	s.Connections = make([]Connection, len(gauges))
+	s.Connections, s.Shape = make([]Connection, len(gauges)), shapes.all.shape(shapes.origin)
 	for i := range gauges {
 		if s.Connections[i], err = gauges[i].finish(); err != nil {
 			return fmt.Errorf("connection %s: %w", s.censuses[i].connection, err)
 		}
+		s.Connections[i].Shape = shapes.of(i)
 	}
 	return nil
 }

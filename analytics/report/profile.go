@@ -53,6 +53,9 @@ func OfProfile(p *profile.Profile) *Document {
 		"is %s.", v.name(v.busiest[0]), format.Counted(v.busiest[0].Cells, "cell"), v.busiest[0].Contract))
 	d.add(webpage.Section{Title: "Connections", Charts: []*chart.Chart{v.rateChart(), v.burstChart()}, Tables: v.tables(),
 		Notes: connectionsLeftOut(len(v.busiest), "busiest")})
+	if p.RateOverTime != nil {
+		d.add(v.shapeSection())
+	}
 	for _, c := range v.busiest[:min(len(v.busiest), mostDetailed)] {
 		if c.Cells >= fewestCells {
 			d.add(webpage.Section{Title: "Connection " + v.name(c), Charts: []*chart.Chart{v.gapChart(c), v.cdvChart(c)}})

@@ -50,6 +50,7 @@ func ProfileTable(to io.Writer, p *profile.Profile, options profile.Options) err
 		}
 		return []string{c.Origin}
 	})
+	printShape(w, p)
 	if options.Fit != "" {
 		printSources(w, p)
 	}
