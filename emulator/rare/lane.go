@@ -20,6 +20,7 @@ type tallies struct {
 	rootSlots float64
 	scores    []float64 // the weight of lost cells, by flow
 	byClass   [2]float64
+	unseen    float64    // only while tilting
 	bins      []binTally // only while tuning
 }
 

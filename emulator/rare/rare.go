@@ -3,7 +3,8 @@
 // Whenever the buffer strays from its usual states, the run is copied, and the copies share its weight. Each time a
 // copy reaches a rarer state it is split again; one that falls back plays roulette for its life. Neither changes the
 // expected weight of anything, so the weighted losses are an unbiased estimate whatever the tuning. Short pilot runs
-// learn how rare each state is and how much it matters. No formula for any queue is used.
+// learn how rare each state is and how much it matters. Where slow sources cause the loss, their phases are drawn by
+// importance sampling instead. No formula for any queue enters an estimate.
 package rare
 
 import (

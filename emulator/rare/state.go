@@ -51,11 +51,8 @@ func (st *stepper) step(s *state, favour bool) (factor float64) {
 		p := &st.phases[i]
 		drawn := p.arrivals[connections].draw(&st.stream, favour)
 		factor *= drawn.weight
-		for range drawn.n { // each takes a random place, which leaves all orders equally likely
-			last := len(st.arrivals)
-			st.arrivals = append(st.arrivals, *p.owners.Pick(st.stream.Uint64()))
-			place := st.stream.Below(uint64(last + 1))
-			st.arrivals[last], st.arrivals[place] = st.arrivals[place], st.arrivals[last]
+		for range drawn.n {
+			st.arrive(p)
 		}
 		if p.leavers != nil {
 			drawn = p.leavers[connections].draw(&st.stream, favour)
@@ -69,13 +66,38 @@ func (st *stepper) step(s *state, favour bool) (factor float64) {
 	for _, to := range st.moves {
 		s.inPhase[to]++
 	}
+	st.serve(s)
+	return factor
+}
+
+// stepCells runs a slot by its true law, and leaves the phases as they are.
+func (st *stepper) stepCells(s *state) {
+	st.arrivals, st.lost = st.arrivals[:0], st.lost[:0]
+	for i, connections := range s.inPhase {
+		if p := &st.phases[i]; connections > 0 && p.load > 0 {
+			for range p.arrivals[connections].draw(&st.stream, false).n {
+				st.arrive(p)
+			}
+		}
+	}
+	st.serve(s)
+}
+
+// arrive puts a cell at a random place among the slot's, which leaves all orders equally likely.
+func (st *stepper) arrive(p *phase) {
+	last := len(st.arrivals)
+	st.arrivals = append(st.arrivals, *p.owners.Pick(st.stream.Uint64()))
+	place := st.stream.Below(uint64(last + 1))
+	st.arrivals[last], st.arrivals[place] = st.arrivals[place], st.arrivals[last]
+}
+
+func (st *stepper) serve(s *state) {
 	for _, f := range st.arrivals {
 		if outcome, lost := s.buffer.Store(f, cell.CLP(f&1)); outcome != buffer.Stored {
 			st.lost = append(st.lost, lost)
 		}
 	}
 	s.buffer.Send()
-	return factor
 }
 
 // binning sorts states by what makes a loss likely: the cells held, the CLP=0 cells among them where the discipline

@@ -63,9 +63,28 @@ func (st *study) each(ctx context.Context, do func(*lane)) error {
 	return workers.Wait()
 }
 
-// run tunes the windows, and then measures with them fixed. Nothing seen while tuning enters the estimate.
+// prepare chooses between tilting and splitting, and tunes it. It returns a good length for a round, and the function
+// that spends a lane's part of one and reports whether it could.
+func (st *study) prepare(ctx context.Context) (datapath.Tick, func(*lane, datapath.Tick) bool, error) {
+	if t := st.newTilting(); t != nil {
+		round, ok, err := t.try(ctx, st)
+		if ok || err != nil {
+			st.reached = st.offered()
+			return round, func(l *lane, slots datapath.Tick) bool { t.run(l, slots); return true }, err
+		}
+		for _, l := range st.lanes {
+			l.root = st.newState(&l.stream)
+		}
+	}
+	round, err := st.tune(ctx)
+	return round, func(l *lane, slots datapath.Tick) bool {
+		return l.run(&st.windows, slots, lanes*slots+st.options.Budget/4)
+	}, err
+}
+
+// run prepares a method, and then measures with it fixed. Nothing seen while preparing enters the estimate.
 func (st *study) run(ctx context.Context) error {
-	slots, err := st.tune(ctx)
+	slots, measure, err := st.prepare(ctx)
 	if err != nil {
 		return err
 	}
@@ -75,7 +94,7 @@ func (st *study) run(ctx context.Context) error {
 	for measured := datapath.Tick(0); st.reached != [2]bool{}; {
 		var runaway atomic.Bool
 		if err := st.each(ctx, func(l *lane) {
-			if !l.run(&st.windows, slots/lanes, slots+st.options.Budget/4) {
+			if !measure(l, slots/lanes) {
 				runaway.Store(true)
 			}
 		}); err != nil {

@@ -35,10 +35,11 @@ type system struct {
 type group struct {
 	first, connections int
 	shares             []float64 // of the time in each of its phases
+	next               [][]float64
 }
 
 type phase struct {
-	load     float64 // of one connection
+	load     float64 // of one connection, or of all where the group stands for them as one
 	owners   random.Alias[flow]
 	arrivals []count // by the number of connections in the phase
 	leavers  []count // likewise; nil if the phase is never left
@@ -94,6 +95,7 @@ func (sys *system) addSource(source scenario.Source, owners []float64) error {
 	case scenario.Bernoulli:
 		sys.addGroup(1, owners, []float64{t.Load}, [][]float64{{1}}, []float64{1},
 			func(groups int, p float64) count { return binomial(groups*n, p) })
+		sys.phases[len(sys.phases)-1].load *= float64(n)
 	case scenario.OnOff:
 		sys.addGroup(n, owners, []float64{t.Peak, 0}, [][]float64{{1 - 1/t.On, 1 / t.On}, {1 / t.Off, 1 - 1/t.Off}},
 			[]float64{t.On, t.Off}, binomial)
@@ -108,7 +110,7 @@ func (sys *system) addSource(source scenario.Source, owners []float64) error {
 func (sys *system) addGroup(connections int, owners, loads []float64, next [][]float64, shares []float64,
 	arrivals func(connections int, load float64) count) {
 	first := len(sys.phases)
-	sys.groups = append(sys.groups, group{first, connections, shares})
+	sys.groups = append(sys.groups, group{first, connections, shares, next})
 	for i, load := range loads {
 		p := phase{load: load, owners: aliasOfPositive[flow](owners, 0)}
 		others := slices.Clone(next[i])
@@ -137,6 +139,8 @@ func aliasOfPositive[T flow | int](weights []float64, offset int) random.Alias[T
 	}
 	return random.NewAlias(values, positive)
 }
+
+func (sys *system) rateOf(phase int) float64 { return sys.phases[phase].load }
 
 // offered says which classes have cells.
 func (sys *system) offered() (classes [2]bool) {
