@@ -254,6 +254,8 @@ func deviceLine(r device.Report) string {
 	unit := "cell"
 	if r.Block == "mac" {
 		unit = "slot"
+	} else if r.Block == "meter" {
+		unit = "packet"
 	}
 	verdict := "every answer equals Go's"
 	if r.Mismatches > 0 {

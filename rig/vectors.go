@@ -13,6 +13,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/engine/device"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -26,9 +27,10 @@ type VectorsOptions struct {
 	Widths vectors.Widths // a zero width is the default
 	// Contract replaces the built-in ones, or the scenario's.
 	Contract police.ContractText
-	Link     datapath.Rate // zero is STM-1, or pon-600 for the line termination
+	Meter    marker.ContractText // is the contract of the block meter
+	Link     datapath.Rate       // zero is STM-1, or pon-600 for the line termination
 	// Tick is the time between counts of the design's clock, or their frequency: "8ns", "1slot", "155.52MHz". The default
-	// is 1ns for the policer and the spacer without a scenario, and otherwise 1slot.
+	// is 1ns for the policer, the spacer and the meter without a scenario, and otherwise 1slot.
 	Tick string
 	// Limits state more of the design, by the names in its file: "min-gap", "fixed-point" and so on.
 	Limits map[string]string
@@ -171,6 +173,8 @@ func (o VectorsOptions) design() (_ *design, err error) {
 	switch o.Block {
 	case vectors.Police, vectors.Spacer:
 		tick, takesContract = "1ns", true
+	case vectors.Meter:
+		tick = "1ns"
 	case vectors.Bucket:
 		takesContract = true
 	case vectors.MAC:
@@ -188,6 +192,9 @@ func (o VectorsOptions) design() (_ *design, err error) {
 		return nil, err
 	}
 	d.clock = length.Clock(cmp.Or(o.Link, link))
+	if o.Block == vectors.Meter || o.Meter != (marker.ContractText{}) {
+		return d, d.takeMeter()
+	}
 	var contract *police.Contract
 	if o.Contract != (police.ContractText{}) {
 		parsed, err := o.Contract.Parse()
@@ -224,6 +231,8 @@ func (d *design) suite() (suite *vectors.Suite, recording vectors.Recording, err
 		suite, err = vectors.Random(d.config, cmp.Or(d.Cells, defaultVectorCells), *cmp.Or(d.Seed, new(uint64(1))))
 	case d.scenario != nil:
 		recording, err = vectors.RecordScenario(d.scenario, d.clock, cmp.Or(d.Cells, defaultVectorCells), d.sources...)
+	case d.Trace != "" && d.Block == vectors.Meter:
+		return d.recordPackets()
 	case d.Trace != "":
 		recording, err = d.recordTrace()
 	default:

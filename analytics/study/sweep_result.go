@@ -11,6 +11,7 @@ import (
 
 	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/emulator/scenario"
+	"github.com/cellrig/cellrig/internal/text"
 )
 
 // sweepFormat is the version of a sweep's JSON, CSV and journal.
@@ -221,7 +222,7 @@ func (r *SweepResult) WriteCSV(w io.Writer) error {
 	out := csv.NewWriter(w)
 	write := func(fields []string) {
 		for i := range fields {
-			fields[i] = inertText(fields[i])
+			fields[i] = text.Inert(fields[i])
 		}
 		_ = out.Write(fields) // the error is kept for the end
 	}
@@ -248,16 +249,4 @@ func csvNumber(n compare.Number) string {
 	}
 	digits, _ := n.MarshalJSON() // cannot fail for a known number
 	return string(digits)
-}
-
-// inertText puts an apostrophe before text that a spreadsheet would run as a formula.
-func inertText(field string) string {
-	trimmed := strings.TrimSpace(field)
-	if trimmed == "" || !strings.ContainsRune("=+-@", rune(trimmed[0])) {
-		return field
-	}
-	if _, err := strconv.ParseFloat(field, 64); err == nil && startsAsNumber.MatchString(field) {
-		return field
-	}
-	return "'" + field
 }

@@ -19,6 +19,7 @@ type inspectCommand struct {
 	options       rig.InspectOptions
 	given         police.ContractText
 	burstGap, fit string
+	meter         meterFlags
 	reading       traceFlags
 	output        outputFlags
 }
@@ -30,7 +31,8 @@ func newInspectCommand() *cobra.Command {
 		Short: "Show a capture's connections, rates and CDV, and the tightest contract each meets",
 		Example: "  cellrig inspect link.erf\n" +
 			"  cellrig inspect link.erf --pcr 10000 --scr 2500 --write-contracts contracts.yaml\n" +
-			"  cellrig inspect video.pcapng --segment 50Mbit/s --per-flow --fit onoff",
+			"  cellrig inspect video.pcapng --segment 50Mbit/s --per-flow --fit onoff\n" +
+			"  cellrig inspect video.pcapng --per-flow --cir 4Mbit/s",
 		Args: needArguments("a capture, or - for standard input"),
 		RunE: c.run,
 	}
@@ -48,6 +50,7 @@ func newInspectCommand() *cobra.Command {
 		flags.StringVar(&c.burstGap, "burst-gap", "",
 			"the longest `TIME` between cells of one burst (default the mean gap)")
 	})
+	c.addPacketFlags(cmd)
 	c.output.add(cmd)
 	topic(cmd, topicOutput, func(flags *pflag.FlagSet) {
 		flags.BoolVar(&c.options.Profile.Histograms, "histograms", false, "add histograms of gaps and CDV to the JSON")
@@ -90,6 +93,9 @@ func (c *inspectCommand) parse() (err error) {
 }
 
 func (c *inspectCommand) run(cmd *cobra.Command, args []string) error {
+	if c.meter.given() {
+		return c.runPackets(cmd, args[0])
+	}
 	c.options.Trace = args[0]
 	if err := c.parse(); err != nil {
 		return err

@@ -16,6 +16,7 @@ func init() { commands = append(commands, newPoliceCommand) }
 type policeCommand struct {
 	options  rig.PoliceOptions
 	contract contractFlags
+	meter    meterFlags
 	reading  traceFlags
 	writing  captureOutputFlags
 	output   outputFlags
@@ -27,9 +28,11 @@ func newPoliceCommand() *cobra.Command {
 		Use:   "police TRACE",
 		Short: "Judge a capture against a contract",
 		Long: "Judge every cell of a capture, each connection with buckets of its own. Give one contract for all\n" +
-			"with --pcr, or one for each with --contracts; with both, the flags cover those that the file lacks.",
+			"with --pcr, or one for each with --contracts; with both, the flags cover those that the file lacks.\n" +
+			"With --meter it colours the packets of an Ethernet or IP capture, or of a table with time_ns and length.",
 		Example: "  cellrig police link.erf --pcr 10000 --cdvt 250us\n" +
-			"  cellrig police link.erf --contracts contracts.yaml -w passed.pcap --check",
+			"  cellrig police link.erf --contracts contracts.yaml -w passed.pcap --check\n" +
+			"  cellrig police call.pcap --meter rfc2697 --cir 64kbit/s --cbs 1500 --ebs 3000 --per-flow",
 		Args: needArguments("a capture, or - for standard input"),
 		RunE: p.run,
 	}
@@ -39,6 +42,7 @@ func newPoliceCommand() *cobra.Command {
 		flags.StringVar(&o.Contracts, "contracts", "", "a YAML, CSV or .xlsx `FILE` with a contract for each connection")
 		flags.StringVar(&o.Unknown, "unknown", "drop", "the verdict on connections with no contract, `drop|pass`")
 	})
+	p.meter.add(cmd)
 	addEngineFlag(cmd, &o.Engines)
 	p.output.add(cmd)
 	p.output.addCheck("any cell breaks its contract")
@@ -63,6 +67,9 @@ func (p *policeCommand) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	if o.Write, err = p.writing.options(); err != nil {
 		return err
+	}
+	if p.meter.given() {
+		return p.runPackets(cmd, piped)
 	}
 	result, err := withProgress(cmd, rig.Police, o, &o.Progress)
 	if result == nil {

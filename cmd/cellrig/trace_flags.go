@@ -35,7 +35,7 @@ func (t *traceFlags) addTo(flags *pflag.FlagSet) {
 		{name: "segment", usage: "cut packets and frames into AAL5 cells, sent at `RATE`"},
 		{name: "segment-vc", usage: "the `VPI/VCI` of segmented packets and one-to-one pseudowires (default 0/32)"},
 		{name: "segment-as", usage: "segment as `NAME`: routed, bridged, pppoa or pppoe, then -llc or -vcmux (default routed-llc)"},
-		{name: "per-flow", usage: "segment each IP flow on a connection of its own", isSwitch: true},
+		{name: "per-flow", usage: "give each IP flow a connection, or a packet meter, of its own", isSwitch: true},
 		{name: "rebuild-frames", usage: "restore frames of which only first cells were kept", isSwitch: true},
 		{name: "control-word", usage: "whether pseudowire frames have a control word, `yes|no`"},
 		{name: "pw-mode", usage: "read pseudowires as `n-to-one|one-to-one` (default by their frames)"},

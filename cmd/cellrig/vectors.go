@@ -33,6 +33,7 @@ var vectorBlocks = map[vectors.Block]struct {
 	vectors.Terminal: {"The PON network termination", []string{"capacity"}, ""},
 	vectors.Spacer:   {"The spacer, which delays cells until they conform", []string{"time-bits", "fraction-bits"}, "1ns"},
 	vectors.MAC:      {"The PON line termination", []string{"terminals", "capacity", "fraction-bits", "lag"}, ""},
+	vectors.Meter:    {"The three-colour packet meter", []string{"level-bits", "fraction-bits", "connections"}, "1ns"},
 }
 
 func newVectorsCommand() *cobra.Command {
@@ -50,7 +51,7 @@ func newVectorsCommand() *cobra.Command {
 		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
 		RunE: func(_ *cobra.Command, args []string) error {
 			if len(args) == 0 {
-				return errors.New("vectors needs a block: hec, police, bucket, pushout, fifo, spacer, mac or terminal; " +
+				return errors.New("vectors needs a block: hec, police, bucket, pushout, fifo, spacer, mac, terminal or meter; " +
 					"try 'cellrig vectors police --out vectors'")
 			}
 			block, err := vectors.ParseBlock(args[0])
@@ -74,6 +75,7 @@ type vectorsCommand struct {
 	registers    bool
 
 	contract contractFlags
+	meter    meterFlags
 	reading  traceFlags
 	output   outputFlags
 }
@@ -120,7 +122,9 @@ func newVectorsBlockCommand(block vectors.Block) *cobra.Command {
 			flags.String("link", "stm-1", linkUsage)
 		}
 	})
-	if about.tick != "" {
+	if block == vectors.Meter {
+		v.meter.add(cmd)
+	} else if about.tick != "" {
 		v.contract.add(cmd)
 	}
 	topic(cmd, "Stimulus", func(flags *pflag.FlagSet) {
@@ -131,7 +135,9 @@ func newVectorsBlockCommand(block vectors.Block) *cobra.Command {
 		flags.StringVar(&v.seed, "seed", "", "the `NUMBER` that decides the traffic (default 1, or the scenario's)")
 		flags.StringSliceVar(&v.vcs, "vc", nil, "take only `VPI/VCI` from the capture; may be repeated")
 	})
-	v.reading.add(cmd)
+	if v.reading.add(cmd); block == vectors.Meter {
+		v.meter.hideCellFlags("scenario")
+	}
 	return cmd
 }
 
@@ -173,6 +179,11 @@ func (v *vectorsCommand) checkFlags(cmd *cobra.Command) error {
 			return fmt.Errorf("--%s says how to read --trace: give that too; --formats chooses the files to write", name)
 		}
 	}
+	if v.meter.given() {
+		if err := v.meter.check(); err != nil {
+			return err
+		}
+	}
 	if len(v.formats) == 0 {
 		return errors.New("--formats is empty: use json, hex, csv or vcd")
 	}
@@ -205,6 +216,7 @@ func (v *vectorsCommand) parse(cmd *cobra.Command) (err error) {
 	}
 	o.Read, err = v.reading.options()
 	o.Link, o.Tick, o.Contract = o.Read.Link, typed(cmd, "tick"), v.contract.text
+	o.Meter = v.meter.text
 	o.Cells = parseGiven(&err, "cells", v.cells, parseCells)
 	o.Seed = parseGiven(&err, "seed", v.seed, parseSeed)
 	for _, text := range v.vcs {
@@ -235,16 +247,20 @@ func (v *vectorsCommand) run(cmd *cobra.Command) error {
 
 func printVectors(w io.Writer, r *rig.VectorsResult, dir string) {
 	const maxListed = 8
-	fmt.Fprintf(w, "Wrote the %s vectors to %s: cases %d, cells %d.\n", r.Block, dir, r.Cases, r.Cells)
+	unit, numbered := "cells", "connection"
+	if r.Block == vectors.Meter {
+		unit, numbered = "packets", "flow"
+	}
+	fmt.Fprintf(w, "Wrote the %s vectors to %s: cases %d, %s %d.\n", r.Block, dir, r.Cases, unit, r.Cells)
 	if r.Design != "" {
 		fmt.Fprintf(w, "They follow the limits in %s.\n", r.Design)
 	}
-	if r.Block == vectors.Police {
+	if r.Block == vectors.Police || r.Block == vectors.Meter && len(r.Connections) > 1 {
 		for i, name := range r.Connections[:min(len(r.Connections), maxListed)] {
-			fmt.Fprintf(w, "  connection %d is %s\n", i, name)
+			fmt.Fprintf(w, "  %s %d is %s\n", numbered, i, name)
 		}
 		if len(r.Connections) > maxListed {
-			fmt.Fprintf(w, "  --json lists all %d connections\n", len(r.Connections))
+			fmt.Fprintf(w, "  --json lists all %d %ss\n", len(r.Connections), numbered)
 		}
 	}
 	if slices.Contains(r.Files, string(r.Block)+"_tb.v") {

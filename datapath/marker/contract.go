@@ -40,15 +40,24 @@ const maxOverhead = 1 << 16
 
 // Parse reads and checks the contract.
 func (t ContractText) Parse() (c Contract, err error) {
-	c = Contract{ColorAware: t.ColorAware, Coupling: t.Coupling, Overhead: t.Overhead}
-	if t.Meter == "" {
-		return c, fmt.Errorf("the profile names no meter: choose one of %s", strings.Join(algorithmNames, ", "))
-	}
-	if c.Algorithm, err = ParseAlgorithm(t.Meter); err != nil {
+	switch c, err = t.ParsePart(); {
+	case t.Meter == "":
+		return c, fmt.Errorf("the profile names no meter: give --meter with one of %s", strings.Join(algorithmNames, ", "))
+	case err != nil:
 		return c, err
+	case t.CIR == "" || t.CBS == "":
+		return c, fmt.Errorf("%s needs cir and cbs, such as --cir 10Mbit/s --cbs 15000", c.Algorithm)
 	}
-	if t.CIR == "" || t.CBS == "" {
-		return c, fmt.Errorf("%s needs cir and cbs, such as 10Mbit/s and 15000", c.Algorithm)
+	return c, c.Validate()
+}
+
+// ParsePart reads the fields that were given, for a job that needs less than a whole contract.
+func (t ContractText) ParsePart() (c Contract, err error) {
+	c = Contract{ColorAware: t.ColorAware, Coupling: t.Coupling, Overhead: t.Overhead}
+	if t.Meter != "" {
+		if c.Algorithm, err = ParseAlgorithm(t.Meter); err != nil {
+			return c, err
+		}
 	}
 	for _, err := range []error{
 		parseField(&c.CIR, "cir", t.CIR, datapath.ParseBitRate), parseField(&c.CBS, "cbs", t.CBS, datapath.ParseBytes),
@@ -61,7 +70,14 @@ func (t ContractText) Parse() (c Contract, err error) {
 			return c, err
 		}
 	}
-	return c, c.Validate()
+	return c, c.validateOverhead()
+}
+
+func (c Contract) validateOverhead() error {
+	if c.Overhead < -maxOverhead || c.Overhead > maxOverhead {
+		return fmt.Errorf("overhead %d is outside -%d..%[2]d bytes", c.Overhead, maxOverhead)
+	}
+	return nil
 }
 
 func parseField[T any](field *T, name, text string, parse func(string) (T, error)) (err error) {
@@ -97,8 +113,8 @@ func (c Contract) Validate() error {
 		return errors.New("the profile has an unknown algorithm, refill, count or colour field")
 	case min(c.CBS, c.EBS, c.PBS) < 0 || min(c.CIR.Rat().Sign(), c.EIR.Rat().Sign(), c.PIR.Rat().Sign()) < 0:
 		return errors.New("the profile has a negative rate or size")
-	case max(c.Overhead, -c.Overhead) > maxOverhead:
-		return fmt.Errorf("overhead %d is outside -%d..%[2]d bytes", c.Overhead, maxOverhead)
+	case c.validateOverhead() != nil:
+		return c.validateOverhead()
 	case c.Coupling && c.Algorithm != MEF:
 		return fmt.Errorf("%s has no coupling flag: leave it out, or use mef", c.Algorithm)
 	case c.Algorithm == RFC2698:

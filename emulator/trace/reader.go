@@ -52,14 +52,18 @@ type Reader struct {
 
 // Open opens a capture and reads as far as its first cells; "-" is standard input.
 func Open(path string, options Options) (*Reader, error) {
+	return open(path, func(from io.Reader, name string) (*Reader, error) { return NewReader(from, name, options) })
+}
+
+func open(path string, start func(from io.Reader, name string) (*Reader, error)) (*Reader, error) {
 	if path == "-" {
-		return NewReader(os.Stdin, "standard input", options)
+		return start(os.Stdin, "standard input")
 	}
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, unreadable(path, err)
 	}
-	r, err := NewReader(file, path, options)
+	r, err := start(file, path)
 	if err != nil {
 		_ = file.Close()
 		return nil, err
@@ -77,6 +81,23 @@ func unreadable(name string, err error) error {
 
 // NewReader is [Open] for a stream, which it does not close. The name is for messages.
 func NewReader(from io.Reader, name string, options Options) (*Reader, error) {
+	r, err := newReader(from, name, options)
+	if err != nil {
+		return nil, err
+	}
+	if err = r.start(); err != nil {
+		err = r.named(err)
+	} else if r.fill(); len(r.ready) == 0 {
+		err = r.err
+	}
+	if err != nil {
+		_ = r.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func newReader(from io.Reader, name string, options Options) (*Reader, error) {
 	if options.Progress != nil {
 		w := &watched{from: from, report: options.Progress}
 		if file, ok := from.(*os.File); ok {
@@ -93,24 +114,21 @@ func NewReader(from io.Reader, name string, options Options) (*Reader, error) {
 	if len(r.in.peek(detectSize)) == 0 && !r.in.atEnd() {
 		return nil, unreadable(name, r.in.err)
 	}
-	err := r.start()
-	if err != nil {
-		err = r.named(err)
-	} else if r.fill(); len(r.ready) == 0 {
-		err = r.err
-	}
-	if err != nil {
-		_ = r.Close()
-		return nil, err
-	}
 	return r, nil
 }
 
-// start removes any compression and chooses the decoder.
-func (r *Reader) start() (err error) {
+func (r *Reader) start() error {
 	if err := r.spacer.init(r.options); err != nil {
 		return err
 	}
+	if err := r.findFormat(); err != nil {
+		return err
+	}
+	return r.chooseDecoder()
+}
+
+// findFormat also removes any compression.
+func (r *Reader) findFormat() error {
 	if !onlySeemsCompressed(r.in.peek(detectSize)) {
 		inner, err := decompress(r.in)
 		if err != nil {
@@ -127,6 +145,10 @@ func (r *Reader) start() (err error) {
 	if r.format = r.options.Format; r.format == "" {
 		r.format = detect(start)
 	}
+	return nil
+}
+
+func (r *Reader) chooseDecoder() (err error) {
 	switch r.format {
 	case ERF:
 		r.decoderFor = func(r *Reader) func() error { return r.decodeERF }
@@ -147,7 +169,7 @@ func (r *Reader) start() (err error) {
 		if r.in.err != nil && !errors.Is(r.in.err, io.EOF) {
 			return r.damage(r.in.shortfall())
 		}
-		err = unrecognised(start)
+		err = unrecognised(r.in.peek(detectSize))
 	default:
 		err = unknownFormat(string(r.format))
 	}

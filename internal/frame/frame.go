@@ -56,6 +56,7 @@ type Frame struct {
 	// Bytes is the link's frame without a check sequence. HeaderSize is its first header, before any tags.
 	Bytes
 	HeaderSize int
+	Link       Link
 	// IsEthernet is set if that header is Ethernet's, and not a stand-in such as Linux's cooked one.
 	IsEthernet          bool
 	Destination, Source [6]byte
@@ -135,7 +136,7 @@ func (d *Decoder) Decode(link Link, packet Bytes, fcs int) *Frame {
 		!packet.IsCut() && crc32.ChecksumIEEE(packet.Data[:end]) == binary.LittleEndian.Uint32(packet.Data[end:]) {
 		fcs = ethernetFCS
 	}
-	d.frame = Frame{}
+	d.frame = Frame{Link: link}
 	d.frame.Bytes = packet.First(max(packet.Length-max(fcs, 0), 0))
 	if decode := linkDecoder(link); decode != nil {
 		decode(d, d.frame.Bytes)
