@@ -56,7 +56,8 @@ module mac_dut #(
   wire [FRACTION_BITS-1:0] numerator, denominator;
 
 `ifdef CELLRIG_LOOP
-  wire               polling = polling_i, poll_ready, poll_valid;
+  wire               polling = polling_i;
+  wire               poll_ready, poll_valid;
   wire [23:0]        poll;
   wire [FIFO_BITS:0] poll_waiting;
   wire [10:0]        refused;
