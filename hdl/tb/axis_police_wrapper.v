@@ -45,7 +45,7 @@ module axis_police_wrapper #(
 );
 
   localparam [1:0]  PASS = 2'd0, TAG = 2'd1, DROP = 2'd2, BROKEN = 2'd3;
-  localparam [63:0] LAST = {32'd0, MIN_GAP[31:0]} - 64'd1;
+  localparam [31:0] LAST = MIN_GAP - 1;
 
   // The enable changes while the clock is low, so the gated clock has no glitch.
   reg enable_q = 1'b1;
@@ -65,7 +65,7 @@ module axis_police_wrapper #(
   wire [23:0] vc      = {VPI, FIRST_VCI} + {{(24 - CONNECTION_BITS){1'b0}}, connection_i};
   wire        ours    = named && id == judged_q;
 
-  assign ready_o   = offer && now_q - time_i >= LAST;
+  assign ready_o   = offer && now_q - time_i >= {32'd0, LAST};
   assign verdict_o = broken_q || damaged ? BROKEN : !ours && !seen_q ? DROP :
                      (ours ? header[0] : tagged_q) && !clp_q ? TAG : PASS;
 
