@@ -2,6 +2,8 @@ package trace_test
 
 import (
 	"bytes"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -11,12 +13,20 @@ import (
 
 var fuzzOptions = []string{
 	"", "segment=1000 per_flow=yes", "rebuild_frames=yes layout=nni", "control_word=yes udp_port=10001",
-	"control_word=no pw_label=100 segment=stm-1 layout=uni",
+	"control_word=no pw_label=100 segment=stm-1 layout=uni", "pw_mode=1:1", "segment=1000 segment_as=pppoe",
+	"segment=1000 segment_as=bridged",
 }
 
 // fuzz requires that nothing panics, that errors name the file, that --keep-going loses none of what is read without
 // it, and that what is read can be written and read again.
 func fuzz(f *testing.F, format trace.Format, seeds ...[]byte) {
+	samples, _ := filepath.Glob("../../cmd/cellrig/testdata/files/*." + string(format))
+	for _, path := range samples {
+		const enough = 1500 // bytes; the fuzzer is slow on long inputs
+		if data, err := os.ReadFile(path); err == nil {
+			seeds = append(seeds, data[:min(len(data), enough)])
+		}
+	}
 	for _, seed := range seeds {
 		for choice := range fuzzOptions {
 			f.Add(seed, uint8(choice))
@@ -83,7 +93,8 @@ func FuzzPcapNG(f *testing.F) {
 }
 
 func FuzzText(f *testing.F) {
-	seeds := [][]byte{[]byte("0.1 100\n0.2 40\n"), []byte("slot,vpi,vci,pti,gfc,interface\n1,2,3,4,5,6\n")}
+	seeds := [][]byte{[]byte("0.1 100\n0.2 40\n"), []byte("frame.time_epoch\tatm.vpi\tatm.vci\n1.5\t1,2\t32,33\n"),
+		[]byte("slot,vpi,vci,pti,gfc,interface\n1,2,3,4,5,6\n")}
 	for _, table := range savedTables {
 		seeds = append(seeds, []byte(table))
 	}
