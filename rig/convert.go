@@ -1,7 +1,6 @@
 package rig
 
 import (
-	"cmp"
 	"context"
 
 	"github.com/cellrig/cellrig/emulator/trace"
@@ -24,6 +23,7 @@ type ConvertResult struct {
 
 // Convert writes a capture of any kind as cells in ERF, pcap, pcapng or CSV.
 func Convert(ctx context.Context, options ConvertOptions) (*ConvertResult, error) {
+	options.Read.Context = ctx
 	reader, err := openCapture(options.From, options.Read, options.Progress)
 	if err != nil {
 		return nil, err
@@ -36,7 +36,7 @@ func Convert(ctx context.Context, options ConvertOptions) (*ConvertResult, error
 	defer writer.Discard()
 	result := &ConvertResult{Format: jsonFormat}
 	for records, err := range reader.Batches() {
-		if err = cmp.Or(err, ctx.Err()); err == nil {
+		if err == nil {
 			err = writer.Write(records)
 		}
 		if err != nil {

@@ -45,6 +45,7 @@ func Inspect(ctx context.Context, options InspectOptions) (*InspectResult, error
 		}
 		defer file.Discard()
 	}
+	options.Read.Context = ctx
 	reader, err := openCapture(options.Trace, options.Read, options.Progress)
 	if err != nil {
 		return nil, err
@@ -52,10 +53,11 @@ func Inspect(ctx context.Context, options InspectOptions) (*InspectResult, error
 	defer func() { _ = reader.Close() }()
 	measuring := options.Profile
 	measuring.Link, measuring.Histograms = options.Read.Link, measuring.Histograms || reporter.wanted()
-	whole, err := profile.Read(reader, measuring)
-	if err == nil {
-		err = ctx.Err()
+	measuring.Progress = func(done, total int64) error {
+		options.Progress.report("measuring", done, total)
+		return ctx.Err()
 	}
+	whole, err := profile.Read(reader, measuring)
 	if err == nil && file != nil {
 		err = writeContracts(file, options.Contracts, whole)
 	}

@@ -59,6 +59,7 @@ func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err er
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, engines.Close()) }()
+	options.Read.Context = ctx
 	reader, err := openCapture(options.Trace, options.Read, options.Progress)
 	if err != nil {
 		return nil, err
@@ -74,7 +75,7 @@ func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err er
 	if err := files.create(options); err != nil {
 		return nil, err
 	}
-	judged, err := policy.Police(reader, cancellable{policer, ctx}, files.judged())
+	judged, err := policy.Police(reader, policer, files.judged())
 	if err != nil {
 		return nil, err
 	}
@@ -87,19 +88,6 @@ func Police(ctx context.Context, options PoliceOptions) (_ *PoliceResult, err er
 		return nil, err
 	}
 	return result, nil
-}
-
-// cancellable ends the policing of a capture with its context, on any engine.
-type cancellable struct {
-	police.Policer
-	ctx context.Context
-}
-
-func (c cancellable) Judge(cells []police.Arrival, verdicts []police.Verdict) error {
-	if err := c.ctx.Err(); err != nil {
-		return err
-	}
-	return c.Policer.Judge(cells, verdicts)
 }
 
 func (o PoliceOptions) policy() (policy contracts.Policy, err error) {

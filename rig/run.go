@@ -39,6 +39,7 @@ func Run(ctx context.Context, options RunOptions) (_ *RunResult, err error) {
 	if err != nil {
 		return nil, err
 	}
+	watchTraces(ctx, s, options.Progress)
 	reporter, err := options.Report.prepare(s.Inputs()...)
 	if err != nil {
 		return nil, err
@@ -60,6 +61,7 @@ func Run(ctx context.Context, options RunOptions) (_ *RunResult, err error) {
 		return nil, err
 	}
 	measured.Warnings = slices.Concat(s.Warnings, measured.Warnings, engines.warnings())
+	options.Progress.report("predicting", 0, -1)
 	result := &RunResult{Comparison: compare.New(s, measured), Devices: engines.reports()}
 	result.Reported, err = reporter.write(func() *report.Document { return report.OfRun(result.Comparison).WithDevices(result.Devices.lines()) })
 	return result, err

@@ -1,6 +1,8 @@
 package rig
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -56,6 +58,17 @@ func (s Scenario) Load() (*scenario.Scenario, error) {
 		return nil, err
 	}
 	return scenario.Parse(plain.File, plain.Text, append(replacing, settings...)...)
+}
+
+// watchTraces lets the context end, and the progress follow, the first reading of a scenario's captures.
+func watchTraces(ctx context.Context, s *scenario.Scenario, progress Progress) {
+	for i := range s.Sources {
+		if t, ok := s.Sources[i].Traffic.(scenario.Trace); ok {
+			t.Options.Context = ctx
+			t.Options.Progress = func(read, size int64) { progress.report("reading", read, cmp.Or(size, -1)) }
+			s.Sources[i].Traffic = t
+		}
+	}
 }
 
 // read prefers a file to an example of the same name.

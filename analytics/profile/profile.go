@@ -33,6 +33,10 @@ type Options struct {
 	BurstGap   datapath.Duration
 	Fit        Model
 	Histograms bool
+	// PerPath takes all the cells of a virtual path as one connection, whose VCI is 0.
+	PerPath bool
+	// Progress, if set, is told how many cells the second pass has taken. Its error ends the work.
+	Progress func(done, total int64) error
 }
 
 // Profile is what a capture holds.
@@ -58,8 +62,10 @@ type Connection struct {
 	VPI       uint16 `json:"vpi"`
 	VCI       uint16 `json:"vci"`
 	Origin    string `json:"origin,omitempty"` // the flow or pseudowire
-	Cells     uint64 `json:"cells"`
-	CLP1Cells uint64 `json:"clp1_cells"`
+	// VirtualPath is set for all the cells of a path together. VCI is then 0.
+	VirtualPath bool   `json:"virtual_path,omitempty"`
+	Cells       uint64 `json:"cells"`
+	CLP1Cells   uint64 `json:"clp1_cells"`
 	// CLPShare is the share of cells with CLP=1.
 	CLPShare float64 `json:"clp_share"`
 	Frames   uint64  `json:"frames"` // user cells that end an AAL5 frame
@@ -109,6 +115,11 @@ type CDV struct {
 // VC returns the VPI and VCI.
 func (c *Connection) VC() cell.VC { return cell.VC{VPI: c.VPI, VCI: c.VCI} }
 
+// Name returns VPI/VCI, or VPI/* for a virtual path.
+func (c *Connection) Name() string {
+	return (&contracts.Entry{VC: c.VC(), VirtualPath: c.VirtualPath}).Name()
+}
+
 // Contracts returns the connections' contracts. They name their interfaces only if the capture has several.
 func (p *Profile) Contracts() *contracts.File {
 	oneInterface := !slices.ContainsFunc(p.Connections,
@@ -116,8 +127,9 @@ func (p *Profile) Contracts() *contracts.File {
 	file := new(contracts.File)
 	for i := range p.Connections {
 		c := &p.Connections[i]
-		file.Entries = append(file.Entries,
-			contracts.Entry{VC: c.VC(), Interface: c.Interface, AnyInterface: oneInterface, Contract: c.Contract})
+		file.Entries = append(file.Entries, contracts.Entry{
+			VC: c.VC(), Interface: c.Interface, AnyInterface: oneInterface, Contract: c.Contract, VirtualPath: c.VirtualPath,
+		})
 	}
 	return file
 }
@@ -151,6 +163,7 @@ func Read(capture *trace.Reader, options Options) (*Profile, error) {
 		return nil, err
 	}
 	s := &survey{capture: capture, options: options, template: template, clock: capture.Clock()}
+	s.spool.progress = options.Progress
 	defer s.spool.close()
 	if err := s.count(); err != nil {
 		return nil, err
@@ -162,6 +175,9 @@ func Read(capture *trace.Reader, options Options) (*Profile, error) {
 	p.Format, p.File, p.FileFormat, p.Link = 1, capture.Name(), capture.Format(), options.Link.LinkName()
 	p.FirstCellsOnly, p.StepsBack = capture.FirstCellsOnly(), capture.StepsBack()
 	p.Warnings = append([]string{}, capture.Warnings()...)
+	for i := range p.Connections {
+		p.Connections[i].VirtualPath = options.PerPath
+	}
 	slices.SortFunc(p.Connections, func(a, b Connection) int {
 		return trace.Connection{Interface: a.Interface, VC: a.VC()}.Compare(
 			trace.Connection{Interface: b.Interface, VC: b.VC()})

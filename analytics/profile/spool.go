@@ -18,12 +18,15 @@ const spoolMemory = 4 << 20
 
 // spool keeps each cell's connection, CLP and time for the second pass, which a pipe could not give again.
 type spool struct {
-	recent []byte
-	file   *os.File
+	recent   []byte
+	file     *os.File
+	cells    int64
+	progress func(done, total int64) error // of the replay; may be nil
 }
 
 // add takes the time as a step from the connection's previous cell, which keeps it short.
 func (s *spool) add(number int, step datapath.Tick, clp cell.CLP) {
+	s.cells++
 	s.recent = binary.AppendVarint(binary.AppendUvarint(s.recent, uint64(number)<<1|uint64(clp)), int64(step))
 }
 
@@ -57,7 +60,12 @@ func (s *spool) replay(each func(number int, step datapath.Tick, clp cell.CLP)) 
 		all = io.MultiReader(s.file, all)
 	}
 	in := bufio.NewReaderSize(all, 64<<10)
-	for {
+	for done := int64(0); ; done++ {
+		if done%(1<<16) == 0 && s.progress != nil {
+			if err := s.progress(done, s.cells); err != nil {
+				return err
+			}
+		}
 		tag, err := binary.ReadUvarint(in)
 		if errors.Is(err, io.EOF) {
 			return nil

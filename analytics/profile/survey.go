@@ -83,6 +83,9 @@ func (s *survey) count() error {
 				continue
 			}
 			connection := record.Connection(layout)
+			if s.options.PerPath {
+				connection.VC.VCI = 0
+			}
 			number, known := s.index.Find(connection)
 			if !known {
 				if number, err = s.index.Add(connection); err != nil {

@@ -72,9 +72,9 @@ type profileView struct {
 
 func (v profileView) name(c *profile.Connection) string {
 	if v.interfaces {
-		return fmt.Sprintf("%s on %d", c.VC(), c.Interface)
+		return fmt.Sprintf("%s on %d", c.Name(), c.Interface)
 	}
-	return c.VC().String()
+	return c.Name()
 }
 
 func orNaN(value *float64) float64 {

@@ -26,7 +26,7 @@ func ProfileTable(to io.Writer, p *profile.Profile, options profile.Options) err
 		for i := range p.Connections {
 			c := &p.Connections[i]
 			if row := columns(c); row != nil {
-				t.AddRow(append([]string{fmt.Sprint(c.Interface), c.VC().String()}, row...)...)
+				t.AddRow(append([]string{fmt.Sprint(c.Interface), c.Name()}, row...)...)
 			}
 		}
 		if len(t.Rows) > 0 {
@@ -99,10 +99,10 @@ func printSources(w io.Writer, p *profile.Profile) {
 	for i := range p.Connections {
 		c := &p.Connections[i]
 		if c.Source.Reason != "" {
-			fmt.Fprintf(w, "  # %s has no fit: %s\n", c.VC(), c.Source.Reason)
+			fmt.Fprintf(w, "  # %s has no fit: %s\n", c.Name(), c.Source.Reason)
 			continue
 		}
 		fmt.Fprintf(w, "  # %s: the model's variance is typically off by a factor of %.2f\n  - %s\n",
-			c.VC(), c.Source.Misfit, c.Source.YAML)
+			c.Name(), c.Source.Misfit, c.Source.YAML)
 	}
 }

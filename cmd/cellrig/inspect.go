@@ -43,6 +43,7 @@ func newInspectCommand() *cobra.Command {
 		flags.StringVar(&c.given.CDVT, "cdvt", "", "grant this `TIME` as CDVT even where less would do")
 		flags.StringVar(&c.given.Conformance, "conformance", "",
 			"the contracts' `NAME` (default cbr.1, or vbr.1 with --scr)")
+		flags.BoolVar(&c.options.Profile.PerPath, "per-path", false, "take all the cells of each virtual path together")
 		flags.StringVar(&c.options.Contracts, "write-contracts", "", "write the contracts to `FILE`, as YAML, .csv, .tsv, .json or .xlsx")
 	})
 	topic(cmd, "Bursts", func(flags *pflag.FlagSet) {

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cellrig/cellrig/emulator/engine/device"
+	"github.com/cellrig/cellrig/internal/memory"
 	"github.com/cellrig/cellrig/internal/version"
 )
 
@@ -55,6 +56,7 @@ func newRootCommand() *cobra.Command {
 }
 
 func main() {
+	memory.Guard()
 	stdout := &watchedWriter{to: os.Stdout}
 	root := newRootCommand()
 	root.SetOut(stdout)

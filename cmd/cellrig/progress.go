@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
@@ -51,15 +52,51 @@ func (p *progress) clear() {
 }
 
 // withProgress runs a job of package rig with a bar for each of its tasks. The field is the options' Progress.
+// While a job reports nothing the bar's clock runs on, and between tasks a spinner takes its place.
 func withProgress[O, R any](cmd *cobra.Command, job func(context.Context, O) (R, error), options *O, field *rig.Progress) (R, error) {
-	p := newProgress("")
-	defer p.clear()
-	*field = func(task string, done, total int64) {
+	const patience = time.Second
+	var (
+		mutex       sync.Mutex
+		p           = newProgress("")
+		done, total int64
+		reported    = time.Now()
+		ended       bool
+	)
+	update := func(task string, newDone, newTotal int64) {
 		if task != p.description {
 			p.clear()
 			p.description = task
 		}
+		done, total = newDone, newTotal
 		p.show(done, total)
 	}
+	*field = func(task string, done, total int64) {
+		mutex.Lock()
+		defer mutex.Unlock()
+		reported = time.Now()
+		update(task, done, total)
+	}
+	go func() {
+		for range time.Tick(patience / 4) {
+			mutex.Lock()
+			switch {
+			case ended:
+				mutex.Unlock()
+				return
+			case time.Since(reported) < patience:
+			case done == total:
+				update("working", 0, -1)
+			default:
+				update(p.description, done, total)
+			}
+			mutex.Unlock()
+		}
+	}()
+	defer func() {
+		mutex.Lock()
+		defer mutex.Unlock()
+		ended = true
+		p.clear()
+	}()
 	return job(cmd.Context(), *options)
 }

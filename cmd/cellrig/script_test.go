@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"testing"
@@ -18,14 +19,16 @@ func TestMain(m *testing.M) {
 
 // TestScripts runs the program as a user does. Besides the usual commands a script has `status N COMMAND...`, which
 // requires an exit status, `rows FILE`, which saves the rows of the last JSON output, and the conditions [root] and
-// [captures], with the captures in $CAPTURES.
+// [captures], with the captures in $CAPTURES. $FILES is testdata/files.
 func TestScripts(t *testing.T) {
 	captures := os.Getenv("CELLRIG_CAPTURES")
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/script",
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("CAPTURES", captures)
-			return nil
+			files, err := filepath.Abs("testdata/files")
+			env.Setenv("FILES", files)
+			return err
 		},
 		Condition: func(name string) (bool, error) {
 			switch name {

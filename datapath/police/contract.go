@@ -9,7 +9,6 @@
 package police
 
 import (
-	"errors"
 	"fmt"
 	"math/big"
 	"slices"
@@ -102,20 +101,20 @@ type Contract struct {
 func (c Contract) Validate() error {
 	switch {
 	case c.PCR.Rat().Sign() <= 0:
-		return errors.New("pcr is zero: give a peak cell rate above zero")
+		return keyErrorf("pcr", "pcr is zero: give a peak cell rate above zero")
 	case !c.Conformance.HasSustained():
 		if !c.SCR.IsZero() {
-			return fmt.Errorf("%s has no sustained rate: leave out scr and mbs, or use vbr.1, vbr.2 or vbr.3", c.Conformance)
+			return keyErrorf("scr", "%s has no sustained rate: leave out scr and mbs, or use vbr.1, vbr.2 or vbr.3", c.Conformance)
 		}
 		if c.MBS != 0 {
-			return errors.New("mbs means nothing without scr: give both, with vbr.1, vbr.2 or vbr.3, or neither")
+			return keyErrorf("mbs", "mbs means nothing without scr: give both, with vbr.1, vbr.2 or vbr.3, or neither")
 		}
 	case c.SCR.Rat().Sign() <= 0:
-		return fmt.Errorf("%s needs a sustainable cell rate: give scr and mbs", c.Conformance)
+		return keyErrorf("conformance", "%s needs a sustainable cell rate: give scr and mbs", c.Conformance)
 	case c.SCR.Cmp(c.PCR) > 0:
-		return fmt.Errorf("scr %s is above pcr %s cells/s: lower scr or raise pcr", c.SCR, c.PCR)
+		return keyErrorf("scr", "scr %s is above pcr %s cells/s: lower scr or raise pcr", c.SCR, c.PCR)
 	case c.MBS == 0:
-		return errors.New("scr needs a maximum burst size: give mbs, at least 1")
+		return keyErrorf("scr", "scr needs a maximum burst size: give mbs, at least 1")
 	}
 	return nil
 }

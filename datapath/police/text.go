@@ -16,6 +16,21 @@ type ContractText struct {
 	PCR0 string
 }
 
+// KeyError is a fault in one value of a contract.
+type KeyError struct {
+	Key string // conformance, pcr, pcr0, cdvt, scr or mbs
+	Err error  // its message names the value
+}
+
+func (e *KeyError) Error() string { return e.Err.Error() }
+
+// Unwrap returns the fault.
+func (e *KeyError) Unwrap() error { return e.Err }
+
+func keyErrorf(key, format string, args ...any) error {
+	return &KeyError{key, fmt.Errorf(format, args...)}
+}
+
 // Text returns the contract with exact values, as Parse reads them.
 func (c Contract) Text() ContractText {
 	t := ContractText{Conformance: c.Conformance.String(), PCR: c.PCR.String(), CDVT: c.CDVT.String()}
@@ -29,17 +44,17 @@ func (c Contract) Text() ContractText {
 // there is a PCR0. Two peak rates become the equal vbr.2 or vbr.3 contract, with SCR = PCR0 and MBS 1.
 //
 // Switches list an SCR and MBS of 0 where there is none, so that is what a 0 means beside a CBR or UBR conformance,
-// and what two of them mean anywhere.
+// and what two of them mean anywhere. A fault in one value is a [KeyError].
 func (t ContractText) Parse() (c Contract, err error) {
 	if t.PCR == "" {
 		return c, errors.New("the contract has no pcr: give the peak cell rate, such as 10000 or 2Mbit/s")
 	}
 	if c.PCR, err = datapath.ParseRate(t.PCR); err != nil {
-		return c, fmt.Errorf("pcr: %w", err)
+		return c, keyErrorf("pcr", "pcr: %w", err)
 	}
 	if t.CDVT != "" {
 		if c.CDVT, err = datapath.ParseDuration(t.CDVT); err != nil {
-			return c, fmt.Errorf("cdvt: %w", err)
+			return c, keyErrorf("cdvt", "cdvt: %w", err)
 		}
 	}
 	if err := t.parseSustained(&c); err != nil {
@@ -50,11 +65,13 @@ func (t ContractText) Parse() (c Contract, err error) {
 	}
 	switch {
 	case t.Conformance != "":
-		c.Conformance, err = ParseConformance(t.Conformance)
+		if c.Conformance, err = ParseConformance(t.Conformance); err != nil {
+			err = &KeyError{"conformance", err}
+		}
 	case !c.SCR.IsZero():
 		c.Conformance = VBR1
 	case t.SCR != "" && (t.MBS == "" || c.MBS != 0):
-		err = errors.New("scr is zero: give a rate above zero, or leave it out")
+		err = keyErrorf("scr", "scr is zero: give a rate above zero, or leave it out")
 	}
 	if err != nil {
 		return c, err
@@ -71,13 +88,13 @@ func isZeroRate(text string) bool {
 }
 
 func notABurstSize(text string) error {
-	return fmt.Errorf("mbs: %q is not a burst size: give a whole number of cells, at least 1", text)
+	return keyErrorf("mbs", "mbs: %q is not a burst size: give a whole number of cells, at least 1", text)
 }
 
 func (t ContractText) parseSustained(c *Contract) (err error) {
 	if t.SCR != "" {
 		if c.SCR, err = datapath.ParseRate(t.SCR); err != nil {
-			return fmt.Errorf("scr: %w", err)
+			return keyErrorf("scr", "scr: %w", err)
 		}
 		if c.SCR.IsZero() {
 			c.SCR = datapath.Rate{}
@@ -100,19 +117,19 @@ func (t ContractText) withSecondPeak(c Contract) (_ Contract, err error) {
 	case "cbr3":
 		c.Conformance = VBR3
 	default:
-		return c, fmt.Errorf("%s has one peak rate: leave out pcr0, or use cbr.2 or cbr.3", t.Conformance)
+		return c, keyErrorf("pcr0", "%s has one peak rate: leave out pcr0, or use cbr.2 or cbr.3", t.Conformance)
 	}
 	switch {
 	case !c.SCR.IsZero() || c.MBS != 0:
 		return c, errors.New("a contract with two peak rates has no scr or mbs: give pcr and pcr0 alone")
 	case t.PCR0 == "" || isZeroRate(t.PCR0):
-		return c, fmt.Errorf("%s needs a peak rate for the cells with CLP=0: give pcr0", t.Conformance)
+		return c, keyErrorf("conformance", "%s needs a peak rate for the cells with CLP=0: give pcr0", t.Conformance)
 	}
 	if c.SCR, err = datapath.ParseRate(t.PCR0); err != nil {
-		return c, fmt.Errorf("pcr0: %w", err)
+		return c, keyErrorf("pcr0", "pcr0: %w", err)
 	}
 	if c.SCR.Cmp(c.PCR) > 0 {
-		return c, fmt.Errorf("pcr0 %s is above pcr %s cells/s: lower pcr0 or raise pcr", c.SCR, c.PCR)
+		return c, keyErrorf("pcr0", "pcr0 %s is above pcr %s cells/s: lower pcr0 or raise pcr", c.SCR, c.PCR)
 	}
 	c.MBS = 1
 	return c, c.Validate()

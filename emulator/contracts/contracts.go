@@ -126,7 +126,8 @@ func (o Options) Parse(name string, data []byte) (*File, error) {
 	switch start := text.Decode(data[:min(len(data), text.MaxLine)]); {
 	case text.IsWorkbook(data):
 	case text.IsBinary(start):
-		return nil, fmt.Errorf("%s: this is a binary file, not contracts in YAML, CSV or .xlsx", name)
+		return nil, fmt.Errorf("%s: this is a binary file, or text with control bytes such as NUL: give contracts "+
+			"in YAML, CSV or .xlsx", name)
 	case !IsCSV(name) && yamlKey.Match(start):
 		read = b.readYAML
 	}

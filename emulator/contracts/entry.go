@@ -86,8 +86,8 @@ func (e *Entry) parseConnection(v values) (err error) {
 	return nil
 }
 
-func wholeNumber(typed string, most uint32) (uint32, error) {
-	n, err := text.Whole(typed, 0, uint64(most))
+func wholeNumber(typed string, highest uint32) (uint32, error) {
+	n, err := text.Whole(typed, 0, uint64(highest))
 	return uint32(n), err
 }
 

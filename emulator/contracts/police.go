@@ -92,7 +92,7 @@ type run struct {
 	listed   map[entryKey]*terms
 	fallback terms
 	index    trace.Index
-	// outcomeOf has, by a connection's number in the index, its place in Connections and in the policer.
+	// outcomeOf has, by a connection's number in the index, its index in Connections and in the policer.
 	outcomeOf []police.Connection
 	paths     map[trace.Connection]police.Connection
 	arrivals  []police.Arrival
@@ -144,22 +144,22 @@ func (r *run) admit(c trace.Connection) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", r.capture.Name(), err)
 	}
-	t, place := r.termsOf(c), police.Connection(len(r.Connections))
+	t, index := r.termsOf(c), police.Connection(len(r.Connections))
 	if t.used = true; t.isPath {
 		c.VC.VCI = 0
 		if shared, known := r.paths[c]; known {
 			r.outcomeOf = append(r.outcomeOf, shared)
 			return number, nil
 		}
-		r.paths[c] = place
+		r.paths[c] = index
 	}
-	r.outcomeOf = append(r.outcomeOf, place)
+	r.outcomeOf = append(r.outcomeOf, index)
 	r.Connections = append(r.Connections, Outcome{Connection: c, Contract: t.contract, VirtualPath: t.isPath})
 	if t.profile == nil {
-		r.Connections[place].Management = c.VC.Management()
+		r.Connections[index].Management = c.VC.Management()
 		return number, nil
 	}
-	return number, r.policer.Set(place, t.profile)
+	return number, r.policer.Set(index, t.profile)
 }
 
 func (r *run) judge(records []trace.Record) (err error) {

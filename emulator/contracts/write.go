@@ -16,7 +16,7 @@ import (
 	"github.com/cellrig/cellrig/internal/yamlfile"
 )
 
-// Descriptor is a contract with exact values as text, under the keys of a contracts file.
+// Descriptor is the JSON form of [police.ContractText], in which the MBS is a number.
 type Descriptor struct {
 	Conformance string `json:"conformance"`
 	PCR         string `json:"pcr"`

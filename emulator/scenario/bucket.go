@@ -60,7 +60,7 @@ func decodePolice(f *fields, _ *Stage) any {
 
 // bucket reads a leaky bucket, and gives the stage the contract with the same verdicts.
 func (f *fields) bucket(p *Police) {
-	for _, key := range []string{"conformance", "pcr", "cdvt", "scr", "mbs"} {
+	for _, key := range []string{"conformance", "pcr", "pcr0", "cdvt", "scr", "mbs"} {
 		if f.has(key) {
 			f.fail(key, "%s belongs to a contract: give either that, or splash, leak and limit", key)
 		}
@@ -91,9 +91,9 @@ func (f *fields) bucket(p *Police) {
 
 // trials has every limit that the level can tell apart, or evenly spaced ones where there are too many.
 func (p Police) trials() (trials []Trial) {
-	const mostSteps = 64
+	const maxSteps = 64
 	own, _ := p.Profile.Peak().Bucket() // a profile's buckets are in range
-	step := max(1, (own.Limit+mostSteps-1)/mostSteps)
+	step := max(1, (own.Limit+maxSteps-1)/maxSteps)
 	for limit := int64(0); limit < own.Limit+step; limit += step {
 		bucket := own
 		bucket.Limit = min(limit, own.Limit)

@@ -37,16 +37,16 @@ func (l Law) Variance() (variance float64) {
 // Max returns the greatest value.
 func (l Law) Max() int64 { return l.Values[len(l.Values)-1] }
 
-const mostLawValues = 1 << 20
+const maxDistributionValues = 1 << 20
 
 type weighted struct {
 	value  int64
 	weight float64
 }
 
-// law reads a number, a list of equally likely numbers, a map from numbers to weights, {uniform: [A, B]} or
-// {geometric: MEAN, stages: N}. After a failure it returns a law that is safe to use.
-func (f *fields) law(key string, least, most int64) Law {
+// distribution reads a number, a list of equally likely numbers, a map from numbers to weights, {uniform: [A, B]} or
+// {geometric: MEAN, stages: N}. After a failure it returns one that is safe to use.
+func (f *fields) distribution(key string, least, most int64) Law {
 	var table []weighted
 	stages := 0
 	switch node := f.node(key); {
@@ -97,13 +97,13 @@ func normalised(table []weighted) (law Law) {
 }
 
 func (f *fields) namedLaw(key string, least, most int64) (table []weighted, stages int) {
-	const mostStages, tailInMeans = 16, 42 // a geometric law has less than 1e-18 beyond so many means
+	const maxPhasesInSum, tailInMeans = 16, 42 // a geometric distribution has less than 1e-18 beyond so many means
 	inner := f.fields(f.node(key), f.subject+": "+key)
 	switch inner.oneOf("geometric", "uniform") {
 	case "geometric":
-		stages = inner.whole("stages", 1, 1, mostStages)
+		stages = inner.whole("stages", 1, 1, maxPhasesInSum)
 		mean := inner.number("geometric", float64(stages), float64(stages),
-			float64(min(most, mostLawValues)/tailInMeans))
+			float64(min(most, maxDistributionValues)/tailInMeans))
 		for n, chance := stages, math.Pow(float64(stages)/mean, float64(stages)); float64(n) <= tailInMeans*mean; n++ {
 			table = append(table, weighted{int64(n), chance})
 			chance *= (1 - float64(stages)/mean) * float64(n) / float64(n+1-stages)
@@ -115,7 +115,7 @@ func (f *fields) namedLaw(key string, least, most int64) (table []weighted, stag
 			break
 		}
 		first := inner.wholeIn("uniform", ends[0], least, most)
-		last := inner.wholeIn("uniform", ends[1], first, min(most, first+mostLawValues-1))
+		last := inner.wholeIn("uniform", ends[1], first, min(most, first+maxDistributionValues-1))
 		for value := first; value <= last; value++ {
 			table = append(table, weighted{value, 1})
 		}

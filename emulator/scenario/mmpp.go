@@ -29,15 +29,15 @@ func (t MMPP) Leaving(phase int) float64 {
 func init() { sourceTypes["mmpp"] = decodeMMPP }
 
 const (
-	mostPhases    = 256
-	mostPhaseLoad = 1000
+	maxPhases    = 256
+	maxPhaseLoad = 1000
 )
 
 func decodeMMPP(f *fields) Traffic {
 	var t MMPP
 	f.require("loads")
-	for _, item := range f.list("loads", mostPhases) {
-		t.Loads = append(t.Loads, f.numberIn("loads", item, 0, mostPhaseLoad))
+	for _, item := range f.list("loads", maxPhases) {
+		t.Loads = append(t.Loads, f.numberIn("loads", item, 0, maxPhaseLoad))
 	}
 	key := f.oneOf("sojourn", "matrix")
 	switch {
@@ -70,7 +70,7 @@ func decodeMMPP(f *fields) Traffic {
 }
 
 func (f *fields) sojourns(phases int) [][]float64 {
-	items := f.list("sojourn", mostPhases)
+	items := f.list("sojourn", maxPhases)
 	if phases != 2 || len(items) != 2 {
 		f.fail("sojourn", "sojourn takes two mean times, for two loads: with more phases, give matrix instead")
 		return nil
@@ -88,7 +88,7 @@ func (f *fields) sojourns(phases int) [][]float64 {
 }
 
 func (f *fields) matrix(phases int) (next [][]float64) {
-	rows := f.list("matrix", mostPhases)
+	rows := f.list("matrix", maxPhases)
 	if len(rows) != phases || slices.ContainsFunc(rows, func(row *yamlfile.Node) bool {
 		return row.Kind != yamlfile.List || len(row.Items) != phases
 	}) {

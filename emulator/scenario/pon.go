@@ -69,7 +69,7 @@ type Access struct {
 	// Peak is the peak rate of each connection, in cells a slot: its pcr, or else the rate of a cbr source. It is nil if
 	// there is neither.
 	Peak *big.Rat
-	// Terminals are those that its connections are dealt to. Nil means all.
+	// Terminals are those that its connections are assigned to, round-robin. Nil means all.
 	Terminals *TerminalRange
 }
 

@@ -15,14 +15,14 @@ func (t Renewal) MeanLoad() float64 { return 1 / t.Gaps.Mean() }
 func (t Batch) MeanLoad() float64 { return t.Sizes.Mean() }
 
 func init() {
-	sourceTypes["renewal"] = func(f *fields) Traffic { return Renewal{Gaps: f.law("gaps", 0, 1<<40)} }
+	sourceTypes["renewal"] = func(f *fields) Traffic { return Renewal{Gaps: f.distribution("gaps", 0, 1<<40)} }
 	sourceTypes["batch"] = decodeBatch
 }
 
 // decodeBatch reads the sizes, and optionally the load, which it meets by leaving slots empty.
 func decodeBatch(f *fields) Traffic {
 	const largest = 1 << 16
-	sizes := f.law("sizes", 0, largest)
+	sizes := f.distribution("sizes", 0, largest)
 	if byLoad, byRate := f.has("load"), f.has("rate"); byLoad || byRate {
 		busy := min(1, f.load(sizes.Mean()*(1+1e-12))/sizes.Mean())
 		table := []weighted{{0, 1 - busy}}
@@ -64,5 +64,5 @@ func (f *fields) framing(traffic Traffic) *Framing {
 	if !single {
 		f.fail("frame", "frames need a source that sends at most one cell a slot, such as onoff, bernoulli or cbr")
 	}
-	return &Framing{Cells: f.law("frame", 1, longest)}
+	return &Framing{Cells: f.distribution("frame", 1, longest)}
 }

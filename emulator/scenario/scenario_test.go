@@ -119,3 +119,12 @@ path: [{stage: queue, capacity: 16}]`), scenario.Setting{Key: "queue.capacity", 
 	fmt.Println(s.Duration, "slots;", s.Path[0].Mechanism)
 	// Output: 18720 slots; fifo, capacity 32 cells
 }
+
+func TestAContractsFaultIsAtItsKeysLine(t *testing.T) {
+	const start = "duration: 9\nsources: [{type: poisson, load: 0.1}]\npath:\n- stage: police\n  pcr: 9\n"
+	for _, last := range []string{"cdvt: soon", "scr: 10", "mbs: 0.5", "conformance: gfr", "conformance: vbr.3", "pcr0: 10"} {
+		if _, err := scenario.Parse("f", []byte(start+"  "+last)); err == nil || !strings.HasPrefix(err.Error(), "f:6: ") {
+			t.Errorf("%s: got %v", last, err)
+		}
+	}
+}

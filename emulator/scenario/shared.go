@@ -52,7 +52,7 @@ func (s *Scenario) LikeInputs(sources []int, earlier []Stage) (inputs Inputs, ok
 func init() { stageKinds["shared"] = decodeShared }
 
 func decodeShared(f *fields, stage *Stage) any {
-	s := Shared{Outlets: f.whole("outlets", 1, 1, mostPorts), Capacity: f.whole("capacity", 1, 1, buffer.MaxCapacity)}
+	s := Shared{Outlets: f.whole("outlets", 1, 1, maxPorts), Capacity: f.whole("capacity", 1, 1, buffer.MaxCapacity)}
 	f.require("outlets", "capacity")
 	s.Threshold, s.Weight = f.whole("threshold", 0, 1, s.Capacity), f.number("weight", 0, 0, 1e9)
 	if f.choice("policy", "myopic", "myopic", "optimal") == "myopic" {

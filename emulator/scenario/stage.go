@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,7 +20,7 @@ const EndToEnd = "path"
 type Stage struct {
 	Name string
 	Kind string
-	// Sources are the indices of the sources that it acts on, in order. Other cells go round it.
+	// Sources are the indices of the sources that it acts on, in order. Other cells bypass it.
 	Sources []int
 	// Mechanism is a [Police], a [Queue] or another stage type of this package.
 	Mechanism any
@@ -119,9 +120,10 @@ func (f *fields) contract() (police.Contract, *police.Profile) {
 	if err == nil {
 		profile, err = contract.Profile(f.scenario.Clock())
 	}
-	if err != nil {
-		key, _, _ := strings.Cut(err.Error(), " ") // most of these messages start with the key at fault
-		f.fail(strings.TrimSuffix(key, ":"), "%w", err)
+	if fault, ok := errors.AsType[*police.KeyError](err); ok {
+		f.fail(fault.Key, "%w", err)
+	} else if err != nil {
+		f.fail("", "%w", err)
 	}
 	return contract, profile
 }

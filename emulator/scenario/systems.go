@@ -61,7 +61,7 @@ func init() {
 	stageKinds["switch"] = decodeSwitch
 }
 
-const mostPorts = 256
+const maxPorts = 256
 
 func decodeSpace(f *fields, _ *Stage) any {
 	const usualCapacity = 1024
@@ -83,7 +83,7 @@ func (s Space) SlowestInterval() float64 {
 }
 
 func decodeSwitch(f *fields, _ *Stage) any {
-	s := Switch{Ports: f.whole("ports", 1, 1, mostPorts),
+	s := Switch{Ports: f.whole("ports", 1, 1, maxPorts),
 		ByBurst: f.choice("routing", "burst", "burst", "cell") == "burst"}
 	f.require("ports")
 	s.Buffer = f.buffer()

@@ -79,6 +79,7 @@ func (c *capture) scan() error {
 		return err
 	}
 	defer func() { _ = reader.Close() }()
+	c.Options.Progress = nil // the run reports its own
 	for records, err := range reader.Batches() {
 		if err != nil {
 			return err

@@ -23,9 +23,9 @@ var (
 // timesFollow reports whether data starts with at least two such records, whose times are close and move forward.
 func (d dagRecords) timesFollow(data []byte) bool {
 	const (
-		enough   = 8
-		mostBack = 2 << 32
-		mostOn   = 3600 << 32
+		enough      = 8
+		maxStepBack = 2 << 32
+		maxStepOn   = 3600 << 32
 	)
 	count := min(len(data)/d.size, enough)
 	if count < 2 {
@@ -36,7 +36,7 @@ func (d dagRecords) timesFollow(data []byte) bool {
 	for i := range count {
 		record := data[i*d.size:]
 		stamp := binary.LittleEndian.Uint64(record)
-		if step := int64(stamp - previous); step < -mostBack || step > mostOn {
+		if step := int64(stamp - previous); step < -maxStepBack || step > maxStepOn {
 			return false
 		}
 		previous, hasHeader = stamp, hasHeader || binary.BigEndian.Uint32(record[d.cellAt:]) != 0

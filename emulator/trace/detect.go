@@ -67,14 +67,14 @@ func erfRecordsChain(data []byte) bool {
 
 // startsAsERF accepts a file of one record, or one damaged soon after its first, if the two lengths in it agree.
 func startsAsERF(data []byte) bool {
-	const mostExtra = 96 // extension headers, a subheader and padding
+	const maxExtra = 96 // extension headers, a subheader and padding
 	if len(data) < erfHeaderSize {
 		return false
 	}
 	size, err := erfSize(data)
 	onWire := int(binary.BigEndian.Uint16(data[14:]))
 	extra := size - erfHeaderSize - onWire
-	return err == nil && onWire >= 48 && extra >= -52 && extra <= mostExtra
+	return err == nil && onWire >= 48 && extra >= -52 && extra <= maxExtra
 }
 
 // isLikelyStep reports whether two DAG timestamps are within 30 days. Misread bytes seldom are.
@@ -96,6 +96,11 @@ func unrecognised(start []byte) error {
 	if link := foreignDAGLink(start); link != "" {
 		return fmt.Errorf("the file is an old DAG trace of %s, not of ATM: to segment its packets, make it pcap with "+
 			"libtrace's traceconvert", link)
+	}
+	const few = 4
+	if cleaned := bytes.ReplaceAll(start, []byte{0}, nil); len(start)-len(cleaned) < few && !text.IsBinary(text.Decode(cleaned)) &&
+		len(cleaned) > 0 && len(cleaned) < len(start) {
+		return errors.New("the file is text with NUL bytes in it: remove them, as tr -d '\\0' does")
 	}
 	return errors.New("not a capture that cellrig knows (ERF, pcap, pcapng, legacy DAG ATM, atmhdr, CSV or " +
 		"times and sizes); if it is one, name its format with --format")

@@ -97,7 +97,7 @@ type openFrame struct {
 func (a *reassembler) unfinished() uint64 { return a.held + a.leftOut }
 
 func (a *reassembler) put(r *Record) error {
-	const mostCells = (0xffff - erfHeaderSize - erfSubheaderSize - cellHeaderSize) / cell.PayloadSize
+	const maxCells = (0xffff - erfHeaderSize - erfSubheaderSize - cellHeaderSize) / cell.PayloadSize
 	if !r.Cell.Header.HasConnection(a.layout) || r.Cell.Header.Kind() != cell.User {
 		return a.erf.putCell(r)
 	}
@@ -113,7 +113,7 @@ func (a *reassembler) put(r *Record) error {
 	switch f.cells++; {
 	case a.held+uint64(len(a.open)) > MaxBacklog:
 		return unwritable("too many cells wait for their frames to end: write cells instead")
-	case f.cells > mostCells:
+	case f.cells > maxCells:
 		a.held -= uint64(f.frame.Len())
 		a.leftOut += uint64(f.frame.Len()) + 1
 		f.frame = nil

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/cellrig/cellrig/internal/compressed"
 )
@@ -112,16 +113,30 @@ func onlySeemsCompressed(start []byte) bool {
 	return err != nil && !ranOutOfSample
 }
 
-// watched reports how much of a file has been read.
+// watched reports how much of a file has been read, and ends with its context.
 type watched struct {
 	from       io.Reader
 	read, size int64
-	report     func(read, size int64)
+	options    Options
+}
+
+func watch(from io.Reader, options Options) *watched {
+	w := &watched{from: from, options: options}
+	if file, ok := from.(*os.File); ok {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			w.size = info.Size()
+		}
+	}
+	return w
 }
 
 func (w *watched) Read(p []byte) (int, error) {
+	if err := w.options.Context.Err(); err != nil {
+		return 0, err
+	}
 	n, err := w.from.Read(p)
-	w.read += int64(n)
-	w.report(w.read, w.size)
+	if w.read += int64(n); w.options.Progress != nil {
+		w.options.Progress(w.read, w.size)
+	}
 	return n, err
 }

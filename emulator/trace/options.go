@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -47,6 +48,8 @@ type Options struct {
 	// KeepGoing turns a [DamageError] into a warning. Bad rows and packets are skipped, and reading stops where the
 	// next record cannot be found.
 	KeepGoing bool
+	// Context, if set, ends the reading with its error. A read that waits on a pipe is not interrupted.
+	Context context.Context
 	// Progress, if set, is called as the file is read. The size is 0 for a pipe.
 	Progress func(read, size int64)
 }
@@ -129,6 +132,9 @@ func ParseVC(typed string) (cell.VC, error) {
 const firstUserVCI = 32
 
 func (o Options) withDefaults() Options {
+	if o.Context == nil {
+		o.Context = context.Background()
+	}
 	if o.Link.IsZero() {
 		o.Link = datapath.STM1
 	}

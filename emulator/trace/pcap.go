@@ -100,12 +100,12 @@ func (f *pcapFile) decoder(r *Reader) func() error {
 // decodePlainCells is the fast path for ERF cell records in a little-endian file. It takes those of interfaces that
 // have been met, and have kept their own number.
 func (f *pcapFile) decodePlainCells(r *Reader) bool {
-	const least = pcapRecordHeaderSize + plainCellSize
+	const minSize = pcapRecordHeaderSize + plainCellSize
 	data, free := r.in.window, r.freeRecords()
 	n := 0
-	for ; n < len(free) && len(data) >= least; n++ {
+	for ; n < len(free) && len(data) >= minSize; n++ {
 		size := pcapRecordHeaderSize + int(binary.LittleEndian.Uint32(data[8:]))
-		if size < least || size > min(len(data), MaxRecord) ||
+		if size < minSize || size > min(len(data), MaxRecord) ||
 			datapath.Tick(binary.LittleEndian.Uint32(data[4:]))*f.unit > second ||
 			plainCell(&free[n], (*[plainCellSize]byte)(data[pcapRecordHeaderSize:])) == 0 ||
 			r.streams.plain>>free[n].Interface&1 == 0 {

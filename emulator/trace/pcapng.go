@@ -249,10 +249,10 @@ func (d *pcapngDecoder) applyFlags(p *packet, flags uint32) {
 }
 
 func (i *pcapngInterface) time(units uint64) (datapath.Tick, bool) {
-	const most = math.MaxInt64/int64(second) - 1
+	const maxSeconds = math.MaxInt64/int64(second) - 1
 	whole := units / i.unitsPerSecond
 	seconds := int64(whole) + i.offsetSeconds
-	if whole > 1<<62 || i.offsetSeconds > 1<<61 || seconds < -most || seconds > most {
+	if whole > 1<<62 || i.offsetSeconds > 1<<61 || seconds < -maxSeconds || seconds > maxSeconds {
 		return 0, false
 	}
 	fraction, _ := scaleRounded(units%i.unitsPerSecond, uint64(second), i.unitsPerSecond)

@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -86,7 +87,7 @@ func NewReader(from io.Reader, name string, options Options) (*Reader, error) {
 		return nil, err
 	}
 	if err = r.start(); err != nil {
-		err = r.named(err)
+		err = cmp.Or(r.options.Context.Err(), r.named(err))
 	} else if r.fill(); len(r.ready) == 0 {
 		err = r.err
 	}
@@ -98,16 +99,8 @@ func NewReader(from io.Reader, name string, options Options) (*Reader, error) {
 }
 
 func newReader(from io.Reader, name string, options Options) (*Reader, error) {
-	if options.Progress != nil {
-		w := &watched{from: from, report: options.Progress}
-		if file, ok := from.(*os.File); ok {
-			if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-				w.size = info.Size()
-			}
-		}
-		from = w
-	}
-	r := &Reader{name: name, options: options.withDefaults(), in: &input{from: from}, doubts: doubt.Log{Source: name}}
+	options = options.withDefaults()
+	r := &Reader{name: name, options: options, in: &input{from: watch(from, options)}, doubts: doubt.Log{Source: name}}
 	if options.Layout != nil {
 		r.setLayout(*options.Layout)
 	}
@@ -217,6 +210,10 @@ func (r *Reader) Batches() iter.Seq2[[]Record, error] {
 // fill decodes the next batch. It is empty only when r.err is final.
 func (r *Reader) fill() {
 	r.ready, r.taken = r.ready[:0], 0
+	if err := r.options.Context.Err(); err != nil { // a few bytes can stand for very many cells
+		r.err = err
+		return
+	}
 	for len(r.ready) < batchSize {
 		if record, due := r.spacer.pop(r.err != nil); due {
 			r.ready = append(r.ready, record)
@@ -238,6 +235,8 @@ func (r *Reader) outcome(err error) error {
 	damage, isDamage := errors.AsType[*DamageError](err)
 	hasCells := r.tally.cells > 0 || len(r.ready) > 0 || r.spacer.backlog > 0
 	switch {
+	case r.options.Context.Err() != nil:
+		return r.options.Context.Err()
 	case isDamage && r.options.KeepGoing && damage.skippable:
 		if r.tally.skippedBad++; r.tally.firstBad == nil {
 			r.tally.firstBad = damage

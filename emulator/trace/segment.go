@@ -173,8 +173,8 @@ func (r *Reader) flowConnection(from *stream, f frame.Flow) (c Connection, err e
 			return c, err
 		}
 	}
-	if most := r.layout.MaxVPI(); c.VC.VPI > most {
-		return c, fmt.Errorf("VPI %d is outside 0..%d: lower --segment-vc", c.VC.VPI, most)
+	if maxVPI := r.layout.MaxVPI(); c.VC.VPI > maxVPI {
+		return c, fmt.Errorf("VPI %d is outside 0..%d: lower --segment-vc", c.VC.VPI, maxVPI)
 	}
 	c.Interface, err = r.streams.own(from)
 	return c, err

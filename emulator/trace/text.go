@@ -123,18 +123,18 @@ func (d *textDecoder) field(column *text.Heading) string {
 	return d.row[column.At]
 }
 
-func (d *textDecoder) whole(column *text.Heading, most uint64) uint64 {
-	n, err := d.table.Whole(d.row, column, 0, most)
+func (d *textDecoder) whole(column *text.Heading, highest uint64) uint64 {
+	n, err := d.table.Whole(d.row, column, 0, highest)
 	d.fault(column, err)
 	return n
 }
 
 // optional is whole for a column that may be absent or empty.
-func (d *textDecoder) optional(column *text.Heading, most uint64) uint64 {
+func (d *textDecoder) optional(column *text.Heading, highest uint64) uint64 {
 	if d.field(column) == "" {
 		return 0
 	}
-	return d.whole(column, most)
+	return d.whole(column, highest)
 }
 
 func (d *textDecoder) time() datapath.Tick {
@@ -172,18 +172,18 @@ func (d *textDecoder) stream() (from stream) {
 	return from
 }
 
-func (d *textDecoder) connection(mostVPI uint16) cell.VC {
+func (d *textDecoder) connection(maxVPI uint16) cell.VC {
 	c := d.columns
 	if !c.vc.Present() {
-		return cell.VC{VPI: uint16(d.whole(&c.vpi, uint64(mostVPI))), VCI: uint16(d.whole(&c.vci, 0xffff))}
+		return cell.VC{VPI: uint16(d.whole(&c.vpi, uint64(maxVPI))), VCI: uint16(d.whole(&c.vci, 0xffff))}
 	}
 	field := d.field(&c.vc)
 	if field == "0/0" {
 		return cell.VC{}
 	}
 	vc, err := ParseVC(field)
-	if err == nil && vc.VPI > mostVPI {
-		err = fmt.Errorf("the VPI of %s is outside 0..%d", vc, mostVPI)
+	if err == nil && vc.VPI > maxVPI {
+		err = fmt.Errorf("the VPI of %s is outside 0..%d", vc, maxVPI)
 	}
 	d.fault(&c.vc, err)
 	text.NoteDottedVC(&d.doubts, d.table.Line(), field, vc)
@@ -203,12 +203,12 @@ func (d *textDecoder) clp() cell.CLP {
 
 func (d *textDecoder) cellRow() (err error) {
 	c, record := d.columns, Record{Time: d.time()}
-	mostVPI := d.layout.MaxVPI()
+	maxVPI := d.layout.MaxVPI()
 	gfc := cell.Header(d.optional(&c.gfc, 15))
 	if gfc != 0 {
-		mostVPI = cell.UNI.MaxVPI()
+		maxVPI = cell.UNI.MaxVPI()
 	}
-	header, _ := cell.NewHeader(d.layout, d.connection(mostVPI), cell.PTI(d.optional(&c.pti, 7)), d.clp())
+	header, _ := cell.NewHeader(d.layout, d.connection(maxVPI), cell.PTI(d.optional(&c.pti, 7)), d.clp())
 	record.Cell.Header = gfc<<28 | header
 	if payload := d.field(&c.payload); payload != "" {
 		d.fault(&c.payload, parsePayload(&record.Cell.Payload, payload))

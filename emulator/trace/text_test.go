@@ -27,6 +27,12 @@ var savedTables = map[string]string{
 		"time_ns,vpi,vci,clp\n1700000000500000000,10,1024,1,,\n",
 	"numbered": "#,time_ns,vpi,vci,clp\n#1,1700000000000000001,10,103,0\n#pause\n" +
 		"#2,1700000000500000000,10,1024,1\n",
+	"row of units": "Time,VPI,VCI,CLP,Note\nms,-,-,bit,text\n1700000000000.000001,10,103,0\n1700000000500,10,1024,1\n",
+	"terminal log": "```\n\x1b[1mtime_ps vpi vci clp\x1b[0m\n--- --- --- ---\n1700000000000000001000 10 103 0\n" +
+		"1700000000500000000000 10 \x1b[32m1024\x1b[m 1\n```\n",
+	"tshark": "frame.time_epoch\tatm.vpi\tatm.vci\tatm.clp\n1700000000.000000001\t10\t103\t0\n1700000000.2\t\t\t\n" +
+		"1700000000.500000000\t10\t1024\t1\n",
+	"analyser":  "Timestamp (10 ns),VPI/VCI,Cell Loss Priority\n170000000000000000.1,10/103,False\n170000000050000000,10/1024,True\n",
 	"own units": "time,vpi,vci,clp\n1700000000000000001ns,10,103,0\n1700000000500 ms,10,1024,1\n",
 }
 

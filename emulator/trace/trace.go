@@ -111,13 +111,13 @@ func (e *DamageError) Error() string {
 }
 
 func (e *DamageError) describe() string {
-	place := fmt.Sprintf("%s: at byte %d", e.Name, e.Offset)
+	where := fmt.Sprintf("%s: at byte %d", e.Name, e.Offset)
 	if e.Line > 0 {
-		place = fmt.Sprintf("%s: at line %d", e.Name, e.Line)
+		where = fmt.Sprintf("%s: at line %d", e.Name, e.Line)
 	} else if e.Compressed {
-		place += " of the decompressed data"
+		where += " of the decompressed data"
 	}
-	return fmt.Sprintf("%s, after %s: %v", place, plural(e.Good, "good record"), e.Cause)
+	return fmt.Sprintf("%s, after %s: %v", where, plural(e.Good, "good record"), e.Cause)
 }
 
 // Unwrap returns the cause.

@@ -13,6 +13,9 @@ import (
 
 // duplicate returns a file that shares a descriptor's offset and its appending.
 func duplicate(descriptor int, name string) (*os.File, error) {
+	if descriptor == syscall.Stderr {
+		descriptor = int(os.Stderr.Fd()) // package memory may have moved it
+	}
 	copied, err := unix.FcntlInt(uintptr(descriptor), unix.F_DUPFD_CLOEXEC, 0)
 	if err != nil {
 		return nil, err

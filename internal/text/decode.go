@@ -5,6 +5,7 @@ import (
 	"bufio"
 	"bytes"
 	"io"
+	"regexp"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -41,7 +42,17 @@ func (f failed) Read([]byte) (int, error) { return 0, f.err }
 
 // IsBinary reports whether decoded text holds control characters that no text file has.
 func IsBinary(decoded []byte) bool {
-	return bytes.ContainsFunc(decoded, func(r rune) bool { return r < ' ' && r != '\n' && r != '\t' && r != '\f' })
+	return bytes.ContainsFunc(withoutColours(decoded), func(r rune) bool { return r < ' ' && r != '\n' && r != '\t' && r != '\f' })
+}
+
+var colourCode = regexp.MustCompile(`\x1b\[[0-9;]*(?:[mK]|$)`)
+
+// withoutColours removes the codes that a terminal's log keeps.
+func withoutColours(text []byte) []byte {
+	if bytes.IndexByte(text, 0x1b) < 0 {
+		return text
+	}
+	return colourCode.ReplaceAll(text, nil)
 }
 
 func decoderFor(start []byte) transform.Transformer {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/width"
+
 	"github.com/cellrig/cellrig/internal/doubt"
 )
 
@@ -61,7 +63,7 @@ var (
 func (v Vocabulary) Read(headings []string) *Header {
 	h := &Header{Headings: make([]Heading, len(headings))}
 	for i, text := range headings {
-		h.Headings[i] = v.read(text)
+		h.Headings[i] = v.read(width.Fold.String(text)) // East Asian keyboards type wide brackets
 		h.Headings[i].At, h.Headings[i].Text = i, text
 	}
 	return h

@@ -90,7 +90,7 @@ func NoteAmbiguous(log *doubt.Log, line int, number string) {
 }
 
 // Whole reads a row's whole number within bounds. Spreadsheets and pandas may write 32 as 32.0.
-func (t *Table) Whole(row []string, column *Heading, least, most uint64) (uint64, error) {
+func (t *Table) Whole(row []string, column *Heading, lowest, highest uint64) (uint64, error) {
 	field := row[column.At]
 	if field == "" {
 		return 0, errors.New("the value is missing")
@@ -110,7 +110,7 @@ func (t *Table) Whole(row []string, column *Heading, least, most uint64) (uint64
 	} else if IsAmbiguous(number) {
 		number += "0" // the mark is settled, so this is a fraction
 	}
-	return Whole(number, least, most)
+	return Whole(number, lowest, highest)
 }
 
 func isNotDigit(r rune) bool { return r < '0' || r > '9' }

@@ -73,7 +73,7 @@ func (t *Table) readLine() string {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return ""
 	}
-	return string(line)
+	return string(withoutColours(line))
 }
 
 func (t *Table) nextLine() (line string, ok bool) {
@@ -123,6 +123,7 @@ func (t *Table) FindHeader(v Vocabulary, accept func(*Header) bool) (*Header, bo
 			}
 			t.delimiter, t.first, t.header = delimiter, fields, header
 			t.above, t.ahead, t.line = t.ahead[:i], t.ahead[i+1:], i+1
+			t.readUnitsRow(v)
 			header.filled = make([]bool, len(fields))
 			for row := range t.firstRows {
 				for j, field := range row[:min(len(row), len(fields))] {
@@ -133,6 +134,37 @@ func (t *Table) FindHeader(v Vocabulary, accept func(*Header) bool) (*Header, bo
 		}
 	}
 	return nil, false
+}
+
+// readUnitsRow takes a row of units under the header, as instruments write one, for a part of the headings.
+func (t *Table) readUnitsRow(v Vocabulary) {
+	if len(t.ahead) == 0 {
+		return
+	}
+	fields, err := split(nil, strings.TrimLeft(t.ahead[0], "#"), t.delimiter)
+	if err != nil || len(withoutEmptyTail(fields)) > len(t.first) || t.delimiter == ' ' && len(fields) < len(t.first) {
+		return
+	}
+	headings, hasUnit, hasOther := slices.Clone(t.header.Headings), false, false
+	for i, field := range fields[:min(len(fields), len(headings))] {
+		h, unit := &headings[i], strings.Trim(field, "()[]- ")
+		switch {
+		case unit == "":
+		case h.Key == "" || h.measure == Plain && strings.IndexFunc(unit, unicode.IsDigit) < 0:
+			hasOther = true
+		case h.measure == Plain || !isNotDigit(rune(field[0])) || field[0] == '-' || field[0] == '.':
+			return // a value
+		default:
+			read := parseUnit(h.measure, unit)
+			if !read.Given() || h.Unit.err != nil || h.Unit.Given() && !h.Unit.equals(read) {
+				return
+			}
+			h.Unit, hasUnit = read, true
+		}
+	}
+	if hasUnit || !hasOther {
+		t.header.Headings, t.ahead, t.line = headings, t.ahead[1:], t.line+1
+	}
 }
 
 // firstRows yields the rows that have been read ahead.
@@ -161,8 +193,8 @@ func (t *Table) rowBelowFits(i int, header *Header, delimiter byte) bool {
 
 // isRule reports whether a line is only drawn, as under the header of a router's listing or a Markdown table.
 func isRule(line string) bool {
-	return isNotDigit(rune(line[0])) && strings.Trim(line, "-=+|: \t\n") == "" &&
-		(strings.Contains(line, "---") || strings.Contains(line, "==="))
+	return isNotDigit(rune(line[0])) && strings.Trim(line, "-=+|:` \t\n") == "" &&
+		(strings.Contains(line, "---") || strings.Contains(line, "===") || strings.Contains(line, "```"))
 }
 
 // joinBrackets keeps "Time [ms]" together among headings that blanks separate.

@@ -112,6 +112,10 @@ func rateUnit(name string) (string, error) {
 	return name, nil
 }
 
+func (u Unit) equals(other Unit) bool {
+	return u.Name == other.Name && u.times(big.NewRat(1, 1)).Cmp(other.times(big.NewRat(1, 1))) == 0
+}
+
 func (u Unit) times(value *big.Rat) *big.Rat {
 	if u.scale != nil {
 		value.Mul(value, u.scale)

@@ -48,7 +48,7 @@ func ParseWhole(typed string) (*big.Int, error) {
 }
 
 // Whole is [ParseWhole] within bounds.
-func Whole(typed string, least, most uint64) (uint64, error) {
+func Whole(typed string, lowest, highest uint64) (uint64, error) {
 	n, err := strconv.ParseUint(typed, 10, 64)
 	if err != nil {
 		var exact *big.Int
@@ -58,8 +58,8 @@ func Whole(typed string, least, most uint64) (uint64, error) {
 			n, err = strconv.ParseUint(exact.String(), 10, 64)
 		}
 	}
-	if err != nil || n < least || n > most {
-		return 0, fmt.Errorf("%.40q is not a whole number from %d to %d", typed, least, most)
+	if err != nil || n < lowest || n > highest {
+		return 0, fmt.Errorf("%.40q is not a whole number from %d to %d", typed, lowest, highest)
 	}
 	return n, nil
 }

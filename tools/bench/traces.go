@@ -23,9 +23,9 @@ const (
 	capturedConnections = 64
 )
 
-// writeCapture writes ERF cells at random times, about 300,000 a second, on connections chosen at random.
-func writeCapture(to io.Writer, cells int) error {
-	w, err := trace.NewWriter(to, "the capture", trace.WriteOptions{Format: trace.ERF})
+// writeCapture writes cells at random times, about 300,000 a second, on connections chosen at random.
+func writeCapture(to io.Writer, options trace.WriteOptions, cells int) error {
+	w, err := trace.NewWriter(to, "the capture", options)
 	if err != nil {
 		return err
 	}
@@ -67,37 +67,46 @@ func (b *bench) pipedMemory(cells int) measure {
 	return func() (float64, error) {
 		from, to := io.Pipe()
 		defer func() { _ = from.Close() }()
-		go func() { to.CloseWithError(writeCapture(to, cells)) }()
+		go func() { to.CloseWithError(writeCapture(to, trace.WriteOptions{Format: trace.ERF}, cells)) }()
 		u, err := b.policeCapture("-", from, cells)
 		return u.megabytes, err
 	}
 }
 
-func benchTraces(b *bench) error {
-	path := filepath.Join(b.dir, "cells.erf")
+// besideTracestats times the policing of one kind of file. The scheme is libtrace's name for its format.
+func (b *bench) besideTracestats(what, scheme string, options trace.WriteOptions, goal target) error {
+	path := filepath.Join(b.dir, "cells."+string(options.Format))
 	file, err := os.Create(path)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = os.Remove(path) }()
-	if err := errors.Join(writeCapture(file, capturedCells), file.Sync(), file.Close()); err != nil {
+	if err := errors.Join(writeCapture(file, options, capturedCells), file.Sync(), file.Close()); err != nil {
 		return err
 	}
-	err = b.compare(comparison{
-		work: "police, 10 million ERF cells, 64 connections", peer: "tracestats, only counting", unit: "M cells/s",
+	return b.compare(comparison{
+		work: "police, 10 million " + what + ", 64 connections", peer: "tracestats, only counting", unit: "M cells/s",
 		ours: func() (float64, error) {
 			u, err := b.policeCapture(path, nil, capturedCells)
 			return capturedCells / 1e6 / u.seconds, err
 		},
 		theirs: func() (float64, error) {
-			u, err := runWatched(exec.Command("tracestats", "rawerf:"+path))
+			u, err := runWatched(exec.Command("tracestats", scheme+":"+path))
 			if err == nil && !bytes.Contains(u.output, fmt.Append(nil, capturedCells)) {
 				err = fmt.Errorf("it did not count every cell: %s", u.output)
 			}
 			return capturedCells / 1e6 / u.seconds, err
 		},
-		target: target{atLeast: 1},
+		target: goal,
 	})
+}
+
+func benchTraces(b *bench) error {
+	err := errors.Join(
+		b.besideTracestats("ERF cells", "rawerf", trace.WriteOptions{Format: trace.ERF}, target{atLeast: 2}),
+		b.besideTracestats("ERF cells in pcap", "pcapfile", trace.WriteOptions{Format: trace.Pcap}, target{}),
+		b.besideTracestats("pseudowire frames in pcap", "pcapfile",
+			trace.WriteOptions{Format: trace.Pcap, Encapsulation: trace.Pseudowire, ControlWord: true}, target{}))
 	memory := target{atMost: 64}
 	return errors.Join(err,
 		b.figure("police, memory for 10 million cells", "MB", 1, b.pipedMemory(capturedCells), memory),
