@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/port"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/emulator/trace"
+	"github.com/cellrig/cellrig/internal/format"
 	"github.com/cellrig/cellrig/internal/metrics"
 	"github.com/cellrig/cellrig/internal/version"
 	"github.com/cellrig/cellrig/internal/walltime"
@@ -29,7 +31,9 @@ type LiveOptions struct {
 	Replay string
 	Read   trace.Options
 	// Rx and Tx are the ports, such as "udp:9000" or "packet:eth1,cells=28".
-	Rx, Tx  string
+	Rx, Tx string
+	// DUT takes the scenario's path as the description of a device between Tx and Rx, and measures that device.
+	DUT     bool
 	Engines Engines
 
 	// Duration and Link replace the scenario's. They are written as in a scenario.
@@ -37,7 +41,7 @@ type LiveOptions struct {
 	// These are as in [live.Options].
 	UntilIdle, Latency, PackWait time.Duration
 	FirstVC                      cell.VC
-	Unpaced                      bool
+	Unpaced, Realtime            bool
 
 	// Metrics is an address on which to serve Prometheus metrics.
 	Metrics string
@@ -45,6 +49,8 @@ type LiveOptions struct {
 	// Monitor, if set, follows the run. Notice, if set, is told where the run listens, before it starts.
 	Monitor *live.Monitor
 	Notice  func(string)
+	// Warn, if set, is told before traffic flows what would spoil the run. Otherwise that is in the result's warnings.
+	Warn func(string)
 }
 
 // LiveResult is what happened on the ports and, if the run had a path, the same rows as from [Run].
@@ -91,6 +97,7 @@ func Live(ctx context.Context, options LiveOptions) (_ *LiveResult, err error) {
 	ran, failure := options.onPorts(ctx, job, live.Options{
 		Engine: engines.Engine, Unpaced: options.Unpaced, PackWait: options.PackWait, Latency: options.Latency,
 		FirstVC: options.FirstVC, UntilIdle: options.UntilIdle, Details: reporter.wanted(), Monitor: options.Monitor,
+		Realtime: options.Realtime,
 	})
 	if ran == nil {
 		return nil, failure
@@ -103,6 +110,12 @@ func Live(ctx context.Context, options LiveOptions) (_ *LiveResult, err error) {
 
 func (o LiveOptions) check() error {
 	switch {
+	case o.DUT && (o.Tx == "" || o.Rx == ""):
+		return errors.New("--dut measures a device between two ports: give --tx and --rx")
+	case o.DUT && o.Scenario.Name == "":
+		return errors.New("--dut needs a SCENARIO whose path describes the device; to send a capture, add --trace or a trace source")
+	case o.DUT && len(o.Engines.Names) > 0:
+		return errors.New("--dut measures the device on the wire: leave out --engine")
 	case o.Replay != "" && (o.Scenario.Name != "" || o.Rx != ""):
 		return errors.New("--replay sends a capture as it is: to put one through a scenario, use --trace")
 	case o.Replay != "" && o.Tx == "":
@@ -122,7 +135,7 @@ func (o LiveOptions) notice(words ...any) {
 }
 
 // onPorts opens the ports and the metrics, and runs the job.
-func (o LiveOptions) onPorts(ctx context.Context, job liveJob, options live.Options) (_ *live.Result, err error) {
+func (o LiveOptions) onPorts(ctx context.Context, job liveJob, options live.Options) (result *live.Result, err error) {
 	if options.Monitor == nil {
 		options.Monitor = new(live.Monitor)
 	}
@@ -151,7 +164,48 @@ func (o LiveOptions) onPorts(ctx context.Context, job liveJob, options live.Opti
 		}
 		o.notice("listening on ", options.In.Address())
 	}
+	warnings := job.checkPorts(options)
+	if o.Warn == nil {
+		defer func() {
+			if result != nil {
+				result.Warnings = append(warnings, result.Warnings...)
+			}
+		}()
+	} else {
+		for _, warning := range warnings {
+			o.Warn(warning)
+		}
+	}
 	return job.run(ctx, options)
+}
+
+// checkPorts names the settings of the interfaces that would spoil the run.
+func (j liveJob) checkPorts(options live.Options) (warnings []string) {
+	if options.Out != nil {
+		warnings = options.Out.Check()
+	}
+	if options.In != nil {
+		warnings = append(warnings, options.In.Check(tolerance(j.scenario))...)
+	}
+	return warnings
+}
+
+// tolerance is how far a card may clump arrivals: the least CDVT of the path, or for a path that delays cells one slot.
+func tolerance(s *scenario.Scenario) time.Duration {
+	least := live.DefaultPackWait // what packing may add anyway
+	if s == nil || len(s.Path) == 0 {
+		return least
+	}
+	least = math.MaxInt64
+	for _, stage := range s.Path {
+		slots := 1.0
+		if policer, ok := stage.Mechanism.(scenario.Police); ok {
+			peak := policer.Profile.Rule(0).Peak
+			slots = float64(peak.Limit) / float64(max(peak.Scale, 1))
+		}
+		least = min(least, time.Duration(min(slots/s.Link.Float(), time.Hour.Seconds())*float64(time.Second)))
+	}
+	return least
 }
 
 func openPort[P any](flag, text string, open func(port.Address) (P, error)) (p P, err error) {
@@ -177,8 +231,12 @@ func (o LiveOptions) job() (liveJob, error) {
 		return o.limited(live.Sink)
 	}
 	s, err := o.loadScenario()
+	run := live.Run
+	if o.DUT {
+		run = live.Measure
+	}
 	return liveJob{scenario: s, run: func(ctx context.Context, options live.Options) (*live.Result, error) {
-		return live.Run(ctx, s, options)
+		return run(ctx, s, options)
 	}}, err
 }
 
@@ -217,7 +275,7 @@ func (o LiveOptions) loadScenario() (s *scenario.Scenario, err error) {
 	if o.Duration != "" {
 		settings = append(settings, scenario.Setting{Key: "duration", Value: o.Duration})
 	}
-	if o.Rx != "" && !s.HasPort() {
+	if o.Rx != "" && !o.DUT && !s.HasPort() {
 		replaced := policedSource(s)
 		if len(s.Sources) == 1 {
 			replaced = 0
@@ -233,6 +291,10 @@ func newLiveResult(r *live.Result) *LiveResult {
 	result := &LiveResult{Format: compare.Format, Version: version.String(), WallSeconds: r.Wall.Seconds(),
 		Rows: []compare.Row{}, Live: r}
 	switch {
+	case r.DUT != nil:
+		result.Comparison = compare.OfDUT(r)
+		result.Rows, result.Warnings = result.Comparison.Rows, result.Comparison.Warnings
+		return result
 	case r.Measured != nil && len(r.Measured.Stages) > 0:
 		r.Measured.Warnings, r.Measured.Wall = append(r.Measured.Warnings, r.Warnings...), r.Wall
 		result.Comparison = compare.New(r.Scenario, r.Measured)
@@ -256,10 +318,14 @@ func (r *LiveResult) WriteTable(w io.Writer, full bool) error {
 	return report.LiveTable(w, r.Live, full)
 }
 
-// Check returns an error if any figure differs from its prediction.
+// Check returns an error if any figure differs from its prediction, or one with [ErrInconclusive] if the host could be
+// the cause of every difference.
 func (r *LiveResult) Check() error {
 	if r.Comparison == nil {
 		return nil
+	}
+	if n := r.Count(compare.Inconclusive); n > 0 && r.Count(compare.Differs) == 0 {
+		return fmt.Errorf("%w: this host could have moved %s", ErrInconclusive, format.Counted(n, "figure"))
 	}
 	return checkComparison(r.Comparison)
 }

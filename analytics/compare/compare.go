@@ -45,6 +45,7 @@ type Comparison struct {
 	offered [][]offer
 	// predicted holds the loss and delay of each source at each of those stages.
 	predicted map[[2]string]stream.Flow
+	pairs     []*pair // behind Rows
 }
 
 // Row is one metric of one source at one stage. Delays are in slots.
@@ -137,7 +138,7 @@ func (c *Comparison) pairStages(first, end int) {
 			pairs, reasons = append(pairs, row), append(reasons, p.whyUnpredicted(row))
 		}
 	}
-	if c.unmeasured {
+	if c.pairs = pairs; c.unmeasured {
 		c.Rows = unmeasuredRows(pairs)
 	} else {
 		c.Rows = judgeAll(pairs, c.Result)

@@ -78,15 +78,19 @@ type judge struct {
 	tooShort bool
 }
 
-func judgeAll(pairs []*pair, result *meter.Result) []Row {
+func newJudge(pairs []*pair, result *meter.Result) judge {
 	judged := 1
 	for _, p := range pairs {
 		if p.predicted != nil && p.predicted.kind != model.Approximation {
 			judged++
 		}
 	}
-	j := judge{alarm: falseAlarm / float64(judged), slots: float64(result.Slots), settling: settlingOf(result),
+	return judge{alarm: falseAlarm / float64(judged), slots: float64(result.Slots), settling: settlingOf(result),
 		batches: result.Batches, tooShort: result.TooShort}
+}
+
+func judgeAll(pairs []*pair, result *meter.Result) []Row {
+	j := newJudge(pairs, result)
 	rows := make([]Row, len(pairs))
 	for i, p := range pairs {
 		rows[i] = j.row(p)

@@ -19,6 +19,9 @@ func OfLive(r *live.Result, c *compare.Comparison) *Document {
 	var d *Document
 	if c != nil {
 		d = OfRun(c)
+		if r.DUT != nil {
+			facts = append(dutFacts(r.DUT), append(facts, "The counts in the diagram are those of the path in Go.")...)
+		}
 	} else {
 		d = &Document{page: webpage.Page{Title: "Live run", Warnings: r.Warnings,
 			Subtitle: format.Time(float64(r.Wall)) + " without a path, so nothing is predicted", Verdict: "No cell was sent or received."}}
@@ -36,7 +39,7 @@ func OfLive(r *live.Result, c *compare.Comparison) *Document {
 		d.page.Tone = table.Unsure
 	}
 	if r.Lateness != nil {
-		d.add(webpage.Section{Title: "The line", Charts: []*chart.Chart{latenessChart(r.Lateness)}})
+		d.add(webpage.Section{Title: "The line", Charts: []*chart.Chart{latenessChart(r.Lateness, r.DUT != nil)}})
 	}
 	if r.Received != nil && len(r.Received.Connections) > 0 {
 		d.add(receivedSection(r.Received.Connections))
@@ -46,8 +49,11 @@ func OfLive(r *live.Result, c *compare.Comparison) *Document {
 
 func liveFacts(r *live.Result) (facts []string, hostLost bool) {
 	if in := r.Received; in != nil {
-		facts = append(facts, fmt.Sprintf("Received %s on %s; this host lost %s.", format.Counted(in.Cells, "cell"),
-			format.Counted(len(in.Connections), "connection"), format.Counted(in.LostFrames, "frame")))
+		cells := format.Counted(in.Cells, "cell")
+		if r.DUT == nil {
+			cells += " on " + format.Counted(len(in.Connections), "connection")
+		}
+		facts = append(facts, fmt.Sprintf("Received %s; this host lost %s.", cells, format.Counted(in.LostFrames, "frame")))
 		hostLost = in.LostFrames > 0
 	}
 	if out := r.Sent; out != nil {
@@ -61,7 +67,11 @@ func liveFacts(r *live.Result) (facts []string, hostLost bool) {
 	return facts, hostLost
 }
 
-func latenessChart(late *live.Lateness) *chart.Chart {
+func latenessChart(late *live.Lateness, reachesDevice bool) *chart.Chart {
+	effect := "Lateness changes no verdict and no delay of the path."
+	if reachesDevice {
+		effect = "A figure that lateness could have moved off its prediction is inconclusive."
+	}
 	var total, sum uint64
 	for _, bucket := range late.Buckets {
 		total += bucket.Cells
@@ -74,8 +84,8 @@ func latenessChart(late *live.Lateness) *chart.Chart {
 	return &chart.Chart{Name: "lateness", Title: "Lateness of the line",
 		X: chart.Axis{Label: "lateness, µs", Log: true}, Y: chart.Axis{Label: "share of cells later still", Log: true},
 		Series: []chart.Series{tail, {Colour: chart.Blue, Points: tail.Points}},
-		Caption: fmt.Sprintf("How long after their time this host let cells out: %s on average, %s at most. Lateness "+
-			"changes no verdict and no delay of the path.", format.Time(late.Mean), format.Time(float64(late.Max)))}
+		Caption: fmt.Sprintf("How long after their time this host let cells out: %s on average, %s at most. %s",
+			format.Time(late.Mean), format.Time(float64(late.Max)), effect)}
 }
 
 func receivedSection(connections []live.Connection) webpage.Section {

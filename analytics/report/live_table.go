@@ -17,6 +17,11 @@ func LiveTable(to io.Writer, r *live.Result, full bool) error {
 	if r.Interrupted {
 		fmt.Fprintf(w, "Stopped after %.3f s.\n", r.Wall.Seconds())
 	}
+	if r.DUT != nil {
+		for _, fact := range dutFacts(r.DUT) {
+			fmt.Fprintln(w, fact)
+		}
+	}
 	if p := r.Pace; p != nil {
 		fmt.Fprintf(w, "Line: %d cells in %.6f s, planned for %.6f s: %.6g times the pace.\n",
 			p.Cells, p.Seconds, p.PlannedSeconds, p.Speed)

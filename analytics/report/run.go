@@ -47,6 +47,8 @@ func runTone(c *compare.Comparison) table.Tone {
 	switch {
 	case c.Count(compare.Differs) > 0:
 		return table.Bad
+	case c.Count(compare.Inconclusive) > 0:
+		return table.Unsure
 	case c.Count(compare.Agrees) > 0:
 		return table.Good
 	}

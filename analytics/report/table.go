@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/cellrig/cellrig/analytics/compare"
+	"github.com/cellrig/cellrig/emulator/live"
 	"github.com/cellrig/cellrig/emulator/scenario"
 	"github.com/cellrig/cellrig/internal/format"
 	"github.com/cellrig/cellrig/internal/table"
@@ -60,8 +61,12 @@ func (t *runTable) heading() {
 	if c.Scenario.Title != "" {
 		t.AddText(0, c.Scenario.Title)
 	}
-	t.AddText(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; emulated in %.2g s", c.Link,
-		format.Count(c.Slots), slotMicroseconds(c), float64(c.Slots)/c.Scenario.Link.Float(), c.Seed, c.WallSeconds))
+	how := "emulated"
+	if isOfDUT(c) {
+		how = "measured"
+	}
+	t.AddText(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; %s in %.2g s", c.Link,
+		format.Count(c.Slots), slotMicroseconds(c), float64(c.Slots)/c.Scenario.Link.Float(), c.Seed, how, c.WallSeconds))
 }
 
 func slotMicroseconds(c *compare.Comparison) float64 { return 1e6 / c.Scenario.Link.Float() }
@@ -71,6 +76,9 @@ func describeStage(s *scenario.Scenario, name string) string {
 		if details, ok := stage.Mechanism.(fmt.Stringer); ok && stage.Name == name {
 			return name + ": " + details.String()
 		}
+	}
+	if name == live.DUTStage && !slices.ContainsFunc(s.Path, func(stage scenario.Stage) bool { return stage.Name == name }) {
+		return describeDUT(s)
 	}
 	if name == scenario.EndToEnd {
 		return name + ": from end to end"
@@ -131,7 +139,10 @@ func (t *runTable) subject(rows []compare.Row) {
 // Summary says in one sentence how the measurements stand to the predictions.
 func Summary(c *compare.Comparison) string {
 	agree, differ := c.Count(compare.Agrees), c.Count(compare.Differs)
-	switch {
+	switch unsure := c.Count(compare.Inconclusive); {
+	case differ == 0 && unsure > 0:
+		return fmt.Sprintf("INCONCLUSIVE: %d of %d judged figures are off their predictions, but this host could be the cause.",
+			unsure, agree+unsure)
 	case differ > 0:
 		return fmt.Sprintf("%d of %d judged figures DIFFER from their predictions.", differ, agree+differ)
 	case agree == 1:

@@ -47,22 +47,26 @@ func newLiveCommand() *cobra.Command {
   live --replay FILE --tx PORT        a capture, with its own cells and timing
   live SCENARIO --rx PORT --tx PORT   a bump in the wire: cells that come in take the scenario's path
   live --rx PORT                      a sink that measures
+  live SCENARIO --dut --tx P --rx P   measure the device between two ports, beside the predictions for the path
 
 A PORT is udp:[HOST:]PORT, with one 53-byte cell a datagram; or packet:INTERFACE or afxdp:INTERFACE, which carry
-RFC 4717 frames and need root. Options follow after commas: from=[HOST:]PORT and gso=yes for udp; and for the
-others cells=1..28, label=N, vlan=N, control-word=yes|no, dst=MAC and src=MAC.
+RFC 4717 frames and need root. Options follow after commas: from=[HOST:]PORT, gso=yes, layout=uni and hec=no for udp;
+and for the others cells=1..28, slots=yes, label=N, transport=N, vlan=N, control-word=yes|no|unnumbered, dst=MAC,
+src=MAC, qdisc=yes and one-to-one=VPI/VCI.
 
 Ctrl-C drains the rings and prints the result so far.`,
 		Example: `  cellrig live pushout --duration 10s
   cellrig live --rx udp:9000 --until-idle 1s
   cellrig live --replay link.erf --tx udp:9000
-  sudo cellrig live policer.yaml --rx packet:eth1 --tx packet:eth2,cells=28`,
+  sudo cellrig live policer.yaml --rx packet:eth1 --tx packet:eth2,cells=28
+  sudo cellrig live pushout --duration 10s --dut --tx eth1,slots=yes --rx eth2`,
 		RunE: l.run,
 	}
 	o := &l.options
 	topic(cmd, "Ports", func(flags *pflag.FlagSet) {
 		flags.StringVar(&o.Rx, "rx", "", "receive cells on `PORT`")
 		flags.StringVar(&o.Tx, "tx", "", "send cells on `PORT`")
+		flags.BoolVar(&o.DUT, "dut", false, "measure the device between --tx and --rx, which the scenario's path describes")
 		flags.StringVar(&o.Replay, "replay", "", "send the capture in `FILE` as it is, without a scenario")
 		flags.StringVar(&l.firstVC, "first-vc", "1/32", "the `VPI/VCI` of the first connection that sends test cells")
 	})
@@ -72,6 +76,7 @@ Ctrl-C drains the rings and prints the result so far.`,
 		flags.StringVar(&l.untilIdle, "until-idle", "", "end when cells have come in, and then none has for this `TIME`")
 		flags.StringVar(&l.latency, "latency", live.DefaultLatency.String(), "the `TIME` by which --tx runs behind --rx")
 		flags.StringVar(&l.packWait, "pack-wait", "100us", "the longest `TIME` that a cell waits for others to fill its frame")
+		flags.BoolVar(&o.Realtime, "realtime", false, "give the sender real-time priority and a processor, where permitted")
 		flags.BoolVar(&o.Unpaced, "unpaced", false, "run as fast as this machine can")
 	})
 	l.scenario.add(cmd)
@@ -91,7 +96,7 @@ func (l *liveCommand) checkFlags(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	o, given := &l.options, cmd.Flags().Changed
-	hasPath := o.Replay == "" && (o.Rx == "" || len(args) > 0)
+	hasPath := o.DUT || o.Replay == "" && (o.Rx == "" || len(args) > 0)
 	for _, rule := range []struct {
 		flags []string
 		met   bool
@@ -101,6 +106,8 @@ func (l *liveCommand) checkFlags(cmd *cobra.Command, args []string) error {
 		{l.scenario.reading.names, hasPath || o.Replay != "", "a capture"},
 		{[]string{"until-idle", "latency"}, o.Rx != "", "--rx"},
 		{[]string{"pack-wait", "first-vc"}, o.Tx != "", "--tx"},
+		{[]string{"until-idle", "latency", "pack-wait"}, !o.DUT, "a run without --dut"},
+		{[]string{"realtime"}, !o.Unpaced && (o.Tx != "" || o.Rx == ""), "a run that sends at a pace"},
 		{[]string{"unpaced"}, o.Rx == "", "a run without --rx, which sets its own pace"},
 	} {
 		if at := slices.IndexFunc(rule.flags, given); at >= 0 && !rule.met {
@@ -141,6 +148,7 @@ func (l *liveCommand) run(cmd *cobra.Command, args []string) error {
 
 	l.options.Monitor = new(live.Monitor)
 	l.options.Notice = func(text string) { fmt.Fprintln(cmd.ErrOrStderr(), text) }
+	l.options.Warn = func(text string) { warn(cmd, text) }
 	stopProgress := l.showProgress(cmd)
 	result, err := rig.Live(ctx, l.options)
 	if stopProgress(); result == nil {

@@ -12,7 +12,7 @@ import (
 
 // arrivals offers the cells of the port to the path, each in the slot of its timestamp.
 type arrivals struct {
-	*intake
+	*receiver
 	inlet       *source.Inlet
 	clock       slotClock
 	duration    datapath.Tick
@@ -72,7 +72,7 @@ func (a *arrivals) offer(c *port.Timed, now datapath.Tick) {
 }
 
 func (a *arrivals) received() *Received {
-	r := a.intake.received()
+	r := a.receiver.received()
 	r.Late, r.NoRoom, r.AfterEnd = a.late, a.noRoom, a.afterEnd
 	return r
 }

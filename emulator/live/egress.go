@@ -20,12 +20,13 @@ const (
 // egress turns the cells that leave the path into cells for the line. It runs on the path's goroutine.
 type egress struct {
 	*session
-	line      *line // nil if cells end at the path
+	pacer     *pacer // nil if cells end at the path
 	clock     slotClock
 	base, end datapath.Tick // in slots of the line
 	counts    []sourceCounts
 	showAt    datapath.Tick
 	timed     []port.Timed
+	slots     *slotFiller // nil unless the port has slots=yes
 
 	isReal    []bool       // by source: its cells come from a capture or the port
 	senders   []testSender // by connection
@@ -52,12 +53,15 @@ type original struct {
 
 func (s *session) newEgress(plan *loop.Plan, clock slotClock) (*egress, error) {
 	e := &egress{session: s, clock: clock, stream: uint32(s.started / 1000)}
+	e.isReal = realSources(plan.Scenario)
 	for _, src := range plan.Scenario.Sources {
 		e.counts = append(e.counts, sourceCounts{name: src.Name})
-		e.isReal = append(e.isReal, src.Traffic.MeanLoad() == 0)
 	}
 	if s.Out == nil {
 		return e, nil
+	}
+	if s.Out.Address().Slots {
+		e.slots = new(slotFiller)
 	}
 	if plan.Scenario.HasTrace() || plan.Scenario.HasPort() {
 		e.originals, e.testVCs = make([]original, roomForOriginals(plan.Scenario)), map[cell.VC]bool{}
@@ -76,25 +80,41 @@ func roomForOriginals(s *scenario.Scenario) int {
 	return 1 << bits.Len(uint(room-1))
 }
 
-func (e *egress) numberSenders(plan *loop.Plan) (err error) {
-	if e.FirstVC.VCI < firstUserVCI {
-		return fmt.Errorf("the first VC is %s, but VCIs below %d are reserved", e.FirstVC, firstUserVCI)
+// realSources reports, by source, whether its cells come from a capture or a port.
+func realSources(s *scenario.Scenario) (isReal []bool) {
+	for _, src := range s.Sources {
+		isReal = append(isReal, src.Traffic.MeanLoad() == 0)
 	}
-	e.senders = make([]testSender, plan.Sources.Connections())
-	number := int(e.FirstVC.VCI - firstUserVCI)
-	for i, isReal := range e.isReal {
+	return isReal
+}
+
+// testHeaders gives channels, from first on, to the connections that send test cells. The others get zero.
+func testHeaders(plan *loop.Plan, first cell.VC) (headers []cell.Header, err error) {
+	if first.VCI < firstUserVCI {
+		return nil, fmt.Errorf("the first VC is %s, but VCIs below %d are reserved", first, firstUserVCI)
+	}
+	headers = make([]cell.Header, plan.Sources.Connections())
+	number := int(first.VCI - firstUserVCI)
+	for i, isReal := range realSources(plan.Scenario) {
 		group := plan.Sources.Group(i)
 		for c := group.First; c < group.First+group.Connections && !isReal; c, number = c+1, number+1 {
-			vc := cell.VC{VPI: e.FirstVC.VPI + uint16(number/userVCIs), VCI: uint16(firstUserVCI + number%userVCIs)}
-			if e.senders[c].header, err = cell.NewHeader(cell.NNI, vc, 0, 0); err != nil {
-				return fmt.Errorf("the connections do not fit after %s: %w; choose a lower first VC", e.FirstVC, err)
-			}
-			if e.testVCs != nil {
-				e.testVCs[vc] = true
+			vc := cell.VC{VPI: first.VPI + uint16(number/userVCIs), VCI: uint16(firstUserVCI + number%userVCIs)}
+			if headers[c], err = cell.NewHeader(cell.NNI, vc, 0, 0); err != nil {
+				return nil, fmt.Errorf("the connections do not fit after %s: %w; choose a lower first VC", first, err)
 			}
 		}
 	}
-	return nil
+	return headers, nil
+}
+
+func (e *egress) numberSenders(plan *loop.Plan) error {
+	headers, err := testHeaders(plan, e.FirstVC)
+	for _, header := range headers {
+		if e.senders = append(e.senders, testSender{header: header}); e.testVCs != nil && header != 0 {
+			e.testVCs[header.VC(cell.NNI)] = true
+		}
+	}
+	return err
 }
 
 // admit sees each block before the path does.
@@ -126,17 +146,26 @@ func (e *egress) deliver(cells []source.Cell, until datapath.Tick) error {
 		} else if e.Out != nil {
 			continue
 		}
-		if e.line == nil {
+		if e.pacer == nil {
 			continue
 		}
-		e.timed = append(e.timed, port.Timed{At: e.timeOf(e.base + c.At)})
-		if e.Out != nil && !e.dress(&e.timed[len(e.timed)-1], c) {
-			e.timed = e.timed[:len(e.timed)-1]
+		slot := e.base + c.At
+		if e.Out != nil && !e.hasPayload(c) {
 			e.expired++
+			continue
+		}
+		if e.slots != nil {
+			slot = e.slotFor(slot)
+		}
+		if e.timed = append(e.timed, port.Timed{At: e.timeOf(slot)}); e.Out != nil {
+			e.fill(&e.timed[len(e.timed)-1], c)
 		}
 	}
-	if e.line != nil {
-		e.line.cells.put(e.timed)
+	if e.slots != nil {
+		e.fillUntil(e.end)
+	}
+	if e.pacer != nil {
+		e.pacer.cells.put(e.timed)
 	}
 	if now := port.Now(); now >= e.showAt {
 		e.showAt = now + showInterval
@@ -145,10 +174,21 @@ func (e *egress) deliver(cells []source.Cell, until datapath.Tick) error {
 	return nil
 }
 
-func (e *egress) timeOf(slot datapath.Tick) datapath.Tick { return e.line.origin + e.clock.start(slot) }
+func (e *egress) timeOf(slot datapath.Tick) datapath.Tick {
+	return e.pacer.origin + e.clock.start(slot)
+}
 
-// dress gives a cell its header and payload, and reports whether it could.
-func (e *egress) dress(out *port.Timed, c *source.Cell) bool {
+// hasPayload reports false for a real cell whose original has been overwritten.
+func (e *egress) hasPayload(c *source.Cell) bool {
+	if !e.isReal[c.Label.Source()] {
+		return true
+	}
+	o := e.original(c.Label.Ref())
+	return int(o.ref) == c.Label.Ref() && o.born == c.Born
+}
+
+// fill gives a cell its header and payload.
+func (e *egress) fill(out *port.Timed, c *source.Cell) {
 	clp := c.Label.CLP()
 	if e.isReal[c.Label.Source()] {
 		o := e.original(c.Label.Ref())
@@ -157,7 +197,7 @@ func (e *egress) dress(out *port.Timed, c *source.Cell) bool {
 		if vc := out.Header.VC(cell.NNI); e.sharedVC == nil && e.testVCs[vc] {
 			e.sharedVC = new(vc)
 		}
-		return int(o.ref) == c.Label.Ref() && o.born == c.Born
+		return
 	}
 	sender := &e.senders[c.Label.Connection()]
 	if out.Header = sender.header | cell.Header(clp); c.Label.EndsFrame() {
@@ -165,7 +205,6 @@ func (e *egress) dress(out *port.Timed, c *source.Cell) bool {
 	}
 	out.SetStamp(cell.Stamp{Sequence: sender.next, Sent: out.At, Stream: e.stream, CLP: clp})
 	sender.next++
-	return true
 }
 
 const endOfFrame cell.Header = 1 << 1 // PTI 1
@@ -178,6 +217,9 @@ func (e *egress) warnings() (all []string) {
 	if e.expired > 0 {
 		all = append(all, fmt.Sprintf("%d cells were not sent: each stayed in the path while %d more came, and only that "+
 			"many payloads are kept", e.expired, len(e.originals)))
+	}
+	if e.slots != nil && e.slots.spilled > 0 {
+		all = append(all, fmt.Sprintf(spilledCells, e.slots.spilled))
 	}
 	if e.sharedVC != nil {
 		all = append(all, fmt.Sprintf("real cells and test cells both left on %s: choose another --first-vc", e.sharedVC))

@@ -11,8 +11,8 @@ import (
 const (
 	blocksInFlight = 32
 	longestBlock   = datapath.Tick(5 * time.Millisecond)
-	// shortStretch is a number of slots that is drawn sooner than a goroutine could be woken to draw it.
-	shortStretch = 2048
+	// Spans up to inlineSlots are generated inline; a goroutine hand-off costs more.
+	inlineSlots = 2048
 )
 
 // block is the cells of some slots, on their way from the sources to the path.
@@ -24,8 +24,8 @@ type block struct {
 	err       error
 }
 
-// drawer is the sources' side of a feed. One goroutine uses it at a time.
-type drawer struct {
+// generator is the sources' side of a feed. One goroutine uses it at a time.
+type generator struct {
 	*session
 	mix      *source.Mix
 	arrivals *arrivals // nil without a port to receive on
@@ -37,7 +37,7 @@ type drawer struct {
 	kept      int
 }
 
-func (d *drawer) keep(c *cell.Cell) (ref int) {
+func (d *generator) keep(c *cell.Cell) (ref int) {
 	if d.Out != nil {
 		d.originals = append(d.originals, *c)
 	}
@@ -45,7 +45,7 @@ func (d *drawer) keep(c *cell.Cell) (ref int) {
 	return ref
 }
 
-func (d *drawer) draw(b *block, limit datapath.Tick, measured bool) {
+func (d *generator) draw(b *block, limit datapath.Tick, measured bool) {
 	limit = min(limit, d.now+1+d.clock.slotAt(longestBlock))
 	switch {
 	case d.arrivals == nil:
@@ -65,7 +65,7 @@ func (d *drawer) draw(b *block, limit datapath.Tick, measured bool) {
 // feed gives the rig its cells. The rig asks for a stretch of slots block by block, always with the same limit, so at
 // its first call a goroutine sets out to draw the whole stretch.
 type feed struct {
-	drawer      *drawer
+	generator   *generator
 	egress      *egress
 	stopRig     func()
 	full, spare *pipe[*block]
@@ -74,8 +74,8 @@ type feed struct {
 	current     [1]*block
 }
 
-func newFeed(d *drawer, e *egress) *feed {
-	f := &feed{drawer: d, egress: e, full: newPipe[*block](blocksInFlight), spare: newPipe[*block](blocksInFlight)}
+func newFeed(d *generator, e *egress) *feed {
+	f := &feed{generator: d, egress: e, full: newPipe[*block](blocksInFlight), spare: newPipe[*block](blocksInFlight)}
 	for range blocksInFlight - 1 {
 		f.spare.put([]*block{{}})
 	}
@@ -84,21 +84,21 @@ func newFeed(d *drawer, e *egress) *feed {
 }
 
 func (f *feed) Start(seed uint64) error {
-	d := f.drawer
+	d := f.generator
 	d.base, d.now = d.base+d.now, 0
 	f.egress.base = d.base
 	return d.mix.Start(seed)
 }
 
 func (f *feed) Next(limit datapath.Tick, measured bool) ([]source.Cell, datapath.Tick, error) {
-	if !f.drawing && limit-f.drawer.now > shortStretch {
+	if !f.drawing && limit-f.generator.now > inlineSlots {
 		f.drawing, f.limit = true, limit
 		go f.drawStretch(limit, measured)
 	}
 	if f.drawing {
 		f.takeBlock()
 	} else {
-		f.drawer.draw(f.current[0], limit, measured)
+		f.generator.draw(f.current[0], limit, measured)
 	}
 	b := f.current[0]
 	if b.stopped {
@@ -114,7 +114,7 @@ func (f *feed) drawStretch(limit datapath.Tick, measured bool) {
 	var b [1]*block
 	for ended := false; !ended; f.full.put(b[:]) {
 		f.spare.take(b[:])
-		f.drawer.draw(b[0], limit, measured)
+		f.generator.draw(b[0], limit, measured)
 		ended = b[0].ends(limit)
 	}
 }
@@ -127,8 +127,8 @@ func (f *feed) takeBlock() {
 
 // Close also ends a stretch that a failed rig has left unfinished.
 func (f *feed) Close() error {
-	for f.drawer.stop(); f.drawing; {
+	for f.generator.stop(); f.drawing; {
 		f.takeBlock()
 	}
-	return f.drawer.mix.Close()
+	return f.generator.mix.Close()
 }

@@ -1,7 +1,7 @@
 // Package live runs cells in real time: through a scenario's path, out of a port, or in from one.
 //
 // [Run] emulates a scenario against a slot clock, and with ports is a traffic generator or a bump in the wire. [Replay]
-// sends a capture with its own timing. [Sink] measures what a port receives.
+// sends a capture with its own timing. [Sink] measures what a port receives, and [Measure] a device between two ports.
 //
 // The sources, the stages with their meters, and the line each have a goroutine, joined by lock-free rings. The line
 // keeps one processor busy while a cell is near. When it falls behind it catches up and skips nothing, so lateness
@@ -47,6 +47,8 @@ type Options struct {
 	FirstVC cell.VC
 	// UntilIdle, unless zero, ends the run when cells have come to In and then none has for this long.
 	UntilIdle time.Duration
+	// Realtime gives the sender real-time priority and one processor, where that is permitted.
+	Realtime bool
 	// Details is as in [emulator.Options].
 	Details bool
 	// Monitor, if set, follows the run.
@@ -60,6 +62,7 @@ type Result struct {
 	Lateness    *Lateness        `json:"lateness,omitempty"`
 	Sent        *port.SendCounts `json:"sent,omitempty"`
 	Received    *Received        `json:"received,omitempty"`
+	DUT         *DUT             `json:"dut,omitempty"`
 
 	// Scenario is the scenario as it was run, and Measured what its path measured.
 	Scenario *scenario.Scenario `json:"-"`
@@ -107,6 +110,7 @@ type session struct {
 
 	failOnce sync.Once
 	failure  error
+	refusal  string // why Realtime was not granted in full; set by the sender
 }
 
 func newSession(ctx context.Context, options Options) *session {
@@ -136,6 +140,15 @@ func (s *session) fail(err error) {
 
 func (s *session) stopping() bool { return s.ctx.Err() != nil }
 
+// takeRealtime is called by the goroutine that sends.
+func (s *session) takeRealtime() (release func()) {
+	if !s.Realtime {
+		return func() {}
+	}
+	release, s.refusal = port.Realtime()
+	return release
+}
+
 // holdBack sleeps while cells of this time would be made too early. It sleeps long and seldom.
 func (s *session) holdBack(at datapath.Tick) {
 	const slack = lookahead / 5
@@ -148,7 +161,7 @@ func (s *session) holdBack(at datapath.Tick) {
 func (s *session) finish(r *Result) (*Result, error) {
 	r.Wall = time.Duration(port.Now() - s.started)
 	if s.Out != nil {
-		r.Sent = new(s.Out.Counts())
+		r.Sent = new(s.Out.FinalCounts())
 	}
 	r.Warnings = append(r.Warnings, s.warnings(r)...)
 	return r, s.failure

@@ -107,7 +107,7 @@ func TestAFrameLeavesWhenFullOrWhenItsFirstCellHasWaited(t *testing.T) {
 		{[]datapath.Tick{5, 10, 106}, 10, true},
 		{[]datapath.Tick{5, 10}, 105, false},
 	} {
-		l := &line{session: &session{Options: Options{PackWait: 100}}, cells: newPipe[port.Timed](1), perFrame: 3}
+		l := &pacer{session: &session{Options: Options{PackWait: 100}}, cells: newPipe[port.Timed](1), perFrame: 3}
 		for _, at := range c.times {
 			l.pending = append(l.pending, port.Timed{At: at})
 		}
@@ -125,7 +125,7 @@ func TestAnOverwrittenPayloadIsNotSent(t *testing.T) {
 	}
 	e.admit(b)
 	var out port.Timed
-	if e.dress(&out, &b.cells[0]) || !e.dress(&out, &b.cells[1]) || out.Header != 32 {
+	if e.fill(&out, &b.cells[1]); e.hasPayload(&b.cells[0]) || !e.hasPayload(&b.cells[1]) || out.Header != 32 {
 		t.Errorf("the store holds %v", e.originals)
 	}
 }

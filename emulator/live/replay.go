@@ -16,6 +16,9 @@ func Replay(ctx context.Context, capture *trace.Reader, options Options) (*Resul
 	if options.Out == nil || options.In != nil {
 		return nil, errors.New("a replay needs a port to send on, and receives nothing")
 	}
+	if options.Out.Address().Slots {
+		return nil, errors.New("a replay keeps the capture's times, and has no slots: leave out slots=yes, or use --trace")
+	}
 	p := &player{session: newSession(ctx, options)}
 	defer p.stop()
 	result := new(Result)
@@ -27,11 +30,11 @@ func Replay(ctx context.Context, capture *trace.Reader, options Options) (*Resul
 			break
 		}
 	}
-	if p.line == nil && p.failure != nil {
+	if p.pacer == nil && p.failure != nil {
 		return nil, p.failure
 	}
-	if p.line != nil {
-		p.line.finish(p.line.origin+p.elapsed, result)
+	if p.pacer != nil {
+		p.pacer.finish(p.pacer.origin+p.elapsed, result)
 	}
 	if result.Warnings = capture.Warnings(); p.severalInterfaces {
 		result.Warnings = append(result.Warnings,
@@ -42,7 +45,7 @@ func Replay(ctx context.Context, capture *trace.Reader, options Options) (*Resul
 
 type player struct {
 	*session
-	line              *line // started by the first record, however long that takes to read
+	pacer             *pacer // started by the first record, however long that takes to read
 	first             trace.Record
 	elapsed           datapath.Tick
 	severalInterfaces bool
@@ -52,24 +55,24 @@ type player struct {
 // play hands records to the line, and reports whether the run goes on.
 func (p *player) play(records []trace.Record) bool {
 	for len(records) > 0 && !p.stopping() {
-		if p.line == nil {
+		if p.pacer == nil {
 			origin := port.Now()
 			if !p.Unpaced {
 				origin += headStart
 			}
-			p.first, p.line = records[0], p.startLine(origin)
+			p.first, p.pacer = records[0], p.startPacer(origin)
 		}
 		from := p.offsetOf(&records[0])
-		if p.holdBack(p.line.origin + from); p.stopping() {
+		if p.holdBack(p.pacer.origin + from); p.stopping() {
 			break
 		}
 		p.timed = p.timed[:0]
 		for ; len(records) > 0 && p.offsetOf(&records[0]) <= from+longestBlock; records = records[1:] {
 			p.elapsed = p.offsetOf(&records[0])
 			p.severalInterfaces = p.severalInterfaces || records[0].Interface != p.first.Interface
-			p.timed = append(p.timed, port.Timed{At: p.line.origin + p.elapsed, Cell: records[0].Cell})
+			p.timed = append(p.timed, port.Timed{At: p.pacer.origin + p.elapsed, Cell: records[0].Cell})
 		}
-		p.line.cells.put(p.timed)
+		p.pacer.cells.put(p.timed)
 	}
 	return !p.stopping()
 }

@@ -65,7 +65,7 @@ func (s *session) emulate(plan *loop.Plan, clock slotClock, r *Result) error {
 	if err != nil {
 		return err
 	}
-	sources := s.newDrawer(plan, clock)
+	sources := s.newGenerator(plan, clock)
 	feed := newFeed(sources, out)
 	rig, err := plan.NewRig(s.Engine, feed)
 	if err != nil {
@@ -80,13 +80,13 @@ func (s *session) emulate(plan *loop.Plan, clock slotClock, r *Result) error {
 		sources.origin += headStart
 	}
 	if s.In == nil || s.Out != nil {
-		out.line = s.startLine(sources.origin)
+		out.pacer = s.startPacer(sources.origin)
 	}
 	measured, err := runBatches(plan, rig)
 	interrupted := s.stopping()
 	out.show()
-	if err = errors.Join(err, rig.Close()); out.line != nil {
-		out.line.finish(out.timeOf(out.end), r)
+	if err = errors.Join(err, rig.Close()); out.pacer != nil {
+		out.pacer.finish(out.timeOf(out.end), r)
 	}
 	if err != nil {
 		return err
@@ -101,12 +101,12 @@ func (s *session) emulate(plan *loop.Plan, clock slotClock, r *Result) error {
 	return nil
 }
 
-func (s *session) newDrawer(plan *loop.Plan, clock slotClock) *drawer {
-	d := &drawer{session: s, mix: plan.Sources.NewMix(), clock: clock}
+func (s *session) newGenerator(plan *loop.Plan, clock slotClock) *generator {
+	d := &generator{session: s, mix: plan.Sources.NewMix(), clock: clock}
 	d.mix.KeepCaptured(d.keep)
 	if s.In != nil {
 		d.arrivals = &arrivals{
-			intake: s.newIntake(), inlet: d.mix.Inlet(), clock: clock, duration: plan.Duration, keep: d.keep,
+			receiver: s.newReceiver(), inlet: d.mix.Inlet(), clock: clock, duration: plan.Duration, keep: d.keep,
 			connections: map[cell.VC]int{},
 		}
 	}

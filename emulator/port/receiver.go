@@ -15,6 +15,7 @@ import (
 type Receiver struct {
 	address Address
 	socket  frameReader
+	rules   wire.Rules
 	card    nic.Interface
 	counts  ReceiveCounts
 	frames  []Frame
@@ -33,8 +34,10 @@ type ReceiveCounts struct {
 	// LostFrames came while the socket was full. What they held is unknown, except that a datagram holds one cell.
 	// Only Linux tells.
 	LostFrames uint64 `json:"host_lost_frames"`
-	Foreign    uint64 `json:"foreign_frames"`   // other protocols and other labels
-	Malformed  uint64 `json:"malformed_frames"` // not a whole number of cells
+	// CardLostFrames were missed or damaged in the network card, by its own count. See [Receiver.FinalCounts].
+	CardLostFrames uint64 `json:"card_lost_frames"`
+	Foreign        uint64 `json:"foreign_frames"`   // other protocols and other labels
+	Malformed      uint64 `json:"malformed_frames"` // not a whole number of cells
 	// BadHEC counts cells over UDP with a wrong HEC. Those with one wrong bit are corrected, and the rest are left out.
 	BadHEC    uint64 `json:"bad_hec_cells"`
 	Corrected uint64 `json:"corrected_hec_cells"`
@@ -57,7 +60,10 @@ func OpenReceiver(a Address) (_ *Receiver, err error) {
 }
 
 func newReceiver(a Address) *Receiver {
-	r := &Receiver{address: a}
+	r := &Receiver{address: a, rules: wire.Rules{Label: a.Pseudowire.Label, VC: a.OneToOne}}
+	if a.OneToOne != (cell.VC{}) {
+		r.rules.Mode = wire.OneToOne
+	}
 	if a.Kind != UDP {
 		r.card = nic.Inspect(a.Where)
 		r.card.Promiscuous = true
@@ -67,6 +73,9 @@ func newReceiver(a Address) *Receiver {
 
 // Address returns where the port is, with the UDP port that was chosen if 0 was asked for.
 func (r *Receiver) Address() Address { return r.address }
+
+// Moderation returns how long the card may hold back a frame before the kernel stamps it.
+func (r *Receiver) Moderation() time.Duration { return r.card.LongestHold() }
 
 // Receive appends a batch of the cells that have come, and waits up to wait if there is none. It may append nothing
 // before that time is up. On Linux a cell's time is the kernel's, so it does not depend on when Receive is called.
@@ -126,10 +135,9 @@ func (r *Receiver) appendDatagram(dst []Timed, f *frame) []Timed {
 }
 
 func (r *Receiver) appendFrame(dst []Timed, f *frame) []Timed {
-	parsed, err := wire.Parse(f.bytes)
-	label := r.address.Pseudowire.Label
+	parsed, err := r.rules.Parse(f.bytes)
 	switch {
-	case errors.Is(err, wire.ErrNotPseudowire), label != 0 && parsed.Label != label:
+	case errors.Is(err, wire.ErrNotPseudowire), errors.Is(err, wire.ErrControlChannel):
 		r.counts.Foreign++
 	case err != nil, f.truncated:
 		r.counts.Malformed++
@@ -151,11 +159,15 @@ func (r *Receiver) Counts() ReceiveCounts {
 	return r.counts
 }
 
-// FinalCounts is Counts with every loss of carrier, however short. It can wait for a lock in the kernel, so it is for
+// FinalCounts is Counts with the card's losses and every loss of carrier, however short. It can wait for a lock in the kernel, so it is for
 // the end of a run.
 func (r *Receiver) FinalCounts() ReceiveCounts {
 	if r.socket != nil {
 		r.socket.carrierLosses(true)
+		if r.address.Kind != UDP {
+			lost := nic.LostFrames(r.card.Name)
+			r.counts.CardLostFrames = lost - min(lost, r.card.LostFrames)
+		}
 	}
 	return r.Counts()
 }

@@ -18,6 +18,7 @@ func Inspect(name string) Interface {
 	if err != nil {
 		return i
 	}
+	i.LostFrames = lostFrames(link)
 	tool, err := ethtool.NewEthtool()
 	if err != nil {
 		return i
@@ -46,6 +47,23 @@ func Inspect(name string) Interface {
 		i.XDPTransmit = Supported
 	}
 	return i
+}
+
+// LostFrames returns how many arriving frames the card has missed or found damaged, or zero if it does not say.
+func LostFrames(name string) uint64 {
+	link, err := netlink.LinkByName(name)
+	if err != nil {
+		return 0
+	}
+	return lostFrames(link)
+}
+
+// lostFrames leaves out rx_dropped, which also counts the frames that only a packet socket wanted.
+func lostFrames(link netlink.Link) uint64 {
+	if s := link.Attrs().Statistics; s != nil {
+		return s.RxMissedErrors + s.RxErrors
+	}
+	return 0
 }
 
 func hasDriverXDP(link netlink.Link) bool {

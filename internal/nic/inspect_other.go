@@ -4,3 +4,6 @@ package nic
 
 // Inspect knows nothing outside Linux.
 func Inspect(name string) Interface { return Interface{Name: name} }
+
+// LostFrames knows of none.
+func LostFrames(string) uint64 { return 0 }

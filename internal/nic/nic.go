@@ -28,6 +28,8 @@ type Interface struct {
 	TakesXDP bool
 	// Qdisc is the kind of the queueing discipline that someone has set, or "" for the default.
 	Qdisc string
+	// LostFrames is what [LostFrames] gave when the interface was inspected.
+	LostFrames uint64
 }
 
 // Support is an answer that a kernel may withhold.
@@ -42,6 +44,15 @@ const (
 
 // IsVeth reports whether the interface is one end of a virtual cable.
 func (i Interface) IsVeth() bool { return i.Driver == "veth" }
+
+// LongestHold returns the longest that the card may hold back an interrupt.
+func (i Interface) LongestHold() time.Duration {
+	const adaptiveLimit = 256 * time.Microsecond // the slowest profile of the kernel's lib/dim/net_dim.c
+	if i.Adaptive {
+		return max(i.Moderation, adaptiveLimit)
+	}
+	return i.Moderation
+}
 
 // CheckXDPTransmit warns if frames that an XDP program in driver mode sends out of the interface would be lost.
 func (i Interface) CheckXDPTransmit() []string {

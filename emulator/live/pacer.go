@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	lineCells   = 1 << 17 // holds the lookahead at stm-4
-	framesAtOne = 64      // the most that share one reading of the clock
+	pacerCells  = 1 << 17 // holds the lookahead at stm-4
+	batchFrames = 64      // the most that share one reading of the clock
 )
 
-// line lets cells out when their time has come, to the port if there is one.
-type line struct {
+// pacer lets cells out when their time has come, to the port if there is one.
+type pacer struct {
 	*session
 	cells    *pipe[port.Timed] // in order of time
 	origin   datapath.Tick
@@ -32,14 +32,19 @@ type line struct {
 	finished datapath.Tick
 }
 
-func (s *session) startLine(origin datapath.Tick) *line {
-	l := &line{session: s, cells: newPipe[port.Timed](lineCells), origin: origin, perFrame: 1, done: make(chan struct{})}
+func (s *session) startPacer(origin datapath.Tick) *pacer {
+	l := &pacer{session: s, cells: newPipe[port.Timed](pacerCells), origin: origin, perFrame: 1, done: make(chan struct{})}
 	if s.Out != nil {
 		l.perFrame = max(s.Out.Address().CellsPerFrame, 1)
 	}
 	go func() {
 		defer close(l.done)
-		if err := l.run(); err != nil {
+		defer s.takeRealtime()()
+		run := l.run
+		if s.Out != nil && s.Out.Address().Slots {
+			run = l.runSlots
+		}
+		if err := run(); err != nil {
 			l.fail(err)
 			l.cells.discard()
 		} else {
@@ -52,7 +57,7 @@ func (s *session) startLine(origin datapath.Tick) *line {
 }
 
 // finish waits for the last cell and for the time at which the line is to end, and adds the line's figures to a result.
-func (l *line) finish(end datapath.Tick, r *Result) {
+func (l *pacer) finish(end datapath.Tick, r *Result) {
 	l.end = end
 	l.cells.end()
 	<-l.done
@@ -62,7 +67,7 @@ func (l *line) finish(end datapath.Tick, r *Result) {
 	}
 }
 
-func (l *line) run() error {
+func (l *pacer) run() error {
 	for l.topUp(); len(l.pending) > 0; l.topUp() {
 		due, settled := l.frameDue()
 		now := never
@@ -82,14 +87,14 @@ func (l *line) run() error {
 }
 
 // waitUntil goes on when the run is stopping, because cells in the ring still leave on time.
-func (l *line) waitUntil(at datapath.Tick) {
+func (l *pacer) waitUntil(at datapath.Tick) {
 	if !l.Unpaced {
 		_ = wall.SpinUntil(context.Background(), at)
 	}
 }
 
 // topUp leaves nothing pending only at the end.
-func (l *line) topUp() {
+func (l *pacer) topUp() {
 	if len(l.pending) >= l.perFrame {
 		return
 	}
@@ -103,7 +108,7 @@ func (l *line) topUp() {
 }
 
 // frameDue returns when the next frame leaves, and whether no cell still to come could change that.
-func (l *line) frameDue() (due datapath.Tick, settled bool) {
+func (l *pacer) frameDue() (due datapath.Tick, settled bool) {
 	frame := l.pending[:min(len(l.pending), l.perFrame)]
 	closes := frame[0].At + datapath.Tick(l.PackWait)
 	for i := range frame {
@@ -119,8 +124,8 @@ func (l *line) frameDue() (due datapath.Tick, settled bool) {
 }
 
 // countDue returns how many cells to let out now: whole frames, if that many are due.
-func (l *line) countDue(now datapath.Tick) (n int) {
-	for most := min(len(l.pending), framesAtOne*l.perFrame); n < most && l.pending[n].At <= now; {
+func (l *pacer) countDue(now datapath.Tick) (n int) {
+	for most := min(len(l.pending), batchFrames*l.perFrame); n < most && l.pending[n].At <= now; {
 		n++
 	}
 	if n > l.perFrame {
@@ -129,7 +134,7 @@ func (l *line) countDue(now datapath.Tick) (n int) {
 	return n
 }
 
-func (l *line) release(n int) error {
+func (l *pacer) release(n int) error {
 	cells := l.pending[:n]
 	if l.Out != nil {
 		l.frames = l.frames[:0]
@@ -140,7 +145,12 @@ func (l *line) release(n int) error {
 			return err
 		}
 	}
-	now := port.Now()
+	l.noteReleased(n)
+	return nil
+}
+
+func (l *pacer) noteReleased(n int) {
+	cells, now := l.pending[:n], port.Now()
 	if !l.Unpaced {
 		for i := range cells {
 			l.lateness.add(now - cells[i].At)
@@ -151,10 +161,9 @@ func (l *line) release(n int) error {
 		l.showAt = now + showInterval
 		l.show()
 	}
-	return nil
 }
 
-func (l *line) show() {
+func (l *pacer) show() {
 	l.Monitor.update(func(s *status) {
 		s.released, s.lateness = l.released, l.lateness
 		if l.Out != nil {

@@ -18,10 +18,10 @@ func Sink(ctx context.Context, options Options) (*Result, error) {
 	}
 	s := newSession(ctx, options)
 	defer s.stop()
-	in := s.newIntake()
+	in := s.newReceiver()
 	for !in.ended {
 		// Cells are left to gather, since the sender's processor would pay for waking this one at every frame.
-		if cells, _ := in.read(20 * time.Millisecond); len(cells) > 0 && len(cells) < framesAtOne {
+		if cells, _ := in.read(20 * time.Millisecond); len(cells) > 0 && len(cells) < batchFrames {
 			wall.Nap(100 * time.Microsecond)
 		}
 	}
@@ -29,8 +29,8 @@ func Sink(ctx context.Context, options Options) (*Result, error) {
 	return s.finish(&Result{Interrupted: interrupted, Received: in.received()})
 }
 
-// intake reads the port and measures what comes.
-type intake struct {
+// receiver reads the port and measures what comes.
+type receiver struct {
 	*session
 	sink      sink
 	cells     []port.Timed
@@ -41,23 +41,19 @@ type intake struct {
 	ended bool
 }
 
-func (s *session) newIntake() *intake {
-	return &intake{session: s, sink: sink{channels: map[cell.VC]*channel{}}}
+func (s *session) newReceiver() *receiver {
+	return &receiver{session: s, sink: sink{channels: map[cell.VC]*channel{}}}
 }
 
 // read returns the next cells, valid until the next call, and a time up to which the port has now been read.
-func (in *intake) read(wait time.Duration) (cells []port.Timed, upTo datapath.Tick) {
+func (in *receiver) read(wait time.Duration) (cells []port.Timed, upTo datapath.Tick) {
 	upTo = port.Now()
 	if in.stopping() {
 		if wait = 0; in.stoppedAt == 0 {
 			in.stoppedAt = upTo
 		}
 	}
-	if upTo >= in.showAt {
-		in.showAt = upTo + showInterval
-		counts := in.In.Counts()
-		in.Monitor.update(func(s *status) { s.received = counts })
-	}
+	in.showCounts(upTo)
 	var err error
 	if in.cells, err = in.In.Receive(in.cells[:0], wait); err != nil {
 		in.fail(err)
@@ -72,8 +68,16 @@ func (in *intake) read(wait time.Duration) (cells []port.Timed, upTo datapath.Ti
 	return in.cells, upTo
 }
 
-func (in *intake) received() *Received {
+func (in *receiver) showCounts(now datapath.Tick) {
+	if now >= in.showAt {
+		in.showAt = now + showInterval
+		counts := in.In.Counts()
+		in.Monitor.update(func(s *status) { s.received = counts })
+	}
+}
+
+func (in *receiver) received() *Received {
 	return &Received{
-		ReceiveCounts: in.In.Counts(), Idle: in.sink.idle, Untracked: in.sink.untracked, Connections: in.sink.connections(),
+		ReceiveCounts: in.In.FinalCounts(), Idle: in.sink.idle, Untracked: in.sink.untracked, Connections: in.sink.connections(),
 	}
 }

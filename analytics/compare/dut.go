@@ -1,0 +1,334 @@
+package compare
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/cellrig/cellrig/analytics/model"
+	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/live"
+	"github.com/cellrig/cellrig/emulator/meter"
+	"github.com/cellrig/cellrig/emulator/scenario"
+)
+
+// Inconclusive is the verdict on a figure that is off its prediction by no more than the host could have caused.
+const Inconclusive Verdict = "inconclusive"
+
+// OfDUT sets what was measured through a device beside the predictions for the whole of the scenario's path. The result
+// must have a DUT.
+func OfDUT(r *live.Result) *Comparison {
+	inGo := *r.Measured
+	inGo.Wall, inGo.Warnings = r.Wall, slices.Concat(inGo.Warnings, r.Warnings)
+	c := newComparison(r.Scenario, &inGo)
+	c.pairStages(0, len(inGo.Stages))
+	path := pathPredictions{Comparison: c, byRow: map[[3]string]*prediction{}, curves: c.Curves}
+	for _, row := range c.pairs {
+		path.byRow[[3]string{row.stage, row.source, row.metric}] = row.predicted
+	}
+
+	c.Curves, inGo.Stages = nil, append(slices.Clip(inGo.Stages), r.DUT.Stage)
+	p := newPairing(c, len(inGo.Stages)-1)
+	path.predict(p)
+	c.Rows = judgeAll(p.pairs, c.Result)
+	host := hostEffect{Comparison: c, dut: r.DUT, alarm: newJudge(p.pairs, c.Result).alarm}
+	for i, row := range p.pairs {
+		switch verdict := &c.Rows[i].Verdict; {
+		case *verdict != Differs:
+		case r.Interrupted && (row.predicted.slack > 0 || r.Scenario.HasTrace()): // the prediction is for the whole run
+			*verdict = TooFewEvents
+		default:
+			if cause := host.explains(row); cause != "" {
+				*verdict, c.Rows[i].Note = Inconclusive, strings.TrimSpace(cause+" "+c.Rows[i].Note)
+			}
+		}
+	}
+	return c
+}
+
+// pathPredictions joins the predictions for single stages into those for what comes out of the path.
+type pathPredictions struct {
+	*Comparison
+	byRow  map[[3]string]*prediction // by stage, source and metric
+	curves []Curve
+}
+
+var byWire = prediction{model: "wire", kind: model.Exact}
+
+func isDelayMetric(metric string) bool { return strings.Contains(metric, "delay") || metric == "cdv" }
+
+func (path pathPredictions) predict(p *pairing) {
+	s := path.Scenario
+	stagesOf := map[string][]scenario.Stage{scenario.All: s.Path}
+	for _, stage := range s.Path {
+		for _, i := range stage.Sources {
+			stagesOf[s.Sources[i].Name] = append(stagesOf[s.Sources[i].Name], stage)
+		}
+	}
+	for _, row := range p.pairs { // those of all sources come last
+		stages := stagesOf[row.source]
+		isPartial := func(stage scenario.Stage) bool { return len(stage.Sources) < len(s.Sources) }
+		switch isShare := strings.HasPrefix(row.metric, "loss") || row.metric == "tagged_share"; {
+		case isDelayMetric(row.metric):
+			row.predicted = path.delay(stages, row)
+		case isShare && row.source == scenario.All && slices.ContainsFunc(stages, isPartial):
+			row.predicted = path.mixed(p, row.metric)
+		case isShare:
+			row.predicted = path.share(stages, row.source, row.metric)
+		}
+	}
+	for source, stages := range stagesOf {
+		name, _ := path.delayRows(stages, source)
+		for _, curve := range path.curves {
+			if curve.Stage == name && curve.Source == source {
+				path.Curves = append(path.Curves, Curve{Stage: live.DUTStage, Source: source, Model: curve.Model, Kind: curve.Kind, Delay: curve.Delay})
+			}
+		}
+	}
+	slices.SortFunc(path.Curves, func(a, b Curve) int { return strings.Compare(a.Source, b.Source) })
+}
+
+// at returns a stage's prediction for a source. A class that is all of the source's cells there has the source's.
+func (path pathPredictions) at(stage, source, metric string) *prediction {
+	m, found := path.byRow[[3]string{stage, source, metric}]
+	if plain, _, isClass := strings.Cut(metric, "_clp"); !found && isClass {
+		return path.byRow[[3]string{stage, source, plain}]
+	}
+	return m
+}
+
+// tagger returns the index of the first stage that may set CLP, or -1.
+func tagger(stages []scenario.Stage) int {
+	return slices.IndexFunc(stages, func(stage scenario.Stage) bool {
+		policer, ok := stage.Mechanism.(scenario.Police)
+		return ok && policer.Profile.Rule(0).OnExcess == police.Tag
+	})
+}
+
+// share predicts a loss or the tagged share. Each stage's loss is of the cells that reach it, so the product of their
+// survivals is exact if each is.
+func (path pathPredictions) share(stages []scenario.Stage, source, metric string) *prediction {
+	tagAt := tagger(stages)
+	switch {
+	case len(stages) == 1:
+		if m := path.at(stages[0].Name, source, metric); m != nil || metric != "tagged_share" || tagAt >= 0 {
+			return m
+		}
+		return &byWire
+	case len(stages) == 0, metric == "tagged_share" && tagAt < 0:
+		return &byWire
+	case metric != "loss" && metric != "tagged_share" && tagAt >= 0 && tagAt < len(stages)-1:
+		return nil // later stages class a cell by its new CLP
+	}
+	whole, survives := byWire.of(1), 1.0
+	for i, stage := range stages {
+		part := metric
+		switch {
+		case metric != "tagged_share":
+		case i < tagAt:
+			part = "loss"
+		case i > tagAt:
+			part = "loss" + classSuffix(1)
+		}
+		m := path.at(stage.Name, source, part)
+		if m == nil {
+			return nil
+		}
+		if whole = whole.with(*m); part == "tagged_share" {
+			survives *= m.value
+		} else {
+			survives *= 1 - m.value
+		}
+	}
+	if metric != "tagged_share" {
+		return new(whole.of(1 - survives))
+	}
+	if tagAt < len(stages)-1 || whole.kind == model.Bound {
+		whole = whole.roughly("Tagged cells are taken to be lost like all with CLP=1.")
+	}
+	return new(whole.of(survives))
+}
+
+// with joins the models of two parts of a figure, which is then as sure as the less sure of them.
+func (m prediction) with(part prediction) prediction {
+	switch {
+	case m.model == byWire.model:
+		m.model = part.model
+	case part.model != byWire.model && !slices.Contains(strings.Split(m.model, " + "), part.model):
+		m.model += " + " + part.model
+	}
+	if m.slack += part.slack; trust[part.kind] < trust[m.kind] {
+		m.kind, m.note = part.kind, part.note
+	}
+	return m
+}
+
+// mixed predicts a share of all cells from those of the sources, which take different stages.
+func (path pathPredictions) mixed(p *pairing, metric string) *prediction {
+	whole, events, cells := byWire, 0.0, 0.0
+	plain, class, isClass := strings.Cut(metric, "_clp")
+	for i, source := range path.Scenario.Sources {
+		load, clp1 := source.Traffic.MeanLoad()*float64(source.Count), source.CLP
+		if flow := p.stage.Flows[i]; load == 0 && flow.Offered > 0 { // a trace, known only by the cells that it offers
+			load, clp1 = float64(flow.Offered)/float64(path.Slots), float64(flow.OfferedCLP1)/float64(flow.Offered)
+		}
+		if isClass && class == "1" {
+			load *= clp1
+		} else if isClass {
+			load *= 1 - clp1
+		}
+		if load == 0 {
+			continue
+		}
+		row := p.named[[2]string{source.Name, metric}]
+		if row == nil {
+			row = p.named[[2]string{source.Name, plain}]
+		}
+		if row == nil || row.predicted == nil {
+			return nil
+		}
+		whole, events, cells = whole.with(*row.predicted), events+load*row.predicted.value, cells+load
+	}
+	if cells == 0 {
+		return nil
+	}
+	return new(whole.of(events / cells))
+}
+
+// delayRows returns the stage whose delays are those of the whole path, or "", and whether a policer thins its cells afterwards.
+func (path pathPredictions) delayRows(stages []scenario.Stage, source string) (name string, thinned bool) {
+	var delaying []scenario.Stage
+	for _, stage := range stages {
+		if _, thinned = stage.Mechanism.(scenario.Police); !thinned {
+			delaying = append(delaying, stage)
+		}
+	}
+	switch {
+	case len(delaying) > 1:
+		return scenario.EndToEnd, false
+	case len(delaying) == 0, source == scenario.All && len(delaying[0].Sources) < len(path.Scenario.Sources):
+		return "", false
+	}
+	return delaying[0].Name, thinned
+}
+
+func (path pathPredictions) delay(stages []scenario.Stage, row *pair) *prediction {
+	name, thinned := path.delayRows(stages, row.source)
+	if strings.Contains(row.metric, "_clp") && (name == scenario.EndToEnd || tagger(stages) >= 0) {
+		return nil
+	}
+	m := path.at(name, row.source, row.metric)
+	switch {
+	case m == nil:
+		return nil
+	case thinned:
+		return new(m.roughly("The policer after it is taken to drop cells whatever their delay."))
+	case row.metric == "cdv" && name != scenario.EndToEnd: // which is less the least delay of the whole path
+		at := slices.IndexFunc(path.Scenario.Path, func(stage scenario.Stage) bool { return stage.Name == name })
+		return new(m.of(m.value + float64(fixedDelayOf(path.Scenario, at)-fixedDelayOf(path.Scenario, len(path.Scenario.Path)))))
+	}
+	return m
+}
+
+// The causes that make a row inconclusive.
+const (
+	hostLost = "Cells lost on this host or its links could explain the difference: see the warnings."
+	hostLate = "This host's timing could explain the difference: add --realtime, choose a slower link, or use slots=yes."
+)
+
+// hostEffect tells how far the host may have moved a figure.
+type hostEffect struct {
+	*Comparison
+	dut     *live.DUT
+	alarm   float64
+	figures []map[[2]string]*pair // of the reference, and then of each replay; made when first needed
+}
+
+// explains returns the cause, if the host alone could have taken a figure from its prediction to its measurement.
+func (h *hostEffect) explains(row *pair) string {
+	// A replay estimates the host's effect from times that are themselves uncertain, so its result is doubled.
+	const margin = 2
+	low, high := row.measured.value, row.measured.value
+	if row.measured.interval != nil {
+		low, high = row.measured.interval(1 - h.alarm)
+	}
+	want := row.predicted
+	within := func(down, up float64) bool { // NaN bounds never miss
+		return !(low > want.value+want.slack+up) && (want.kind == model.Bound || !(high < want.value-want.slack-down))
+	}
+	lost := h.byLoss(row)
+	if within(lost, lost) {
+		return hostLost
+	}
+	down, up := h.byReplays(row)
+	if jitter := h.byJitter(row); within(margin*down+jitter+lost, margin*up+jitter+lost) {
+		return hostLate
+	}
+	return ""
+}
+
+func (h *hostEffect) flowOf(row *pair) *meter.Flow {
+	flow := h.dut.Stage.All
+	if at := slices.IndexFunc(h.dut.Stage.Flows, func(f *meter.Flow) bool { return f.Source == row.source }); at >= 0 {
+		flow = h.dut.Stage.Flows[at]
+	}
+	for clp, class := range flow.Classes {
+		if strings.HasSuffix(row.metric, classSuffix(clp)) {
+			return class
+		}
+	}
+	return flow
+}
+
+// byLoss takes every doubtful cell to be of the row's flow, and as far from the rest as any cell was.
+func (h *hostEffect) byLoss(row *pair) float64 {
+	doubtful, flow := float64(h.dut.Host.Doubtful), h.flowOf(row)
+	longest := float64(max(h.dut.Stage.All.Delay.Histogram().Max(), h.dut.Reference.Stage.All.Delay.Histogram().Max()))
+	switch share := doubtful / float64(max(flow.Delivered, 1)); {
+	case doubtful == 0:
+		return 0
+	case !isDelayMetric(row.metric):
+		return doubtful / float64(max(flow.Offered, 1))
+	case strings.HasPrefix(row.metric, "mean_delay"):
+		return share * longest
+	case strings.HasPrefix(row.metric, "delay_variance"):
+		return share * longest * longest
+	}
+	return longest
+}
+
+// byJitter bounds what errors in the timestamps add to a figure, however they are related to the delays.
+func (h *hostEffect) byJitter(row *pair) float64 {
+	switch jitter := h.dut.Host.Jitter; {
+	case !isDelayMetric(row.metric):
+		return 0
+	case strings.HasPrefix(row.metric, "mean_delay"):
+		return jitter
+	case strings.HasPrefix(row.metric, "delay_variance"): // standard deviations add at most
+		return jitter * (jitter + 2*math.Sqrt(row.predicted.value))
+	}
+	return h.dut.Host.MaxJitter
+}
+
+// byReplays returns how far down and up the host's timing moves the figure when the path runs in Go.
+func (h *hostEffect) byReplays(row *pair) (down, up float64) {
+	if h.figures == nil {
+		for _, stage := range append([]meter.Stage{h.dut.Reference.Stage}, h.dut.Host.Replays...) {
+			result, c := *h.Result, *h.Comparison
+			result.Stages = slices.Clone(result.Stages)
+			c.Result, result.Stages[len(result.Stages)-1] = &result, stage
+			h.figures = append(h.figures, newPairing(&c, len(result.Stages)-1).named)
+		}
+	}
+	value := func(figures map[[2]string]*pair) float64 {
+		if found := figures[[2]string{row.source, row.metric}]; found != nil && Number(found.measured.value).Known() {
+			return found.measured.value
+		}
+		return 0
+	}
+	for _, replay := range h.figures[1:] {
+		shift := value(replay) - value(h.figures[0])
+		down, up = max(down, -shift), max(up, shift)
+	}
+	return down, up
+}
