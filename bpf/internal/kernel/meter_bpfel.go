@@ -61,6 +61,10 @@ type MeterCounters struct {
 	Unstamped  uint64
 	StepsBack  uint64
 	EventsLost uint64
+	Removed    uint64
+	Stalled    uint64
+	Corrected  uint64
+	Management [32]uint64
 }
 
 type MeterFlow struct {

@@ -154,13 +154,38 @@ static __always_inline int police_any_frame(struct xdp_md *ctx, u32 offset, u32 
 	return send_on(ctx);
 }
 
+struct mode_check {
+	struct xdp_md *ctx;
+	u32 offset, size, mixed;
+};
+
+// Every cell of a one-to-one frame must be of the first one's kind.
+static long check_mode(u32 index, struct mode_check *c)
+{
+	u8 first = MODE_BIT;
+
+	bpf_xdp_load_bytes(c->ctx, c->offset + index * c->size, &first, sizeof(first));
+	if ((first & (MODE_BIT | VCI_PRESENT)) == (c->size == PATH_CELL_SIZE ? VCI_PRESENT : 0))
+		return 0;
+	c->mixed = 1;
+	return 1;
+}
+
+VERIFIED_ONCE int has_mixed_cells(struct xdp_md *ctx, u32 offset, u32 count, u32 size)
+{
+	struct mode_check check = {ctx, offset, size, 0};
+
+	bpf_loop(count, check_mode, &check, 0);
+	return check.mixed;
+}
+
 static __always_inline int police_one_to_one(struct xdp_md *ctx, const u8 *payload, u32 offset, u32 bytes)
 {
 	u8 first = payload[SHORT_CONTROL_WORD_SIZE];
 	u32 size = first & VCI_PRESENT ? PATH_CELL_SIZE : CHANNEL_CELL_SIZE;
 
 	bytes -= SHORT_CONTROL_WORD_SIZE;
-	if (*payload >> 4 || first & MODE_BIT || bytes % size)
+	if (*payload >> 4 || bytes % size || has_mixed_cells(ctx, offset + SHORT_CONTROL_WORD_SIZE, bytes / size, size))
 		return malformed();
 	COUNT(frames);
 	return police_any_frame(ctx, offset + SHORT_CONTROL_WORD_SIZE, bytes / size, size);
