@@ -31,6 +31,20 @@ type VerifyOptions struct {
 	Read          trace.Options
 	// Tx and Rx are the ports that send to the device and receive from it.
 	Tx, Rx string
+	// Realtime sends with real-time priority, where that is permitted.
+	Realtime bool
+	// Engines is a device in virtual time. It is given the contract, and its stated limits are honoured.
+	Engines Engines
+	// Design is a folder of vectors, whose stated limits are honoured for a device that is reached through files.
+	Design string
+
+	// Shaper says that the device delays cells to make them conform. Capacity is the cells that it claims to hold, if any.
+	Shaper   bool
+	Capacity int
+	// Accept names other published readings by which the device may pass: series, tag-above-pcr.
+	Accept []string
+	// VirtualPath makes the contract one over all the cells of VC's VPI.
+	VirtualPath bool
 
 	// VC is the connection to test; zero is 0/100. SecondVC has the same contract; zero is the next VCI.
 	VC, SecondVC  cell.VC
@@ -46,19 +60,20 @@ type VerifyOptions struct {
 // VerifyResult is the verdict on a device, with the evidence and what the device really enforces.
 type VerifyResult struct {
 	*verify.Result
+	Devices  Devices  `json:"devices,omitempty"`
 	Reported Reported `json:"-"`
 }
 
 // ErrInconclusive is in the error of [VerifyResult.Check] when a test could not decide.
 var ErrInconclusive = errors.New("inconclusive")
 
-// Verify tests someone else's policer as a black box, through two captures or two ports.
+// Verify tests someone else's policer or shaper as a black box, through two captures, two ports or an engine.
 func Verify(ctx context.Context, options VerifyOptions) (*VerifyResult, error) {
 	setup, err := options.setup()
 	if err != nil {
 		return nil, err
 	}
-	if err := options.checkWay(); err != nil {
+	if err := options.access().check(); err != nil {
 		return nil, err
 	}
 	reporter, err := options.Report.prepare(options.Before, options.After, options.JUnit)
@@ -72,18 +87,14 @@ func Verify(ctx context.Context, options VerifyOptions) (*VerifyResult, error) {
 		}
 		defer junit.Discard()
 	}
-	judge := options.judgeFiles
-	if options.Tx != "" {
-		judge = options.judgePorts
-	}
-	judged, err := judge(ctx, setup)
-	if err == nil {
-		err = compare.PredictResponses(setup, judged)
-	}
+	result, err := options.judge(ctx, &setup)
 	if err != nil {
 		return nil, err
 	}
-	result := &VerifyResult{Result: judged}
+	judged := result.Result
+	if judged.Throughput, err = compare.WithPredictedResponses(setup, judged.Throughput); err != nil {
+		return nil, err
+	}
 	if junit != nil {
 		if err = judged.WriteJUnit(junit); err == nil {
 			err = junit.Commit()
@@ -95,31 +106,23 @@ func Verify(ctx context.Context, options VerifyOptions) (*VerifyResult, error) {
 	return result, err
 }
 
-var errOneWay = errors.New("choose one way to reach the device: " +
-	"--write-stimulus FILE and later --before FILE --after FILE, or --tx PORT --rx PORT")
-
-func (o VerifyOptions) ways() (files, ports bool) {
-	return o.Before != "" || o.After != "", o.Tx != "" || o.Rx != ""
-}
-
-func (o VerifyOptions) checkWay() error {
-	switch files, ports := o.ways(); {
-	case files == ports:
-		return errOneWay
-	case files && (o.Before == "" || o.After == ""):
-		return errors.New("--before and --after go together: give the cells that went in and those that came out")
-	case ports && (o.Tx == "" || o.Rx == ""):
-		return errors.New("--tx and --rx go together: give the port that sends to the device and the one that receives")
-	case o.Before == "-" && o.After == "-":
-		return errors.New("--before and --after cannot both be standard input: name a file")
-	}
-	return nil
+func (o VerifyOptions) access() access {
+	return access{before: o.Before, after: o.After, read: o.Read, tx: o.Tx, rx: o.Rx, realtime: o.Realtime,
+		engines: o.Engines, progress: o.Progress}
 }
 
 func (o VerifyOptions) setup() (s verify.Setup, err error) {
 	s = verify.Setup{
 		Layout: cell.NNI, Link: cmp.Or(o.Link, datapath.STM1), LongRun: o.LongRun, MinGap: o.MinGap,
 		Connection: cmp.Or(o.VC, cell.VC{VCI: 100}), Second: o.SecondVC, OneConnection: o.OneConnection,
+		Shaper: o.Shaper, Capacity: o.Capacity, VirtualPath: o.VirtualPath,
+	}
+	for _, name := range o.Accept {
+		reading, err := verify.ParseReading(name)
+		if err != nil {
+			return s, ofFlag("accept", err)
+		}
+		s.Accept = append(s.Accept, reading)
 	}
 	if s.Contract, err = o.Contract.Parse(); err != nil {
 		return s, err

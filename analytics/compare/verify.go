@@ -1,33 +1,46 @@
 package compare
 
 import (
+	"cmp"
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/emulator/verify"
 )
 
-// PredictResponses sets the policer-response model beside each throughput of a device test. The model is given the
-// contract and the period that was offered, and nothing that the device did. It has one bucket, so it predicts
-// nothing where both would act.
+// PredictResponses writes [WithPredictedResponses] into a result.
+//
+// Deprecated: use [WithPredictedResponses], or rig.Verify.
 func PredictResponses(setup verify.Setup, result *verify.Result) error {
+	responses, err := WithPredictedResponses(setup, result.Throughput)
+	copy(result.Throughput, responses)
+	return err
+}
+
+// WithPredictedResponses returns a copy of a device's throughputs, with the policer-response model beside each. The model
+// is given the contract and the period that was offered, and nothing that the device did. It has one bucket, so it
+// predicts nothing where both would act.
+func WithPredictedResponses(setup verify.Setup, measured []verify.Response) ([]verify.Response, error) {
 	link := setup.Link
 	if link.IsZero() {
 		link = datapath.STM1
 	}
 	profile, err := setup.Contract.Profile(datapath.Nanoseconds(link))
 	if err != nil {
-		return err
+		return nil, err
 	}
+	profile = cmp.Or(setup.Design.Profile, profile)
 	peak := profile.Peak()
 	bucket, dual := profile.Sustained()
 	if dual = dual && bucket.Interval.Cmp(peak.Interval) > 0; !dual {
 		bucket = peak
 	}
-	for i := range result.Throughput {
-		point := &result.Throughput[i]
+	responses := slices.Clone(measured)
+	for i := range responses {
+		point := &responses[i]
 		period := big.NewRat(int64(math.Round(point.Period)), 1)
 		if period.Sign() == 0 || dual && period.Cmp(peak.Interval) < 0 {
 			continue
@@ -44,5 +57,5 @@ func PredictResponses(setup verify.Setup, result *verify.Result) error {
 			point.Predicted.Reaction = &reaction
 		}
 	}
-	return nil
+	return responses, nil
 }

@@ -35,10 +35,11 @@ func TestOurPolicerRespondsAsPredicted(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if err := compare.PredictResponses(setup, result); err != nil || len(result.Throughput) != 6 {
+		responses, err := compare.WithPredictedResponses(setup, result.Throughput)
+		if err != nil || len(responses) != 6 || result.Throughput[0].Predicted != nil {
 			t.Fatalf("%s: %v, %d rates", contract, err, len(result.Throughput))
 		}
-		for _, got := range result.Throughput {
+		for _, got := range responses {
 			want := got.Predicted
 			if want == nil || math.Abs(got.Throughput/want.Throughput-1) > 0.005 ||
 				(got.Reaction == nil) != (want.Reaction == nil) ||

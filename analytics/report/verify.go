@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 
@@ -17,10 +18,10 @@ var verifyTones = map[verify.Verdict]table.Tone{
 	verify.Pass: table.Good, verify.Fail: table.Bad, verify.Inconclusive: table.Unsure,
 }
 
-// OfVerification reports on the test of a device. Call [compare.PredictResponses] first, for the predicted curves.
+// OfVerification reports on the test of a device.
 func OfVerification(r *verify.Result) *Document {
 	d := &Document{page: webpage.Page{
-		Title: "Policer test", Subtitle: r.Contract + "; tolerance " + r.Tolerance, Warnings: r.Warnings,
+		Title: "Device test", Subtitle: r.Contract + "; tolerance " + r.Tolerance, Warnings: r.Warnings,
 		Tone: verifyTones[r.Verdict], Verdict: map[verify.Verdict]string{
 			verify.Pass:         "Pass: the device enforces the contract.",
 			verify.Fail:         "Fail: the device does not enforce the contract.",
@@ -37,12 +38,13 @@ func OfVerification(r *verify.Result) *Document {
 	}
 	d.add(webpage.Section{Title: "The path", Path: deviceDiagram(r)})
 	d.add(testsSection(r))
+	d.add(violationsSection(r.Violations))
 	d.add(webpage.Section{Title: "Bucket levels", Charts: []*chart.Chart{
 		decisionChart("Peak", r.Levels, func(d verify.Decision) *verify.Level { return &d.Peak }),
 		decisionChart("Sustained", r.Levels, func(d verify.Decision) *verify.Level { return d.Sustained }),
 	}})
 	d.add(webpage.Section{Title: "What the device enforces", Charts: responseCharts(r.Throughput),
-		Tables: estimateTables(r.Estimates)})
+		Tables: estimateTables(r.Estimates), Notes: estimateNotes(r)})
 	if r.Transfer.Delay != nil {
 		d.add(delaySection(r.Transfer.Delay))
 	}
@@ -80,7 +82,7 @@ func testsSection(r *verify.Result) webpage.Section {
 	}
 	if u := r.Uncertainty; u.Greatest > 0 {
 		s.Text = []string{fmt.Sprintf("Each cell's time is known to %s (median), and to %s at worst. A doubtful cell was "+
-			"so near a limit that more than one fate was allowed.", format.Time(u.Median), format.Time(u.Greatest))}
+			"so near a limit that more than one outcome was allowed.", format.Time(u.Median), format.Time(u.Greatest))}
 	}
 	return s
 }
@@ -94,7 +96,7 @@ func decisionChart(name string, decisions []verify.Decision, levelOf func(verify
 	for _, d := range decisions {
 		highest = max(highest, levelOf(d).High)
 	}
-	x, xLength := timeAxis("time", span)
+	x, xLength := timeAxis("time after cell "+strconv.Itoa(first.Index)+", at "+format.TimeTo(first.Elapsed, 7), span)
 	y, yLength := timeAxis("level on arrival", highest)
 	y.Zero = true
 	fates, wrong := fateSeries(), chart.Series{Name: "wrong decision", Style: chart.Halos, Colour: chart.Black}
@@ -136,24 +138,52 @@ func responseCharts(responses []verify.Response) []*chart.Chart {
 	return []*chart.Chart{throughput, reaction}
 }
 
-func estimateTables(e verify.Estimates) []table.Table {
-	t := table.Table{Head: []string{"parameter", "contract", "estimate", "range"}}
-	add := func(name string, v *verify.Estimate, unit float64) {
-		text := func(value float64) string { return strconv.FormatFloat(value/unit, 'f', 3, 64) }
-		if v != nil {
-			t.Rows = append(t.Rows,
-				table.Row{Cells: []string{name, text(v.Contract), text(v.Value), text(v.Low) + " to " + text(v.High)}})
-		}
+// violationsSection shows how far from the limit the wrong decisions lay: a coarse clock errs near it, and a wrong
+// contract ever further.
+func violationsSection(violations []verify.Violation) webpage.Section {
+	if len(violations) == 0 {
+		return webpage.Section{}
 	}
-	add("PCR, cells/s", e.PCR, 1)
-	add("CDVT, µs", e.CDVT, 1e3)
-	add("clump, cells", e.Clump, 1)
-	add("SCR, cells/s", e.SCR, 1)
-	add("MBS, cells", e.MBS, 1)
+	var last, furthest float64
+	for _, v := range violations {
+		last, furthest = max(last, float64(v.Elapsed)), max(furthest, math.Abs(v.Margin))
+	}
+	x, xLength := timeAxis("time from the start of the run", max(1, last))
+	y, yLength := timeAxis("level beyond the limit", max(1, furthest))
+	x.Zero, y.Zero = true, true
+	outcomes := fateSeries()
+	for _, v := range violations {
+		series := &outcomes[max(0, slices.Index([]string{"pass", "tag", "drop"}, v.Got))]
+		series.Points = append(series.Points, chart.Point{X: float64(v.Elapsed) / xLength, Y: v.Margin / yLength})
+	}
+	return webpage.Section{Title: "Wrong decisions", Charts: []*chart.Chart{{Name: "margins",
+		Title: "Distance from the limit", X: x, Y: y, Series: append(outcomes, levelLine("limit", 0, last/xLength, 0)),
+		Caption: fmt.Sprintf("The first wrong decisions of each test, %d in all. A cell above the line came too early, and "+
+			"one below it had time to spare. The furthest lay %s from the limit.", len(violations), format.Time(furthest))}}}
+}
+
+func estimateTables(e verify.Estimates) []table.Table {
+	t := table.New("parameter", "contract", "estimate", "range")
+	for _, p := range e.Parameters() {
+		t.AddRow(p.Name, p.Contract, p.Value, p.Range)
+	}
 	if t.Rows == nil {
 		return nil
 	}
-	return []table.Table{t}
+	return []table.Table{*t}
+}
+
+func estimateNotes(r *verify.Result) (notes []string) {
+	if r.Unexplained > 0 {
+		notes = append(notes, "The estimates leave "+format.Counted(r.Unexplained, "decision")+" unexplained.")
+	}
+	if r.Reading != "" {
+		notes = append(notes, "The device was judged by the reading "+string(r.Reading)+".")
+	}
+	if r.Queue != nil {
+		notes = append(notes, "Queue: "+r.Queue.String()+".")
+	}
+	return notes
 }
 
 func delaySection(d *verify.Delay) webpage.Section {

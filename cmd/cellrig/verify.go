@@ -17,8 +17,8 @@ import (
 func init() { commands = append(commands, newVerifyCommand) }
 
 type verifyCommand struct {
-	options                        rig.VerifyOptions
-	stimulus, minGap, vc, secondVC string
+	options                            rig.VerifyOptions
+	stimulus, minGap, vc, secondVC, vp string
 
 	contract contractFlags
 	reading  traceFlags
@@ -29,26 +29,31 @@ type verifyCommand struct {
 func newVerifyCommand() *cobra.Command {
 	v := new(verifyCommand)
 	cmd := &cobra.Command{
-		Use:   "verify --pcr RATE {--write-stimulus FILE | --before FILE --after FILE | --tx PORT --rx PORT}",
-		Short: "Test someone else's policer as a black box",
+		Use:   "verify --pcr RATE {--write-stimulus FILE | --before FILE --after FILE | --tx PORT --rx PORT | --engine ENGINE}",
+		Short: "Test someone else's policer or shaper as a black box",
 		Long: "Test whether a device enforces a traffic contract and, if it does not, find what it enforces.\n" +
-			"Reach it through files (write the stimulus, run it through the device, judge what came out) or ports.\n" +
+			"Reach it through files (write the stimulus, run it through the device, judge what came out), ports or an engine.\n" +
 			"The exit status is 0 for pass, 1 for fail, 2 for bad input and 3 for inconclusive.",
 		Example: "  cellrig verify --pcr 10000 --cdvt 250us --write-stimulus in.csv\n" +
 			"  cellrig verify --pcr 10000 --cdvt 250us --before in.csv --after out.csv\n" +
-			"  cellrig verify --pcr 10000 --cdvt 250us --tx udp:9000 --rx udp:9001",
+			"  cellrig verify --pcr 10000 --cdvt 250us --tx udp:9000 --rx udp:9001\n" +
+			"  cellrig verify --pcr 10000 --cdvt 250us --engine icarus:mine",
 		Args: needArguments(),
 		RunE: v.run,
 	}
 	o := &v.options
 	v.contract.add(cmd)
-	topic(cmd, "Reaching the device", func(flags *pflag.FlagSet) {
-		flags.StringVar(&v.stimulus, "write-stimulus", "", "write the test traffic to `FILE`: .csv, .erf, .pcap or .pcapng")
-		flags.StringVar(&o.Before, "before", "", "the `FILE` of cells that went into the device")
-		flags.StringVar(&o.After, "after", "", "the `FILE` of cells that came out")
-		flags.StringVar(&o.Tx, "tx", "", "send to the device on `PORT`: an interface, or udp:[HOST:]PORT")
-		flags.StringVar(&o.Rx, "rx", "", "receive from the device on `PORT`")
+	topic(cmd, topicContract, func(flags *pflag.FlagSet) {
+		flags.BoolVar(&o.Shaper, "shaper", false, "the device delays cells to make them conform")
+		flags.IntVar(&o.Capacity, "capacity", 0, "the `CELLS` that the shaper claims to hold, the one being sent included")
+		flags.StringVar(&v.vp, "vp", "", "the contract is over all cells of the virtual path `VPI`")
+		flags.StringSliceVar(&o.Accept, "accept", nil, "also pass a device built to another `READING`: series or tag-above-pcr")
 	})
+	addAccessFlags(cmd, &v.stimulus, &o.Before, &o.After, &o.Tx, &o.Rx, &o.Realtime)
+	topic(cmd, topicAccess, func(flags *pflag.FlagSet) {
+		flags.StringVar(&o.Design, "design", "", "with files, honour the limits stated in the folder `DIR` of vectors")
+	})
+	addEngineFlag(cmd, &o.Engines)
 	topic(cmd, "The tests", func(flags *pflag.FlagSet) {
 		flags.StringVar(&o.Tolerance, "tolerance", "", "allow the device an `ERROR` such as 0.5%, 1us or 0.5%,1us "+
 			"(default 0 for files, "+rig.PortTolerance+" for ports)")
@@ -68,6 +73,28 @@ func newVerifyCommand() *cobra.Command {
 	return cmd
 }
 
+const topicAccess = "Reaching the device"
+
+// addAccessFlags adds the files and ports through which verify and identify reach a device.
+func addAccessFlags(cmd *cobra.Command, stimulus, before, after, tx, rx *string, realtime *bool) {
+	topic(cmd, topicAccess, func(flags *pflag.FlagSet) {
+		flags.StringVar(stimulus, "write-stimulus", "", "write the test traffic to `FILE`: .csv, .erf, .pcap or .pcapng")
+		flags.StringVar(before, "before", "", "the `FILE` of cells that went into the device")
+		flags.StringVar(after, "after", "", "the `FILE` of cells that came out")
+		flags.StringVar(tx, "tx", "", "send to the device on `PORT`: an interface, or udp:[HOST:]PORT")
+		flags.StringVar(rx, "rx", "", "receive from the device on `PORT`")
+		flags.BoolVar(realtime, "realtime", false, "send with real-time priority, on one processor")
+	})
+}
+
+func parseVPI(text string) (uint16, error) {
+	vc, err := trace.ParseVC(text + "/100")
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a VPI from 0 to 4095", text)
+	}
+	return vc.VPI, nil
+}
+
 func (v *verifyCommand) parse() (err error) {
 	o := &v.options
 	o.Contract, o.OneConnection = v.contract.text, v.secondVC == "none"
@@ -77,6 +104,9 @@ func (v *verifyCommand) parse() (err error) {
 	o.MinGap = parseGiven(&err, "min-gap", v.minGap, datapath.ParseDuration)
 	if !o.OneConnection {
 		o.SecondVC = parseGiven(&err, "second-vc", v.secondVC, trace.ParseVC)
+	}
+	if o.VirtualPath = v.vp != ""; o.VirtualPath {
+		o.VC.VPI = parseGiven(&err, "vp", v.vp, parseVPI)
 	}
 	switch {
 	case err != nil:
@@ -101,7 +131,7 @@ func (v *verifyCommand) run(cmd *cobra.Command, _ []string) error {
 	}
 	shown := outcome{document: result, warnings: result.Warnings, reported: result.Reported, check: result.Check, err: err}
 	if v.options.JUnit != "-" {
-		shown.table = result.WriteTable
+		shown.table = func(w io.Writer) error { return errors.Join(result.WriteTable(w), result.Devices.WriteTable(w)) }
 	}
 	v.output.check = true // the verdict is always the exit status
 	return v.output.show(shown)
@@ -113,13 +143,20 @@ func (v *verifyCommand) writeStimulus() error {
 		return err
 	}
 	stimulus, err := rig.WriteStimulus(v.options, v.stimulus, write)
-	if err != nil || v.stimulus == "-" {
+	if err != nil {
 		return err
 	}
-	return v.output.show(outcome{document: stimulus, table: func(w io.Writer) error {
+	return showStimulus(&v.output, v.stimulus, stimulus)
+}
+
+func showStimulus(output *outputFlags, file string, stimulus *rig.Stimulus) error {
+	if file == "-" {
+		return nil
+	}
+	return output.show(outcome{document: stimulus, table: func(w io.Writer) error {
 		_, err := fmt.Fprintf(w, "%s: %d cells over %s\nRun them through the device, then repeat this command "+
 			"with --before %[1]s --after FILE in place of --write-stimulus.\n",
-			v.stimulus, stimulus.Cells, time.Duration(stimulus.Duration).Round(time.Millisecond))
+			file, stimulus.Cells, time.Duration(stimulus.Duration).Round(time.Millisecond))
 		return err
 	}})
 }

@@ -3,13 +3,17 @@ package verify
 import (
 	"fmt"
 	"math"
+	"math/big"
 	"slices"
 
+	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/internal/fit"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
-// suspect is a known way to build a policer wrongly.
-type suspect struct {
+// faultModel is a known way to build a policer wrongly.
+type faultModel struct {
 	Finding
 	needsSCR bool
 	variants []func(*policer)
@@ -36,12 +40,12 @@ func chargeCLP1(when charging, drops bool) func(*policer) {
 
 func chargeTagged(p *policer) { p.sustainedCharge[0][police.Tag] = always }
 
-var suspects = []suspect{
+var faultModels = []faultModel{
 	{Finding{"drops-instead-of-tagging", "it drops cells that it should tag"}, true,
 		variants(func(p *policer) { p.onExcess[0] = police.Drop })},
 	{Finding{"tags-instead-of-dropping", "it tags cells that it should drop"}, false, variants(
 		func(p *policer) { p.onExcess = [2]police.Verdict{police.Tag, police.Tag} },
-		func(p *policer) { p.onPeakExcess, p.peakCharge = police.Tag, [3]charging{ifConforming, ifConforming} })},
+		tagAbovePCR)},
 	{Finding{"shared-bucket", "all connections share one bucket"}, false,
 		variants(func(p *policer) { p.sharedBuckets = true })},
 	{Finding{"clp1-charged", "CLP=1 cells are charged to the sustained bucket"}, true,
@@ -61,34 +65,108 @@ var suspects = []suspect{
 // explain fills in the estimates and, for a device that failed, the diagnosis.
 func (t *trial) explain(rules policer) {
 	r := &t.result
-	offended := len(r.Levels) > 0 && r.Verdict == Fail
-	if offended {
-		r.Diagnosis = append(r.Diagnosis, t.plainFault()...)
+	report := func(findings ...Finding) { r.Diagnosis = append(r.Diagnosis, findings...) }
+	violated := len(r.Levels) > 0 && r.Verdict == Fail
+	if violated {
+		report(t.plainFault()...)
 	}
-	if offended && len(r.Diagnosis) == 0 {
-		rules = t.trySuspects(rules)
+	if violated && len(r.Diagnosis) == 0 {
+		var findings []Finding
+		rules, findings = t.matchingFaults(t.events, rules)
+		report(findings...)
 	}
-	found := t.estimate(t.events, rules)
-	r.Estimates = t.estimates(found)
-	if offended && len(r.Diagnosis) == 0 && found == nil && t.live {
+	named := len(r.Diagnosis) > 0
+	if violated && !named && r.Transfer.Dropped == 0 && rules.onPeakExcess == police.Drop {
+		report(Finding{"tags-instead-of-dropping", "it tags cells that it should drop, and drops none"})
+		tagAbovePCR(&rules)
+		rules.onExcess = [2]police.Verdict{police.Tag, police.Tag}
+	}
+	var found *enforced
+	if !named || r.Diagnosis[0].Code != "shapes" {
+		found = t.estimate(t.events, rules)
+	}
+	if r.Estimates = t.estimates(found); found != nil {
+		r.Unexplained = found.unexplained
+	}
+	if violated && !named && (found == nil || found.unexplained > 0 || found.step != nil) && t.live {
 		t.widenDrops()
-		t.trySuspects(rules)
+		_, findings := t.matchingFaults(t.events, rules)
+		report(findings...)
+		named = len(findings) > 0
 	}
-	if offended && len(r.Diagnosis) == 0 {
-		if found != nil {
-			if r.Diagnosis = append(r.Diagnosis, t.deviations(found)...); len(r.Diagnosis) > 0 {
-				r.Diagnosis = append(r.Diagnosis, t.rivals(found)...)
-			}
-		}
-		if found == nil || found.partial || len(r.Diagnosis) == 0 {
-			r.Diagnosis = append(r.Diagnosis, t.circumstances(found))
-		}
+	if violated && !named {
+		t.explainByEstimates(found, rules)
 	}
 	for _, test := range r.Tests {
 		if test.Verdict == Fail && test.FirstOffence == nil {
-			r.Diagnosis = append(r.Diagnosis, Finding{"integrity", test.Reason})
+			report(Finding{"integrity", test.Reason})
 		}
 	}
+}
+
+func (t *trial) explainByEstimates(found *enforced, rules policer) {
+	r := &t.result
+	if found != nil {
+		if deviations := t.deviations(found); len(deviations) > 0 {
+			r.Diagnosis = slices.Concat(r.Diagnosis, deviations, t.alternatives(found))
+		}
+		if found.step != nil {
+			r.Diagnosis = append(r.Diagnosis, t.coarseClock(found.step, t.toleranceThatAllows(found.step, rules)))
+		}
+	}
+	if found == nil || found.partial || len(r.Diagnosis) == 0 {
+		r.Diagnosis = append(r.Diagnosis, t.circumstances(found))
+	}
+}
+
+// toleranceThatAllows returns a round time, near the step, with which the device would pass; or zero.
+func (t *trial) toleranceThatAllows(step *fit.Step, rules policer) datapath.Tick {
+	events := slices.Clone(t.events)
+	for _, factor := range []float64{1, 1.25, 1.6, 2, 3} {
+		lenient, least := *t.tester, factor*step.Value
+		if !step.Seen {
+			least += float64(t.timeTolerance)
+		}
+		lenient.timeTolerance = ticks(roundest(least*0.9999, least*1.12))
+		for i := range events {
+			events[i].late = t.events[i].late - t.timeTolerance + lenient.timeTolerance
+		}
+		wider := lenient.tolerantPolicer()
+		if rules.peak, rules.sustained = wider.peak, wider.sustained; rules.explains(events) {
+			return lenient.timeTolerance
+		}
+	}
+	return 0
+}
+
+// coarseClock names a step, and the tolerance that would allow it. That is zero where none would let the device pass.
+func (t *trial) coarseClock(step *fit.Step, tolerance datapath.Tick) Finding {
+	size := formatTime(step.Value)
+	if !step.Seen {
+		size = format.TimeTo(step.Value+float64(t.timeTolerance), 2) + " or a little more"
+	}
+	if tolerance == 0 {
+		tolerance = ticks(roundest(0.9999*step.Value, 1.12*step.Value))
+		if !step.Seen {
+			tolerance += t.timeTolerance
+		}
+	}
+	enough := Tolerance{t.Tolerance.Rate, datapath.DurationOfSeconds(big.NewRat(int64(tolerance), 1e9))}
+	return Finding{"coarse-clock", fmt.Sprintf("its clock is coarse, or it refills periodically, in steps of %s: "+
+		"--tolerance %s would allow that", size, enough)}
+}
+
+// roundest returns a value with the fewest digits from low to high, and of those the nearest to the middle.
+func roundest(low, high float64) float64 {
+	if low <= 0 || high <= low {
+		return max(0, low)
+	}
+	for unit := math.Pow(10, math.Ceil(math.Log10(high))); unit > high*1e-14; unit /= 10 {
+		if value := math.Round((low+high)/2/unit) * unit; low <= value && value <= high {
+			return value
+		}
+	}
+	return low
 }
 
 // widenDrops lets each dropped cell be as late as the next one delivered. Nothing else bounds its wait in this host,
@@ -106,15 +184,18 @@ func (t *trial) plainFault() []Finding {
 	switch {
 	case x.Delivered == 0:
 		return []Finding{{"nothing-returned", "none of the cells came out: check that the device forwards connection " +
-			t.vc(&t.offered[0]).String() + ", and that the right output was captured"}}
-	case x.Dropped == 0 && (x.Tagged == 0 || t.Contract.Conformance == police.UBR2):
-		return []Finding{{"no-policing", "there is no policing at all: every cell came through"}}
+			t.offered.at(0).Header.VC(t.Layout).String() + ", and that the right output was captured"}}
+	case t.delaysInstead():
+		return []Finding{{"shapes", "it delays cells, and loses none until it holds as many as it ever does: " +
+			"if it is meant to be a shaper, judge it with --shaper"}}
+	case x.Dropped == 0 && x.Tagged == 0:
+		return []Finding{{"no-policing", t.nothingRefused()}}
 	}
 	last := len(t.events) - 1
 	for t.events[last].outcome == police.Drop {
 		last--
 	}
-	if first := t.firstOffence(); first > last && len(t.events)-last > 16 && t.events[first].test != testIdle &&
+	if first := t.firstViolation(); first > last && len(t.events)-last > 16 && t.events[first].test != testIdle &&
 		!t.followsWrap(first) {
 		return []Finding{{"stops", fmt.Sprintf("nothing came out after cell %d, and all was right until then: "+
 			"the device stopped, or its output was cut short", last)}}
@@ -122,119 +203,69 @@ func (t *trial) plainFault() []Finding {
 	return nil
 }
 
-func (t *trial) firstOffence() int {
+// delaysInstead reports whether the device holds back cells for many intervals, and drops only at a full buffer.
+func (t *trial) delaysInstead() bool {
+	interval := t.claimed(peakBucket).Interval
+	timing := t.timing(0.5)
+	if t.transfer.Tagged > 0 || t.transfer.Delay.CDV < 2*interval || len(timing.spacings) < 30 ||
+		float64(quantile(timing.spacings, 0.75)) < interval/2 {
+		return false
+	}
+	most := 0
+	var atLosses []int
+	t.occupancy(func(i, held int) {
+		if most = max(most, held); t.events[i].outcome == police.Drop && t.events[i].clp == 0 && len(atLosses) < maxSampled {
+			atLosses = append(atLosses, held)
+		}
+	})
+	return len(atLosses) == 0 || quantile(atLosses, 0.1) >= max(1, most-most/8-1)
+}
+
+func (t *trial) firstViolation() int {
 	levels := t.result.Levels
 	return levels[slices.IndexFunc(levels, func(d Decision) bool { return d.Offends })].Index - t.skipped
 }
 
-// trySuspects names each known fault that accounts for every decision, and returns the rules of the first.
-func (t *trial) trySuspects(right policer) policer {
-	rules := right
-	for _, s := range suspects {
-		for _, change := range s.variants {
+// matchingFaults names each known fault that accounts for every decision, and returns the rules of the first.
+func (t *trial) matchingFaults(events []event, right policer) (rules policer, findings []Finding) {
+	rules = right
+	for _, m := range faultModels {
+		for _, change := range m.variants {
 			wrong := right
-			if change(&wrong); (t.hasSustained || !s.needsSCR) && wrong.explains(t.events) {
-				if len(t.result.Diagnosis) == 0 {
+			if change(&wrong); (t.hasSustained || !m.needsSCR) && wrong.explains(events) {
+				if len(findings) == 0 {
 					rules = wrong
 				} else {
-					s.Message = "or else " + s.Message
+					m.Message = "or else " + m.Message
 				}
-				t.result.Diagnosis = append(t.result.Diagnosis, s.Finding)
+				findings = append(findings, m.Finding)
 				break
 			}
 		}
 	}
-	return rules
-}
-
-// deviations says how a fitted policer differs from the contract.
-func (r *rig) deviations(found *enforced) (all []Finding) {
-	report := func(code, format string, args ...any) { all = append(all, Finding{code, fmt.Sprintf(format, args...)}) }
-	rate := func(code, name string, got, want gcra) {
-		if excess := want.interval/got.interval - 1; math.Abs(excess) > toFloat(r.Tolerance.rate()) {
-			word, digits := either(excess > 0, "fast", "slow"), max(5, 3-math.Floor(math.Log10(math.Abs(excess))))
-			report(code+"-"+word, "%s is %.3g%% too %s: %s cells/s, not %s", name, 100*math.Abs(excess), word,
-				significant(1e9/got.interval, digits), significant(1e9/want.interval, digits))
+	if t.VirtualPath && len(findings) == 0 {
+		apart, channels := slices.Clone(events), newObserver(t.Layout, false)
+		for i := range apart {
+			apart[i].connection = channels.number(t.offered.at(t.skipped + i).Header)
+		}
+		if right.explains(apart) {
+			findings = append(findings, Finding{"per-channel", "each VCI has buckets of its own, where the path should share them"})
 		}
 	}
-	differ := func(got, want float64) bool {
-		return math.Abs(got-want) > float64(r.grain)+want*toFloat(r.Tolerance.rate())
-	}
-	peak, claim := found.peak.nearest, r.claimed(peakBucket)
-	rate("pcr", "PCR", peak, claim)
-	switch {
-	case !differ(peak.limit, claim.limit):
-	case !found.peak.acted:
-		report("pcr-not-enforced", "the peak bucket refused no cell: PCR and CDVT are not enforced")
-	case peak.limit == 0:
-		report("cdvt-ignored", "CDVT is ignored: the peak bucket's limit is 0, not %s", formatTime(claim.limit))
-	default:
-		word := either(peak.limit > claim.limit, "large", "small")
-		report("cdvt-"+word, "CDVT is %s too %s: %s, not %s", formatTime(math.Abs(peak.limit-claim.limit)), word,
-			formatTime(peak.limit), formatTime(claim.limit))
-	}
-	if !found.dual {
-		return all
-	}
-	sustained, want := found.sustained.nearest, r.claimed(sustainedBucket)
-	rate("scr", "SCR", sustained, want)
-	cells := burstSize(peak, sustained)
-	extra := cells - float64(r.Contract.MBS)
-	switch {
-	case !differ(sustained.limit, want.limit) && (len(all) == 0 || sustained.interval == want.interval):
-	case !found.sustained.acted:
-		report("scr-not-enforced", "the sustained bucket refused no cell: SCR and MBS are not enforced")
-	case peak == claim && claim.limit > 2 && math.Abs(sustained.limit+claim.limit-want.limit) < 2:
-		report("cdvt-ignored", "CDVT is ignored in the sustained bucket: its limit is %s, not BT + CDVT = %s",
-			formatTime(sustained.limit), formatTime(want.limit))
-	case sustained.interval <= peak.interval || math.Abs(extra) < 0.5:
-		if len(all) == 0 {
-			report("sustained-limit", "the sustained bucket's limit is off by %s: it should be %s",
-				formatTime(sustained.limit-want.limit), formatTime(want.limit))
-		}
-	default:
-		word := either(extra > 0, "large", "small")
-		report("mbs-"+word, "MBS is %.0f too %s: %.2f cells, not %d", math.Abs(extra), word, cells, r.Contract.MBS)
-	}
-	return all
-}
-
-// rivals names the wrong rate that would account for the decisions as well as the wrong limit does.
-func (r *rig) rivals(found *enforced) (all []Finding) {
-	for bucket, name := range []string{"pcr", "scr"} {
-		other, claim := *found, r.claimed(bucket)
-		f := [...]*fit{&other.peak, &other.sustained}[bucket]
-		if f.nearest.interval != claim.interval || f.nearest.limit == claim.limit || f.rival.interval <= 0 {
-			continue
-		}
-		f.nearest = f.rival
-		for _, finding := range r.deviations(&other) {
-			if finding.Code == name+"-fast" || finding.Code == name+"-slow" {
-				all = append(all, Finding{finding.Code, "or else " + finding.Message})
-			}
-		}
-	}
-	return all
-}
-
-func either(condition bool, yes, no string) string {
-	if condition {
-		return yes
-	}
-	return no
+	return rules, findings
 }
 
 // circumstances describes a fault that nothing else has accounted for, from where it first shows.
 func (t *trial) circumstances(found *enforced) Finding {
-	first, x := t.firstOffence(), t.result.Transfer
-	offences := 0
+	first, x := t.firstViolation(), t.result.Transfer
+	violations := 0
 	for _, test := range t.result.Tests {
 		if test.FirstOffence != nil {
-			offences += test.Offences
+			violations += test.Offences
 		}
 	}
 	switch id := t.events[first].test; {
-	case found != nil && !found.partial:
+	case found != nil && !found.partial && found.unexplained == 0:
 		return Finding{"boundary", "it errs only at the very limit: a cell that meets it exactly must conform"}
 	case id == testIdle || t.events[first].outcome != police.Pass && t.followsWrap(first):
 		return Finding{"clock-wraps", "it first errs after a long idle gap, or as the time passes a multiple of " +
@@ -242,12 +273,15 @@ func (t *trial) circumstances(found *enforced) Finding {
 	case id == testSecond:
 		return Finding{"second-connection", "it first errs when a second connection is used: " +
 			"they affect each other, or the device does not carry " + t.Second.String()}
-	case found != nil:
+	case found != nil && found.partial && (found.unexplained == 0 || violations != x.Lost):
 		return Finding{"other", "one policer accounts for the tests of rates and limits, but not for those of CLP=1, " +
 			"tagging, the coordinated update, a second connection or idle gaps"}
-	case offences == x.Lost:
+	case violations == x.Lost:
 		return Finding{"loses-cells", fmt.Sprintf("it loses conforming cells (%d) as no leaky bucket would: "+
 			"look for a full queue, a lossy link, or dropped cells that are charged", x.Lost)}
+	case found != nil:
+		return Finding{"stray-decisions", "the contract accounts for all but " +
+			format.Counted(found.unexplained, "decision") + ", which follow no pattern that is known"}
 	}
 	return Finding{"other", "no pair of leaky buckets makes these decisions; the first wrong one is in " +
 		tests[t.events[first].test].name + ". If the device's clock is coarse, allow for it with a tolerance"}
@@ -256,7 +290,7 @@ func (t *trial) circumstances(found *enforced) Finding {
 // followsWrap reports whether a cell is in the first burst after a 32-bit count of nanoseconds overflows.
 func (t *trial) followsWrap(i int) bool {
 	for k := i; k > 0 && float64(t.events[i].early-t.events[k].early) <= t.drain(); k-- {
-		if t.offered[t.skipped+k].Time>>31 != t.offered[t.skipped+k-1].Time>>31 {
+		if t.offered.at(t.skipped+k).Time>>31 != t.offered.at(t.skipped+k-1).Time>>31 {
 			return true
 		}
 	}

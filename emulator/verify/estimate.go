@@ -1,27 +1,20 @@
 package verify
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/emulator/internal/fit"
 )
 
 // enforced is the policer that a device behaves as.
 type enforced struct {
-	peak, sustained fit
+	peak, sustained fit.Range
 	dual            bool
 	partial         bool // it explains only the tests of rates and limits
-}
-
-// estimator shares a device's refusals between two buckets and fits each.
-type estimator struct {
-	*rig
-	rules  policer
-	events []event
-	order  []int32 // the events, connection by connection
-	slack  float64
+	unexplained     int
+	step            *fit.Step
 }
 
 const (
@@ -29,168 +22,215 @@ const (
 	sustainedBucket
 )
 
-// estimate returns nil if no pair of buckets makes the device's decisions.
-func (r *rig) estimate(events []event, rules policer) *enforced {
-	if found := r.estimateFrom(events, rules); found != nil {
-		return found
+// maxEstimated bounds the cells from which the estimates are taken, and with it their time and memory.
+const maxEstimated = 2_000_000
+
+// estimate returns nil if no pair of buckets makes nearly all the device's decisions.
+func (r *tester) estimate(events []event, rules policer) *enforced {
+	if len(events) > maxEstimated && events[0].test == testCapture {
+		events = events[:maxEstimated]
 	}
-	end := slices.IndexFunc(events, func(e event) bool { return e.test > testThroughput })
-	if end <= 0 {
+	exactly := func(samples []fit.Sample, m fit.Model) *fit.Solution {
+		if ranges := fit.Exact(samples, m); ranges != nil {
+			return &fit.Solution{Ranges: ranges}
+		}
 		return nil
 	}
-	found := r.estimateFrom(events[:end], rules)
-	if found != nil {
-		found.partial = true
+	if found := r.estimateBy(exactly, events, rules); found != nil {
+		return found
 	}
-	return found
+	var part *enforced
+	if end := slices.IndexFunc(events, func(e event) bool { return e.test > testThroughput }); end > 0 {
+		if part = r.estimateBy(exactly, events[:end], rules); part != nil {
+			part.partial = true
+		}
+	}
+	whole := r.estimateBy(fit.Estimate, events, rules)
+	if whole == nil || part != nil && whole.step == nil {
+		if part != nil && whole != nil {
+			part.unexplained = whole.unexplained
+		}
+		return part
+	}
+	return whole
 }
 
-func (r *rig) estimateFrom(events []event, rules policer) *enforced {
-	e := &estimator{rig: r, rules: rules, events: events, order: make([]int32, len(events))}
-	for i := range e.order {
-		e.order[i] = int32(i)
-		e.slack = max(e.slack, 1e-4+1e-15*float64(events[i].late))
+func (r *tester) estimateBy(solve func([]fit.Sample, fit.Model) *fit.Solution, events []event, rules policer) *enforced {
+	model := fit.Model{Start: []fit.Bucket{r.claimed(peakBucket), r.claimed(sustainedBucket)}, Limits: r.preferredLimits,
+		Cost: func(pair []fit.Range) int {
+			return len(r.deviations(&enforced{peak: pair[peakBucket], sustained: pair[sustainedBucket], dual: true}))
+		}}
+	run := func(rules policer, buckets int) *enforced {
+		m := model
+		m.Start = m.Start[:buckets]
+		found := solve(rules.samples(events), m)
+		if found == nil {
+			return nil
+		}
+		return &enforced{peak: found.Ranges[0], sustained: found.Ranges[buckets-1], dual: buckets == 2,
+			unexplained: found.Unexplained, step: found.Step}
 	}
-	slices.SortStableFunc(e.order, func(a, b int32) int { return int(events[a].connection - events[b].connection) })
+	single := rules
+	single.meetsSustained = [2]bool{}
 	if !r.hasSustained || r.Contract.SCR.Cmp(r.Contract.PCR) == 0 { // equal buckets act as one
-		if found := e.fitOne(); found != nil || !r.hasSustained {
+		if found := run(single, 1); found != nil || !r.hasSustained {
 			return found
 		}
 	}
-	if !e.tagsExplained() {
-		return nil
-	}
-	// A drop does not say which bucket caused it. One bucket is assumed, ever stricter, and the other gets the drops
-	// that it cannot account for.
-	for _, strictness := range []float64{1, 1.03, 1.3, 3} {
-		var best *enforced
-		for _, assumed := range []int{peakBucket, sustainedBucket} {
-			found := e.fitBoth(assumed, strictness)
-			if found != nil && (best == nil || len(r.deviations(found)) < len(r.deviations(best))) {
-				best = found
-			}
-			if best != nil && len(r.deviations(best)) == 0 {
-				break
-			}
-		}
-		if best != nil && !best.peak.acted && !best.sustained.acted { // too alike to tell apart
-			return cmp.Or(e.fitOne(), best)
-		}
-		if best != nil {
-			return best
+	both := run(rules, 2)
+	if both != nil && !both.peak.Acted && !both.sustained.Acted { // too alike to tell apart
+		if one := run(single, 1); one != nil {
+			return one
 		}
 	}
-	return nil
+	return both
 }
 
-func (e *estimator) tagsExplained() bool {
-	return e.rules.mayTagAny || e.rules.meetsSustained[0] && e.rules.onExcess[0] == police.Tag ||
-		!slices.ContainsFunc(e.events, func(c event) bool { return c.outcome == police.Tag })
-}
-
-func (r *rig) claimed(bucket int) gcra {
+func (r *tester) claimed(bucket int) fit.Bucket {
 	g := [...]police.GCRA{r.peak, r.sustained}[bucket]
-	return gcra{toFloat(g.Interval), toFloat(g.Limit)}
+	return fit.Bucket{Interval: toFloat(g.Interval), Limit: toFloat(g.Limit)}
 }
 
-func (e *estimator) fitOne() *enforced {
-	single := *e
-	single.rules.meetsSustained = [2]bool{}
-	if peak, ok := single.fit(peakBucket, gcra{}); ok && single.tagsExplained() {
-		return &enforced{peak: peak, sustained: peak}
-	}
-	return nil
-}
-
-func (e *estimator) fitBoth(assumed int, strictness float64) *enforced {
-	var fits [2]fit
-	fits[assumed].nearest = e.claimed(assumed)
-	fits[assumed].nearest.interval *= strictness
-	assumption := fits[assumed].nearest
-	for round, bucket := range []int{1 - assumed, assumed, 1 - assumed} {
-		if round == 2 && fits[assumed].nearest == assumption {
-			break
-		}
-		var ok bool
-		if fits[bucket], ok = e.fit(bucket, fits[1-bucket].nearest); !ok {
-			return nil
-		}
-	}
-	return &enforced{peak: fits[peakBucket], sustained: fits[sustainedBucket], dual: true}
-}
-
-// role says whether a bucket accepted a cell, and whether it may be the one that refused it.
-func (e *estimator) role(bucket int, c *event) (accepted, suspected bool) {
+// preferredLimits are the claimed limit, and those that the usual faults give.
+func (r *tester) preferredLimits(bucket int, interval float64, other fit.Bucket) []float64 {
 	if bucket == peakBucket {
-		return c.outcome != police.Drop, c.outcome == police.Drop
+		return []float64{r.claimed(bucket).Limit, 0}
 	}
-	meets := e.rules.meetsSustained[c.clp]
-	return meets && c.outcome == police.Pass, meets && c.outcome == e.rules.onExcess[c.clp]
+	burst := float64(r.Contract.MBS-1) * (interval - other.Interval)
+	return []float64{r.claimed(bucket).Limit, burst + other.Limit, burst}
 }
 
-func (e *estimator) samples(bucket int, excused []bool) *fitter {
-	f := &fitter{slack: e.slack, samples: make([]sample, 0, len(e.events))}
-	connection := int32(-1)
-	for _, i := range e.order {
-		c := &e.events[i]
-		if accepted, suspected := e.role(bucket, c); accepted || suspected && !excused[i] {
-			f.samples = append(f.samples, sample{c.early, c.late, suspected, c.connection != connection, i})
-			connection = c.connection
-		}
+// roles says what each bucket did with a cell, as far as its outcome shows.
+func (p *policer) roles(e *event) (roles [2]fit.Role) {
+	hidden := func(onExcess police.Verdict) bool { return onExcess == police.Tag && e.clp == 1 } // a tag on CLP=1
+	meets := p.meetsSustained[e.clp]
+	refusedBySustained := meets && e.outcome == p.onExcess[e.clp]
+	switch {
+	case e.outcome == p.onPeakExcess:
+		roles[peakBucket] = fit.Refused
+	case hidden(p.onPeakExcess):
+		roles[peakBucket] = fit.Unknown
+	case e.outcome == police.Drop, e.outcome == police.Tag && !refusedBySustained && !p.mayTagAny:
+		return [2]fit.Role{fit.Refused} // no bucket does this, so it will count as unexplained
+	default:
+		roles[peakBucket] = fit.Accepted
 	}
-	return f
+	switch {
+	case refusedBySustained:
+		roles[sustainedBucket] = fit.Refused
+	case meets && e.outcome == police.Pass && hidden(p.onExcess[e.clp]):
+		roles[sustainedBucket] = fit.Unknown
+	case meets && e.outcome == police.Pass:
+		roles[sustainedBucket] = fit.Accepted
+	}
+	return roles
 }
 
-// fit fits a bucket to what it accepted, and to the refusals that the other one cannot have made.
-func (e *estimator) fit(bucket int, other gcra) (fit, bool) {
-	excused := make([]bool, len(e.events))
-	e.samples(1-bucket, excused).levels(other.interval, true, func(s *sample, level float64) {
-		excused[s.event] = s.refused && level > other.limit-2*e.slack
-	})
-	claim := e.claimed(bucket)
-	return e.samples(bucket, excused).fit(claim.interval, func(interval float64) []float64 {
-		if bucket == peakBucket {
-			return []float64{claim.limit, 0}
+// samples returns the events connection by connection.
+func (p *policer) samples(events []event) []fit.Sample {
+	starts := []int{0}
+	for i := range events {
+		for int(events[i].connection)+1 >= len(starts) {
+			starts = append(starts, 0)
 		}
-		burst := float64(e.Contract.MBS-1) * (interval - other.interval)
-		return []float64{claim.limit, burst + other.limit, burst}
+		starts[events[i].connection+1]++
+	}
+	for c := 1; c < len(starts); c++ {
+		starts[c] += starts[c-1]
+	}
+	samples, next := make([]fit.Sample, len(events)), slices.Clone(starts)
+	p.follow(events, func(i int, _ verdicts, b *buckets) bool {
+		e := &events[i]
+		s := fit.Sample{Early: e.early, Late: e.late, Weight: 1, Roles: p.roles(e),
+			First: next[e.connection] == starts[e.connection]}
+		if e.outcome == police.Drop && p.peakCharge[police.Drop] == ifConforming && p.peak.mayAccept(&b.peak, e) {
+			// In series, the peak bucket is charged for cells that the other drops. Only the contract says which.
+			if s.Roles[peakBucket] = fit.Accepted; p.peak.mayRefuse(&b.peak, e) {
+				s.Roles = [2]fit.Role{fit.Unknown}
+			}
+		}
+		samples[next[e.connection]] = s
+		next[e.connection]++
+		return true
 	})
+	return samples
 }
 
 // burstSize returns the MBS of two buckets, not rounded down.
-func burstSize(peak, sustained gcra) float64 {
-	return 1 + (sustained.limit-peak.limit)/(sustained.interval-peak.interval)
+func burstSize(peak, sustained fit.Bucket) float64 {
+	return 1 + (sustained.Limit-peak.Limit)/(sustained.Interval-peak.Interval)
 }
 
-func (r *rig) estimates(found *enforced) Estimates {
+// Range is the values that agree with a device's decisions, and the best estimate among them.
+type Range struct {
+	Value float64 `json:"value"`
+	Low   float64 `json:"low"`
+	High  float64 `json:"high"`
+}
+
+// newRange returns nil for a range without an end.
+func newRange(value, low, high float64) *Range {
+	if math.IsInf(high, 0) || math.IsNaN(low+high) {
+		return nil
+	}
+	if math.IsNaN(value) {
+		value = (low + high) / 2
+	}
+	return &Range{Value: max(low, min(value, high)), Low: low, High: high}
+}
+
+func rateOf(r fit.Range) *Range {
+	if !r.RateIsBounded() {
+		return nil
+	}
+	return newRange(r.Centre.Rate(), r.Most.Rate(), r.Least.Rate())
+}
+
+func limitOf(r fit.Range) *Range { return newRange(r.Centre.Limit, r.Least.Limit, r.Most.Limit) }
+
+func clumpOf(r fit.Range) *Range {
+	return newRange(r.Centre.Size(), r.Strictest().Size(), r.Loosest().Size())
+}
+
+func burstOf(peak, sustained fit.Range) *Range {
+	if sustained.Least.Interval <= peak.Most.Interval {
+		return nil
+	}
+	most := fit.Bucket{Interval: peak.Most.Interval, Limit: peak.Least.Limit}
+	return newRange(burstSize(peak.Centre, sustained.Centre), max(1, burstSize(peak.Loosest(), sustained.Strictest())),
+		max(1, burstSize(most, sustained.Loosest())))
+}
+
+func stepOf(step *fit.Step) *Range {
+	if step == nil {
+		return nil
+	}
+	return newRange(step.Value, step.Low, step.High)
+}
+
+func (r *tester) estimates(found *enforced) Estimates {
 	var e Estimates
 	if found == nil {
 		return e
 	}
-	peak, sustained := found.peak, found.sustained
-	if peak.acted && peak.least.interval > 0 {
-		e.PCR = newEstimate(r.Contract.PCR.Float(), 1e9/peak.most.interval, 1e9/peak.least.interval)
-		e.CDVT = newEstimate(toFloat(r.peak.Limit), peak.least.limit, peak.most.limit)
-		e.Clump = newEstimate(1+toFloat(r.peak.Limit)/toFloat(r.peak.Interval),
-			1+peak.least.limit/peak.most.interval, 1+peak.most.limit/peak.least.interval)
-	} else {
-		peak.least, peak.most = peak.nearest, peak.nearest
+	beside := func(claimed float64, x *Range) *Estimate {
+		if x == nil {
+			return nil
+		}
+		return &Estimate{Contract: claimed, Value: x.Value, Low: x.Low, High: x.High}
 	}
-	if r.hasSustained && sustained.acted {
-		e.SCR = newEstimate(r.Contract.SCR.Float(), 1e9/sustained.most.interval, 1e9/sustained.least.interval)
-		if found.dual && sustained.least.interval > peak.most.interval {
-			low := burstSize(peak.loosest(), sustained.strictest())
-			high := burstSize(peak.strictest(), sustained.loosest())
-			e.MBS = newEstimate(float64(r.Contract.MBS), max(1, low), max(1, high))
+	peak, sustained, claim := found.peak, found.sustained, r.claimed(peakBucket)
+	if peak.RateIsBounded() {
+		e.PCR = beside(r.Contract.PCR.Float(), rateOf(peak))
+		e.CDVT, e.Clump = beside(claim.Limit, limitOf(peak)), beside(claim.Size(), clumpOf(peak))
+	} else {
+		peak.Least, peak.Most, peak.Centre = peak.Nearest, peak.Nearest, peak.Nearest
+	}
+	if r.hasSustained && sustained.RateIsBounded() {
+		if e.SCR = beside(r.Contract.SCR.Float(), rateOf(sustained)); found.dual {
+			e.MBS = beside(float64(r.Contract.MBS), burstOf(peak, sustained))
 		}
 	}
+	e.Step = beside(0, stepOf(found.step))
 	return e
-}
-
-// newEstimate returns nil for a range without an end.
-func newEstimate(claimed, low, high float64) *Estimate {
-	if math.IsInf(high, 0) || math.IsNaN(low+high) {
-		return nil
-	}
-	return &Estimate{Contract: claimed, Value: (low + high) / 2, Low: low, High: high}
 }

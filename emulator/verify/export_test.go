@@ -1,6 +1,10 @@
 package verify
 
-import "github.com/cellrig/cellrig/datapath"
+import (
+	"slices"
+
+	"github.com/cellrig/cellrig/datapath"
+)
 
 // Simulate is Run on a simulated host, which says when the cells really left and what came back.
 func Simulate(s Setup, hostLost uint64,
@@ -9,6 +13,6 @@ func Simulate(s Setup, hostLost uint64,
 	if err != nil {
 		return nil, err
 	}
-	sent, latest, after := host(r.testCells(plan))
-	return r.judgeLive(plan, sent, latest, after, hostLost)
+	sent, latest, after := host(slices.Collect(cellsOf(plan, r.testCell)))
+	return r.judgeLive(plan, exchange{*captureOf(sent, s.Layout), *captureOf(after, s.Layout), latest, hostLost}), nil
 }

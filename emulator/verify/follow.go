@@ -8,77 +8,81 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// mixed is an exact time: ns + part/scale nanoseconds, where the scale is that of its bucket.
-type mixed struct {
+// exactTime is an exact time: ns + part/scale nanoseconds, where the scale is that of its bucket.
+type exactTime struct {
 	ns   datapath.Tick
 	part int64
 }
 
-func (m mixed) after(o mixed) bool             { return m.ns > o.ns || m.ns == o.ns && m.part > o.part }
-func (m mixed) shifted(by datapath.Tick) mixed { return mixed{m.ns + by, m.part} }
+func (m exactTime) after(o exactTime) bool             { return m.ns > o.ns || m.ns == o.ns && m.part > o.part }
+func (m exactTime) shifted(by datapath.Tick) exactTime { return exactTime{m.ns + by, m.part} }
 
-func (m mixed) atMost(o mixed) mixed {
+func (m exactTime) atMost(o exactTime) exactTime {
 	if m.after(o) {
 		return o
 	}
 	return m
 }
 
-// gauge is a bucket whose interval and limit lie between bounds.
-type gauge struct {
-	scale                       int64
-	leastInterval, mostInterval mixed
-	leastLimit, mostLimit       mixed
+// gcraRange is a bucket whose interval and limit lie between bounds.
+type gcraRange struct {
+	scale                    int64
+	minInterval, maxInterval exactTime
+	minLimit, maxLimit       exactTime
 }
 
-// exactGauge rounds the limit down to the interval's unit, which changes no verdict.
-func exactGauge(g police.GCRA) gauge {
+// exactRange rounds the limit down to the interval's unit, which changes no verdict.
+func exactRange(g police.GCRA) gcraRange {
 	if g.Interval.Denom().BitLen() > 61 {
-		return looseGauge(g, g)
+		return roundedRange(g, g)
 	}
 	scale := g.Interval.Denom().Int64()
-	interval, limit := toMixed(g.Interval, scale), toMixed(g.Limit, scale)
-	return gauge{scale, interval, interval, limit, limit}
+	interval, limit := toExactTime(g.Interval, scale), toExactTime(g.Limit, scale)
+	return gcraRange{scale, interval, interval, limit, limit}
 }
 
-// looseGauge rounds the bounds outwards.
-func looseGauge(least, most police.GCRA) gauge {
+// roundedRange rounds the bounds outwards.
+func roundedRange(least, most police.GCRA) gcraRange {
 	const scale = 1 << 40
 	unit := big.NewRat(1, scale)
-	return gauge{scale, toMixed(least.Interval, scale), toMixed(add(most.Interval, unit), scale),
-		toMixed(least.Limit, scale), toMixed(add(most.Limit, unit), scale)}
+	return gcraRange{scale, toExactTime(least.Interval, scale), toExactTime(add(most.Interval, unit), scale),
+		toExactTime(least.Limit, scale), toExactTime(add(most.Limit, unit), scale)}
 }
 
-// toMixed rounds down, and takes a negative value as zero.
-func toMixed(v *big.Rat, scale int64) mixed {
+// toExactTime rounds down, and takes a negative value as zero.
+func toExactTime(v *big.Rat, scale int64) exactTime {
 	if v.Sign() < 0 {
-		return mixed{}
+		return exactTime{}
 	}
 	units := new(big.Int).Mul(v.Num(), big.NewInt(scale))
 	ns, part := units.DivMod(units.Div(units, v.Denom()), big.NewInt(scale), new(big.Int))
-	return mixed{datapath.Tick(ns.Int64()), part.Int64()}
+	return exactTime{datapath.Tick(ns.Int64()), part.Int64()}
 }
 
-func (g *gauge) float(m mixed) float64 { return float64(m.ns) + float64(m.part)/float64(g.scale) }
+func (g *gcraRange) float(m exactTime) float64 {
+	return float64(m.ns) + float64(m.part)/float64(g.scale)
+}
 
 // advance returns max(tat, at) + interval.
-func (g *gauge) advance(tat mixed, at datapath.Tick, interval mixed) mixed {
+func (g *gcraRange) advance(tat exactTime, at datapath.Tick, interval exactTime) exactTime {
 	if tat.ns < at {
-		tat = mixed{ns: at}
+		tat = exactTime{ns: at}
 	}
-	tat = mixed{min(tat.ns+interval.ns, 4*horizon), tat.part + interval.part}
+	tat = exactTime{min(tat.ns+interval.ns, 4*horizon), tat.part + interval.part}
 	if tat.part >= g.scale {
-		tat = mixed{tat.ns + 1, tat.part - g.scale}
+		tat = exactTime{tat.ns + 1, tat.part - g.scale}
 	}
 	return tat
 }
 
 // bounds holds a bucket's theoretical arrival time.
-type bounds struct{ low, high mixed }
+type bounds struct{ low, high exactTime }
 
-func (g *gauge) mayAccept(b *bounds, e *event) bool { return !b.low.after(g.mostLimit.shifted(e.late)) }
-func (g *gauge) mayRefuse(b *bounds, e *event) bool {
-	return b.high.after(g.leastLimit.shifted(e.early))
+func (g *gcraRange) mayAccept(b *bounds, e *event) bool {
+	return !b.low.after(g.maxLimit.shifted(e.late))
+}
+func (g *gcraRange) mayRefuse(b *bounds, e *event) bool {
+	return b.high.after(g.minLimit.shifted(e.early))
 }
 
 // charging says when a cell is added to a bucket.
@@ -91,27 +95,27 @@ const (
 	ifConforming          // the bucket decides alone, and the cell's fate does not show how
 )
 
-func (g *gauge) charge(b *bounds, e *event, when charging) {
+func (g *gcraRange) charge(b *bounds, e *event, when charging) {
 	if when == never || when == ifConforming && !g.mayAccept(b, e) {
 		return
 	}
 	certain := when != ifConforming || !g.mayRefuse(b, e)
 	low, high := b.low, b.high
 	if when != always { // this also keeps one wrong decision from spoiling the next
-		full := g.mostLimit.shifted(e.late)
+		full := g.maxLimit.shifted(e.late)
 		low, high = low.atMost(full), high.atMost(full)
 	}
-	if high = g.advance(high, e.late, g.mostInterval); certain || high.after(b.high) {
+	if high = g.advance(high, e.late, g.maxInterval); certain || high.after(b.high) {
 		b.high = high
 	}
 	if certain {
-		b.low = g.advance(low, e.early, g.leastInterval)
+		b.low = g.advance(low, e.early, g.minInterval)
 	}
 }
 
-// policer is the right one, or a faulty one that a device is suspected to be. Arrays are indexed by CLP and verdict.
+// policer is the right one, or a model of a faulty one. Arrays are indexed by CLP and verdict.
 type policer struct {
-	peak, sustained gauge
+	peak, sustained gcraRange
 	meetsSustained  [2]bool
 	onPeakExcess    police.Verdict
 	onExcess        [2]police.Verdict
@@ -119,10 +123,11 @@ type policer struct {
 	peakCharge      [3]charging
 	sustainedCharge [2][3]charging
 	sharedBuckets   bool
+	passesAll       bool // it is followed as if every outcome were Pass
 	unknownStart    bool // the buckets may hold anything at a connection's first cell
 }
 
-func newPolicer(conformance police.Conformance, peak, sustained gauge) policer {
+func newPolicer(conformance police.Conformance, peak, sustained gcraRange) policer {
 	p := policer{peak: peak, sustained: sustained, mayTagAny: conformance == police.UBR2,
 		meetsSustained: [2]bool{conformance.HasSustained(), conformance == police.VBR1},
 		onPeakExcess:   police.Drop, onExcess: [2]police.Verdict{police.Drop, police.Drop},
@@ -139,12 +144,12 @@ func newPolicer(conformance police.Conformance, peak, sustained gauge) policer {
 }
 
 // exactPolicer is the contract with no tolerance.
-func (r *rig) exactPolicer() policer {
-	return newPolicer(r.Contract.Conformance, exactGauge(r.peak), exactGauge(r.sustained))
+func (r *tester) exactPolicer() policer {
+	return newPolicer(r.Contract.Conformance, exactRange(r.peak), exactRange(r.sustained))
 }
 
 // tolerantPolicer stands for every policer within the tolerance.
-func (r *rig) tolerantPolicer() policer {
+func (r *tester) tolerantPolicer() policer {
 	p := r.exactPolicer()
 	if share := r.Tolerance.rate(); share.Sign() > 0 {
 		one := big.NewRat(1, 1)
@@ -158,21 +163,23 @@ func (r *rig) tolerantPolicer() policer {
 		longPeak, shortSustained := scaled(longer, shorter)
 		shortPeak, longSustained := scaled(shorter, longer)
 		shortPeak.Limit, longPeak.Limit = mul(r.peak.Limit, shorter), mul(r.peak.Limit, longer)
-		shortSustained.Limit = add(shortSustained.Limit, shortPeak.Limit)
-		longSustained.Limit = add(longSustained.Limit, longPeak.Limit)
-		p.peak, p.sustained = looseGauge(shortPeak, longPeak), looseGauge(shortSustained, longSustained)
+		if !r.withoutCDVT {
+			shortSustained.Limit = add(shortSustained.Limit, shortPeak.Limit)
+			longSustained.Limit = add(longSustained.Limit, longPeak.Limit)
+		}
+		p.peak, p.sustained = roundedRange(shortPeak, longPeak), roundedRange(shortSustained, longSustained)
 	}
-	for _, g := range []*gauge{&p.peak, &p.sustained} {
-		g.mostLimit = g.mostLimit.shifted(r.grain)
-		if g.leastLimit = g.leastLimit.shifted(-r.grain); g.leastLimit.ns < 0 {
-			g.leastLimit = mixed{}
+	for _, g := range []*gcraRange{&p.peak, &p.sustained} {
+		g.maxLimit = g.maxLimit.shifted(r.timeTolerance)
+		if g.minLimit = g.minLimit.shifted(-r.timeTolerance); g.minLimit.ns < 0 {
+			g.minLimit = exactTime{}
 		}
 	}
 	return p
 }
 
 // burstTolerance returns (MBS - 1) x (sustained - peak) for two intervals, held between zero and the horizon.
-func (r *rig) burstTolerance(peak, sustained *big.Rat) *big.Rat {
+func (r *tester) burstTolerance(peak, sustained *big.Rat) *big.Rat {
 	tolerance := mul(sub(sustained, peak), new(big.Rat).SetUint64(max(r.Contract.MBS, 1)-1))
 	switch {
 	case tolerance.Sign() < 0:
@@ -236,15 +243,19 @@ func (p *policer) follow(events []event, visit func(i int, allowed verdicts, b *
 		if !visit(i, p.allows(b, e), b) {
 			return
 		}
-		p.peak.charge(&b.peak, e, p.peakCharge[e.outcome])
-		p.sustained.charge(&b.sustained, e, p.sustainedCharge[e.clp][e.outcome])
+		outcome := e.outcome
+		if p.passesAll {
+			outcome = police.Pass
+		}
+		p.peak.charge(&b.peak, e, p.peakCharge[outcome])
+		p.sustained.charge(&b.sustained, e, p.sustainedCharge[e.clp][outcome])
 	}
 }
 
-func (p *policer) start(g *gauge, e *event) bounds {
-	empty := mixed{ns: math.MinInt64 / 2}
+func (p *policer) start(g *gcraRange, e *event) bounds {
+	empty := exactTime{ns: math.MinInt64 / 2}
 	if p.unknownStart {
-		return bounds{empty, g.advance(g.mostLimit.shifted(e.late), e.late, g.mostInterval)}
+		return bounds{empty, g.advance(g.maxLimit.shifted(e.late), e.late, g.maxInterval)}
 	}
 	return bounds{empty, empty}
 }

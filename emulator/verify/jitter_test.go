@@ -51,7 +51,7 @@ func anyHost(t *rapid.T) host {
 		stall: rapid.SampledFrom([]float64{0, 1e5, 1e7}).Draw(t, "stall"), seed: rapid.Uint64().Draw(t, "seed")}
 }
 
-func TestOurJitterNeverConvictsADevice(t *testing.T) {
+func TestOurJitterNeverFailsARightDevice(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := anyContract(t)
 		if r := anyHost(t).test(t, s, newDevice(s.Contract)); r.Verdict == verify.Fail {
@@ -61,7 +61,7 @@ func TestOurJitterNeverConvictsADevice(t *testing.T) {
 }
 
 // Where the host is too coarse to see a fault, the verdict must be inconclusive.
-func TestOurJitterNeverAcquitsADevice(t *testing.T) {
+func TestOurJitterNeverPassesAWrongDevice(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := setupOf(t, rapid.SampledFrom(typicalContracts).Draw(t, "contract"))
 		f := rapid.SampledFrom(faults).Draw(t, "fault")

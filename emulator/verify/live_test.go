@@ -29,7 +29,7 @@ func udpLink(t *testing.T) (*port.Sender, *port.Receiver) {
 }
 
 // The device is a process that polices when the scheduler lets it, long after the send call has returned.
-func TestADeviceOverUDPIsNotConvictedOfOurDelays(t *testing.T) {
+func TestADeviceOverUDPIsNotBlamedForOurDelays(t *testing.T) {
 	t.Parallel()
 	s := setupOf(t, "cbr.1 500 10ms")
 	s.LongRun, s.OneConnection = 100, true

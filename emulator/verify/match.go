@@ -1,11 +1,13 @@
 package verify
 
 import (
-	"hash/maphash"
+	"math/bits"
 	"slices"
+	"sort"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/police"
 )
 
 // The ways to recognise a cell.
@@ -21,97 +23,104 @@ const unmatched = -1
 
 // matching pairs the cells that came out of a device with those that went in.
 type matching struct {
-	before, after []Cell
+	before, after *Capture
 	layout        cell.Layout
 	method        string
 	partner       []int32             // for each cell before, its place after
 	origin        []int32             // for each cell after, its place before
 	source        map[cell.VC]cell.VC // the connection that each outgoing one carries; a switch may renumber them
 	errored       int
-	// Cells in guessed may have been taken for a twin up to 2 x window away.
+	// Cells in guessed may have been taken for an identical one up to 2 x window away.
 	guessed []int32
 	window  datapath.Tick
 }
 
-// match is given the verdicts of a correct policer, to fall back on where cells cannot be told apart.
-func match(before, after []Cell, layout cell.Layout, expected []event) *matching {
+// match may be given the verdicts of a correct policer, to fall back on where cells cannot be told apart.
+func match(before, after *Capture, layout cell.Layout, expected func() []police.Verdict) *matching {
 	m := &matching{before: before, after: after, layout: layout, source: map[cell.VC]cell.VC{}}
 	m.reset()
-	if len(after) == 0 {
+	if after.Len() == 0 {
 		m.method = bySequence
-	} else if lacksPayload(before) || lacksPayload(after) || !m.matchContent() {
+	} else if !before.hasPayload || !after.hasPayload || !m.matchContent() {
 		m.matchHeaders(expected)
 	}
 	return m
 }
 
 func (m *matching) reset() {
-	m.partner = slices.Repeat([]int32{unmatched}, len(m.before))
-	m.origin = slices.Repeat([]int32{unmatched}, len(m.after))
+	m.partner = slices.Repeat([]int32{unmatched}, m.before.Len())
+	m.origin = slices.Repeat([]int32{unmatched}, m.after.Len())
 	m.guessed, m.window = nil, 0
 }
 
 func (m *matching) pair(i, j int32) { m.partner[i], m.origin[j] = j, i }
 
-func (m *matching) vc(c *Cell) cell.VC { return c.Header.VC(m.layout) }
+func (m *matching) vc(c *seen) cell.VC { return c.Header.VC(m.layout) }
 
-func lacksPayload(cells []Cell) bool {
-	_, status := cells[0].Stamp()
-	return status == cell.StampAbsent &&
-		!slices.ContainsFunc(cells, func(c Cell) bool { return c.Payload != cells[0].Payload })
+// keyIndex finds a capture's cells by their content, in five bytes a cell. It is a hash table with linear probing, whose
+// entries are a cell's index plus one, negated if the content is repeated.
+type keyIndex struct {
+	cells   *Capture
+	entries []int32
 }
 
-var contentSeed = maphash.MakeSeed()
-
-// content identifies a test cell by its stream and sequence number, and any other by its payload.
-func content(c *Cell) uint64 {
-	if stamp, status := c.Stamp(); status == cell.StampValid {
-		return maphash.Comparable(contentSeed, [2]uint64{uint64(stamp.Stream), stamp.Sequence})
+func newKeyIndex(c *Capture) keyIndex {
+	index := keyIndex{c, make([]int32, c.Len()+c.Len()/4+1)}
+	for i := range c.Len() {
+		if entry := index.find(c.key(i)); *entry == 0 {
+			*entry = int32(i) + 1
+		} else {
+			*entry = -max(*entry, -*entry)
+		}
 	}
-	return maphash.Bytes(contentSeed, c.Payload[:])
+	return index
+}
+
+func (x keyIndex) find(key contentKey) *int32 {
+	place, _ := bits.Mul64(uint64(key)*goldenRatio, uint64(len(x.entries)))
+	for {
+		if entry := x.entries[place]; entry == 0 || x.cells.key(int(max(entry, -entry))-1) == key {
+			return &x.entries[place]
+		}
+		if place++; place == uint64(len(x.entries)) {
+			place = 0
+		}
+	}
 }
 
 // matchContent first pairs the cells whose content is unique. Their delays then place the others.
 // It returns false if there is no such pair.
 func (m *matching) matchContent() bool {
-	const repeated = -2
-	places := make(map[uint64]int32, len(m.before))
-	for i := range m.before {
-		key := content(&m.before[i])
-		if _, seen := places[key]; seen {
-			places[key] = repeated
-		} else {
-			places[key] = int32(i)
-		}
-	}
+	index := newKeyIndex(m.before)
 	routes := map[[2]cell.VC]int{}
-	for j := range m.after {
-		if i, ok := places[content(&m.after[j])]; ok && i != repeated && m.partner[i] == unmatched {
+	for j := range m.after.Len() {
+		if i := *index.find(m.after.key(j)) - 1; i >= 0 && m.partner[i] == unmatched {
 			m.pair(i, int32(j))
-			routes[[2]cell.VC{m.vc(&m.before[i]), m.vc(&m.after[j])}]++
+			routes[[2]cell.VC{m.vc(m.before.at(int(i))), m.vc(m.after.at(j))}]++
 		}
 	}
 	if len(routes) == 0 {
 		return false
 	}
-	m.method = byContent
-	if _, status := m.before[0].Stamp(); status == cell.StampValid {
+	if m.method = byContent; m.before.key(0).stamped() {
 		m.method = bySequence
 	}
 	departure := m.departures()
 	m.learnRoutes(routes)
-	twins := map[group][]int32{}
-	for i := range m.before {
-		if key := content(&m.before[i]); places[key] == repeated {
-			g := group{m.vc(&m.before[i]), key}
-			twins[g] = append(twins[g], int32(i))
+	identical := map[group][]int32{}
+	for i, j := range m.partner {
+		if key := m.before.key(i); j == unmatched && *index.find(key) < 0 {
+			g := group{m.vc(m.before.at(i)), key}
+			identical[g] = append(identical[g], int32(i))
 		}
 	}
-	m.matchTwins(func(j int) []int32 { return twins[group{m.source[m.vc(&m.after[j])], content(&m.after[j])}] },
-		func(j int) datapath.Tick { return departure[j] })
-	for j := range m.after {
+	if len(identical) > 0 {
+		m.matchIdentical(func(j int) []int32 { return identical[group{m.source[m.vc(m.after.at(j))], m.after.key(j)}] },
+			departure)
+	}
+	for j := range m.origin {
 		if m.origin[j] == unmatched {
-			m.matchDamaged(j, departure[j])
+			m.matchDamaged(j, departure(j))
 		}
 	}
 	return true
@@ -119,7 +128,7 @@ func (m *matching) matchContent() bool {
 
 type group struct {
 	vc      cell.VC
-	content uint64
+	content contentKey
 }
 
 // learnRoutes takes each connection to leave where most of its cells do. A cell that left elsewhere did not arrive.
@@ -129,67 +138,66 @@ func (m *matching) learnRoutes(routes map[[2]cell.VC]int) {
 		if i == unmatched {
 			continue
 		}
-		in, out := m.vc(&m.before[i]), m.vc(&m.after[j])
+		in, out := m.vc(m.before.at(int(i))), m.vc(m.after.at(j))
 		if routes[[2]cell.VC{in, out}] > routes[[2]cell.VC{in, usual[in]}] {
 			usual[in] = out
 		}
 	}
-	for i := range m.before {
-		in := m.vc(&m.before[i])
+	for i := range m.before.Len() {
+		in := m.vc(m.before.at(int(i)))
 		out, known := usual[in]
 		if _, taken := m.source[in]; !known && !taken {
 			m.source[in] = in
 		}
 		if j := m.partner[i]; known && j != unmatched {
-			if m.source[out] = in; m.vc(&m.after[j]) != out {
+			if m.source[out] = in; m.vc(m.after.at(int(j))) != out {
 				m.partner[i], m.origin[j] = unmatched, unmatched
 			}
 		}
 	}
 }
 
-// departures guesses when each cell after was seen before, from the delay of the last one that has been paired.
-func (m *matching) departures() []datapath.Tick {
-	first := slices.IndexFunc(m.origin, func(i int32) bool { return i != unmatched })
-	delay := m.after[first].Time - m.before[m.origin[first]].Time
-	times := make([]datapath.Tick, len(m.after))
-	for j, i := range m.origin {
-		if i != unmatched {
-			delay = m.after[j].Time - m.before[i].Time
-		}
-		times[j] = m.after[j].Time - delay
+// departures guesses when a cell after was seen before, from the delay of the last one that has been paired so far.
+func (m *matching) departures() func(j int) datapath.Tick {
+	delayOf := func(j int) datapath.Tick { return m.after.at(j).Time - m.before.at(int(m.origin[j])).Time }
+	type stretch struct { // of cells that have not been paired
+		from  int
+		delay datapath.Tick
 	}
-	return times
+	stretches := []stretch{{0, delayOf(slices.IndexFunc(m.origin, func(i int32) bool { return i != unmatched }))}}
+	for j := 1; j < len(m.origin); j++ {
+		if m.origin[j] == unmatched && m.origin[j-1] != unmatched {
+			stretches = append(stretches, stretch{j, delayOf(j - 1)})
+		}
+	}
+	return func(j int) datapath.Tick {
+		k := sort.Search(len(stretches), func(k int) bool { return stretches[k].from > j })
+		return m.after.at(j).Time - stretches[k-1].delay
+	}
 }
 
 // matchDamaged pairs a cell with the missing one near it whose payload is most like its own, if one is like it.
 func (m *matching) matchDamaged(j int, departure datapath.Tick) {
-	const reach, mostChanged = 64, cell.PayloadSize / 6
-	c := &m.after[j]
-	if _, status := c.Stamp(); status == cell.StampValid {
+	const reach, maxChanged = 64, 2 // cells; and parts of a sketch
+	if m.after.key(j).stamped() {
 		return // a duplicate, or another sender's
 	}
-	centre, _ := slices.BinarySearchFunc(m.before, departure, func(c Cell, t datapath.Tick) int {
-		return int(max(-1, min(1, c.Time-t)))
-	})
-	best, fewest := unmatched, mostChanged+1
-	for i := max(0, centre-reach); i < min(len(m.before), centre+reach); i++ {
-		if m.partner[i] != unmatched || m.vc(&m.before[i]) != m.source[m.vc(c)] {
+	c := m.after.at(j)
+	centre := sort.Search(m.before.Len(), func(i int) bool { return m.before.at(i).Time >= departure })
+	best, fewest := unmatched, maxChanged+1
+	for step := range 2 * reach { // from the nearest outwards
+		i := centre + (step+1)/2*(1-step%2*2)
+		if i < 0 || i >= m.before.Len() || m.partner[i] != unmatched || m.vc(m.before.at(i)) != m.source[m.vc(c)] {
 			continue
 		}
-		changed := 0
-		for k, b := range m.before[i].Payload {
-			if b != c.Payload[k] {
-				changed++
-			}
-		}
-		if changed < fewest {
+		if changed := c.sketch.distance(m.before.at(i).sketch); changed < fewest {
 			best, fewest = i, changed
 		}
 	}
 	if best != unmatched {
-		m.pair(int32(best), int32(j))
-		m.errored += min(fewest, 1)
+		if m.pair(int32(best), int32(j)); m.before.key(best) != m.after.key(j) {
+			m.errored++
+		}
 	}
 }
 
@@ -197,9 +205,9 @@ func (m *matching) matchDamaged(j int, departure datapath.Tick) {
 // A device may add OAM cells of its own.
 func (m *matching) misinserted(from, to int) (n int) {
 	for j := from; j < to; j++ {
-		if c := &m.after[j]; m.origin[j] == unmatched && c.Header.PTI() < 4 {
+		if c := m.after.at(j); m.origin[j] == unmatched && c.Header.PTI() < 4 {
 			_, ours := m.source[m.vc(c)]
-			if _, _, stamped := placeInPlan(c); ours || stamped {
+			if ours || m.after.key(j).inStimulus() {
 				n++
 			}
 		}
@@ -209,7 +217,7 @@ func (m *matching) misinserted(from, to int) (n int) {
 
 // reordered counts the cells that came out after a later one of their connection.
 func (m *matching) reordered() (n int) {
-	guessed := make([]bool, len(m.before))
+	guessed := make([]bool, m.before.Len())
 	for _, i := range m.guessed {
 		guessed[i] = true
 	}
@@ -218,7 +226,7 @@ func (m *matching) reordered() (n int) {
 		if i == unmatched || guessed[i] {
 			continue
 		}
-		if vc := m.vc(&m.before[i]); i < latest[vc] {
+		if vc := m.vc(m.before.at(int(i))); i < latest[vc] {
 			n++
 		} else {
 			latest[vc] = i

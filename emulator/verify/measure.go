@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -11,53 +12,51 @@ import (
 // transit is when a cell went in and how long it took, both counted from the first cell that was delivered.
 type transit struct{ at, delay float64 }
 
-func (t *trial) delay() *Delay {
+// measureDelays is given each cell's delay in left. It takes out the drift between the clocks and the least delay, and
+// leaves there the time of the departure. It returns nil if nothing was delivered.
+func (o *observation) measureDelays(oneClock bool) *Delay {
 	// A cell is not in a device for this long, so the difference must be between the clocks.
 	const longestDelay = 1e9
-	var transits []transit
-	var start, offset datapath.Tick
-	for i, j := range t.partner {
-		if j == unmatched {
-			continue
-		}
-		sent, delay := t.offered[i].Time, t.after[j].Time-t.offered[i].Time
-		if transits == nil {
-			start, offset = sent, delay
-		}
-		transits = append(transits, transit{float64(sent - start), float64(delay - offset)})
-	}
-	if transits == nil {
+	first := slices.IndexFunc(o.events, func(e event) bool { return e.outcome != police.Drop })
+	if first < 0 {
 		return nil
 	}
-	skew := 0.0
-	if !t.live {
+	start, offset, skew := o.events[first].early, o.left[first], 0.0
+	transits := func(yield func(int, transit) bool) {
+		for i := first; i < len(o.events); i++ {
+			at := float64(o.events[i].early - start)
+			if o.events[i].outcome != police.Drop && !yield(i, transit{at, float64(o.left[i]-offset) - skew*at}) {
+				return
+			}
+		}
+	}
+	if !oneClock {
 		skew = clockSkew(transits)
 	}
-	least, greatest, sum := math.Inf(1), math.Inf(-1), 0.0
-	for i := range transits {
-		x := &transits[i]
-		x.delay -= skew * x.at
-		least, greatest, sum = min(least, x.delay), max(greatest, x.delay), sum+x.delay
+	least, greatest, sum, cells := math.Inf(1), math.Inf(-1), 0.0, 0.0
+	for _, x := range transits {
+		least, greatest, sum, cells = min(least, x.delay), max(greatest, x.delay), sum+x.delay, cells+1
 	}
 	d := &Delay{Least: float64(offset) + least, Skew: skew * 1e6, CDV: greatest - least}
-	if d.Relative = skew != 0 || d.Least < 0 || d.Least > longestDelay; d.Relative {
+	if d.Relative = !oneClock && (skew != 0 || d.Least < 0 || d.Least > longestDelay); d.Relative {
 		d.Least = 0
 	}
-	d.Mean, d.Greatest = d.Least+sum/float64(len(transits))-least, d.Least+d.CDV
+	d.Mean, d.Greatest = d.Least+sum/cells-least, d.Least+d.CDV
 	bins := int(min(32, math.Floor(d.CDV)+1))
 	width := math.Floor(d.CDV/float64(bins)) + 1
 	for i := range bins {
 		d.Histogram = append(d.Histogram, Bin{From: float64(i) * width, To: float64(i+1) * width})
 	}
-	for _, x := range transits {
+	for i, x := range transits {
 		d.Histogram[min(bins-1, int((x.delay-least)/width))].Cells++
+		o.left[i] = o.events[i].early + datapath.Tick(math.Round(min(x.delay-least, horizon)))
 	}
 	return d
 }
 
-// clockSkew returns the slope of the line under the delays, which queueing only adds to. It returns zero unless the
-// drift stands well clear of the variation that remains.
-func clockSkew(transits []transit) float64 {
+// clockSkew returns the slope of the line under the delays, which queueing only adds to (Moon, Skelly and Towsley,
+// INFOCOM 1999). It returns zero unless the drift stands well clear of the variation that remains.
+func clockSkew(transits iter.Seq2[int, transit]) float64 {
 	var hull []transit
 	slope := func(a, b transit) float64 { return (b.delay - a.delay) / (b.at - a.at) }
 	for _, x := range transits {
@@ -70,19 +69,22 @@ func clockSkew(transits []transit) float64 {
 		}
 		hull = append(hull[:n], x)
 	}
-	k := slices.IndexFunc(hull, func(x transit) bool { return x.at > hull[len(hull)-1].at/2 })
+	span := hull[len(hull)-1].at
+	k := slices.IndexFunc(hull, func(x transit) bool { return x.at > span/2 })
 	if k < 1 {
 		return 0
 	}
-	meanExcess := func(skew float64) float64 {
-		least, sum := math.Inf(1), 0.0
-		for _, x := range transits {
-			least, sum = min(least, x.delay-skew*x.at), sum+x.delay-skew*x.at
-		}
-		return sum/float64(len(transits)) - least
-	}
 	skew := slope(hull[k-1], hull[k])
-	if drift := math.Abs(skew) * hull[len(hull)-1].at; math.Abs(skew) > maxSkew || drift < 2+4*meanExcess(skew) {
+	// Behind a deep buffer the mean says little, but most stretches of the run hold a cell that did not wait.
+	const stretches = 32
+	lowest, sum, cells := slices.Repeat([]float64{math.Inf(1)}, stretches), 0.0, 0.0
+	for _, x := range transits {
+		excess := x.delay - hull[k].delay - skew*(x.at-hull[k].at)
+		stretch := max(0, min(stretches-1, int(stretches*x.at/span)))
+		lowest[stretch], sum, cells = min(lowest[stretch], excess), sum+excess, cells+1
+	}
+	slices.Sort(lowest)
+	if math.Abs(skew) > maxSkew || math.Abs(skew)*span < min(2+4*sum/cells, 1000+200*lowest[stretches/4]) {
 		return 0
 	}
 	return skew

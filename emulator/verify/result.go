@@ -24,13 +24,35 @@ type Result struct {
 	// Throughput has one point for each rate of periodic traffic that was offered.
 	Throughput []Response `json:"throughput"`
 	Transfer   Transfer   `json:"transfer"`
-	// Levels is the cells of one connection around the first offending cell.
+	// Levels is the cells of one connection around the first wrong decision.
 	Levels []Decision `json:"levels"`
 	// MatchedBy is how cells were recognised: sequence, content, time, order or nearest-time.
 	MatchedBy string `json:"matched_by"`
 	// Uncertainty is the width of the span in which a cell may have met the policer.
 	Uncertainty Uncertainty `json:"uncertainty"`
 	Warnings    []string    `json:"warnings"`
+	// Violations is the first few wrong decisions of each test.
+	Violations []Violation `json:"violations"`
+	// Unexplained counts the decisions that the estimates leave out.
+	Unexplained int `json:"unexplained"`
+	// Reading is the one of [Setup.Accept] by which the device was judged, if it fits better than our own.
+	Reading Reading `json:"reading,omitempty"`
+	// Queue is nil unless, on ports, a queue behind the policer was told apart from the host's jitter.
+	Queue *Queue `json:"queue,omitempty"`
+}
+
+// Violation is a wrong decision in brief. The fields are those of a [Decision].
+type Violation struct {
+	Index   int     `json:"index"`
+	Elapsed int64   `json:"elapsed_ns"`
+	Got     string  `json:"got"`
+	Margin  float64 `json:"margin_ns"`
+}
+
+// Queue is one that stands behind a policer.
+type Queue struct {
+	Rate         float64 `json:"rate"`
+	GreatestWait float64 `json:"greatest_wait_ns"`
 }
 
 // Finding is one thing that is wrong with a device.
@@ -49,7 +71,7 @@ type Test struct {
 	Passed  int     `json:"passed"`
 	Tagged  int     `json:"tagged"`
 	Dropped int     `json:"dropped"`
-	// Doubtful counts cells so close to a limit that more than one fate was allowed.
+	// Doubtful counts cells so close to a limit that more than one outcome was allowed.
 	Doubtful     int       `json:"doubtful"`
 	Offences     int       `json:"offences"`
 	FirstOffence *Decision `json:"first_offence,omitempty"`
@@ -67,6 +89,9 @@ type Decision struct {
 	Offends   bool   `json:"offends"`
 	Peak      Level  `json:"peak"`
 	Sustained *Level `json:"sustained,omitempty"`
+	Elapsed   int64  `json:"elapsed_ns"` // since the first cell
+	// Margin is how much too early the cell was for the contract or, if negative, how much time it had to spare.
+	Margin float64 `json:"margin_ns"`
 }
 
 // Level is how full the contract's bucket is when a cell arrives, given the device's decisions so far.
@@ -85,9 +110,13 @@ type Estimates struct {
 	Clump *Estimate `json:"clump"`
 	SCR   *Estimate `json:"scr"`
 	MBS   *Estimate `json:"mbs"`
+	// Step is that of a clock coarser than the tolerance allows, or the period of a refill.
+	Step *Estimate `json:"step_ns,omitempty"`
+	// Capacity is that of a shaper which lost cells, the one being sent included.
+	Capacity *Estimate `json:"capacity,omitempty"`
 }
 
-// Estimate is the range of values that agree with the device's decisions, and its middle.
+// Estimate is the range of values that agree with the device's decisions, and the best estimate among them.
 type Estimate struct {
 	Contract float64 `json:"contract"`
 	Value    float64 `json:"value"`
@@ -105,7 +134,7 @@ type Response struct {
 	Throughput float64 `json:"throughput"`
 	// Reaction is the time from the first cell to the first that was dropped or tagged; nil if none was.
 	Reaction *float64 `json:"reaction_ns"`
-	// Predicted is nil until package analytics/compare has filled it in.
+	// Predicted is a model's answer, which package rig adds; nil where there is none.
 	Predicted *PredictedResponse `json:"predicted"`
 }
 

@@ -3,67 +3,83 @@ package verify
 import (
 	"fmt"
 	"hash/crc32"
+	"iter"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// maxCells keeps a stimulus and its answer within about 2 GB.
+// maxCells bounds a stimulus.
 const maxCells = 8_000_000
 
 // Stimulus returns the test traffic for a contract, in order of time from zero. The same setup always gives the same
 // cells, whatever its tolerance.
 func Stimulus(s Setup) ([]Cell, error) {
-	r, err := newRig(s)
+	cells, err := StimulusCells(s)
 	if err != nil {
 		return nil, err
 	}
-	p, err := r.plan()
+	return slices.Collect(cells), nil
+}
+
+// StimulusCells is [Stimulus] without the memory that the cells take.
+func StimulusCells(s Setup) (iter.Seq[Cell], error) {
+	r, err := newTester(s)
 	if err != nil {
 		return nil, err
 	}
-	return r.testCells(p), nil
-}
-
-func (r *rig) testCells(plan []event) []Cell {
-	cells := make([]Cell, len(plan))
-	for i, e := range plan {
-		cells[i] = r.testCell(e, uint64(i))
+	plan, err := r.plan()
+	if err != nil {
+		return nil, err
 	}
-	return cells
+	return cellsOf(plan, r.testCell), nil
 }
 
-// event is a cell offered to the device. It met the policer at some time from early to late.
-type event struct {
-	early, late datapath.Tick
-	connection  int32
-	test        testID
-	step        uint8
-	clp         cell.CLP
-	outcome     police.Verdict
+// cellMaker makes the cell that stands for an event.
+type cellMaker func(e event, sequence uint64) Cell
+
+func cellsOf(plan []event, build cellMaker) iter.Seq[Cell] {
+	return func(yield func(Cell) bool) {
+		for i, e := range plan {
+			if !yield(build(e, uint64(i))) {
+				return
+			}
+		}
+	}
 }
+
+// pathChannels is how many VCIs carry the tests of a virtual path.
+const pathChannels = 4
 
 // stimulusMark is the top half of the stream field of our test cells. The test and its step are the rest.
 var stimulusMark = crc32.ChecksumIEEE([]byte("cellrig verify 1")) &^ 0xffff
 
-func (r *rig) testCell(e event, sequence uint64) Cell {
+func (r *tester) testCell(e event, sequence uint64) Cell {
 	vc := r.Connection
 	if e.connection == 1 {
 		vc = r.Second
 	}
+	if r.VirtualPath {
+		vc.VCI += uint16(sequence % pathChannels)
+	}
+	return stampedCell(r.Layout, vc, e, sequence, stimulusMark|uint32(e.test)<<8|uint32(e.step))
+}
+
+// stampedCell needs a connection that the layout can hold.
+func stampedCell(layout cell.Layout, vc cell.VC, e event, sequence uint64, stream uint32) Cell {
 	c := Cell{Time: e.early}
-	c.Header, _ = cell.NewHeader(r.Layout, vc, 0, e.clp) // newRig has checked both connections
-	c.SetStamp(cell.Stamp{Sequence: sequence, Sent: e.early, CLP: e.clp,
-		Stream: stimulusMark | uint32(e.test)<<8 | uint32(e.step)})
+	c.Header, _ = cell.NewHeader(layout, vc, 0, e.clp)
+	c.SetStamp(cell.Stamp{Sequence: sequence, Sent: e.early, CLP: e.clp, Stream: stream})
 	return c
 }
 
 // builder writes the plan. It runs the reference policer on what it has written, to know where the limits lie.
 type builder struct {
-	*rig
+	*tester
 	progress
 	reference, peakOnly *police.Profile
 	random              *rand.Rand
@@ -85,8 +101,8 @@ type progress struct {
 }
 
 // plan returns the cells of every test that applies, each with the reference policer's verdict.
-func (r *rig) plan() ([]event, error) {
-	b := &builder{rig: r, reference: r.profile, random: rand.New(rand.NewPCG(1, 1)),
+func (r *tester) plan() ([]event, error) {
+	b := &builder{tester: r, reference: r.profile, random: rand.New(rand.NewPCG(1, 1)),
 		peakInterval: toFloat(r.peak.Interval), interval: toFloat(r.sustained.Interval)}
 	var err error
 	if b.peakOnly, err = police.NewProfile(police.CBR1, r.peak, police.GCRA{}); err != nil {
@@ -111,12 +127,25 @@ func (r *rig) plan() ([]event, error) {
 		}
 		b.rest()
 	}
+	if b.Shaper && len(b.events) > 0 {
+		b.next += b.backlog()
+	}
 	b.send(0, 0) // a lone last cell shows where a file ends, and how two clocks have drifted
 	if b.tooLong {
 		return nil, fmt.Errorf("testing this contract would take more than %d cells or 18 years: bursts (MBS, and "+
 			"CDVT x PCR) of up to about 150,000 cells are supported; test the device with a smaller one", maxCells)
 	}
 	return b.events, nil
+}
+
+// backlog returns how long after the last cell a shaper that has lost none is empty.
+func (b *builder) backlog() datapath.Tick {
+	var spacer police.Spacer
+	var last datapath.Tick
+	for _, e := range b.events {
+		last = spacer.Release(b.reference, e.early, e.clp)
+	}
+	return last - b.events[len(b.events)-1].early
 }
 
 func (b *builder) measureBursts() {
@@ -136,7 +165,7 @@ func (b *builder) measureBursts() {
 
 // sendOn appends a cell, no earlier than the line allows, and returns the reference's verdict.
 func (b *builder) sendOn(connection int32, at datapath.Tick, clp cell.CLP) police.Verdict {
-	at = max(at, b.next)
+	at = max(b.clock.floor(at), b.clock.ceiling(b.next))
 	if b.tooLong = b.tooLong || len(b.events) == maxCells || at > horizon; b.tooLong {
 		return police.Drop
 	}
@@ -146,7 +175,7 @@ func (b *builder) sendOn(connection int32, at datapath.Tick, clp cell.CLP) polic
 	}
 	b.events = append(b.events,
 		event{early: at, late: at, connection: connection, test: b.test, step: b.step, clp: clp, outcome: verdict})
-	b.next, b.broke = at+b.gap, b.broke || verdict != police.Pass
+	b.next, b.broke = b.clock.start(b.clock.tickAt(at)+b.gapTicks), b.broke || verdict != police.Pass
 	return verdict
 }
 
@@ -154,15 +183,15 @@ func (b *builder) send(at datapath.Tick, clp cell.CLP) police.Verdict { return b
 
 // earliest returns when the next cell would conform, and earliestPeak when it would pass the peak bucket.
 func (b *builder) earliest(clp cell.CLP) datapath.Tick {
-	return max(b.next, b.both[0].Earliest(b.reference, clp))
+	return max(b.next, b.clock.ceiling(b.both[0].Earliest(b.reference, clp)))
 }
 
 func (b *builder) earliestPeak() datapath.Tick {
-	return max(b.next, b.peaks[0].Earliest(b.peakOnly, 0))
+	return max(b.next, b.clock.ceiling(b.peaks[0].Earliest(b.peakOnly, 0)))
 }
 
 // pause returns how long to let the buckets empty, with a margin for a device whose limits are too large.
-func (r *rig) pause() datapath.Tick {
+func (r *tester) pause() datapath.Tick {
 	pause := datapath.Tick(math.Ceil(1.5 * r.drain()))
 	if r.live {
 		pause += 1e6
@@ -237,6 +266,8 @@ func (b *builder) affordable(cells int, interval float64) int {
 	share := 600e9
 	if b.live {
 		share = 0.2e9
+	} else if b.Design.Clocked {
+		share = float64(b.clock.start(100_000))
 	}
 	return int(min(float64(cells), max(share/interval, 12)))
 }

@@ -1,155 +1,196 @@
 package verify
 
 import (
-	"bufio"
 	"fmt"
 	"io"
 	"math"
 	"strconv"
 	"strings"
-	"text/tabwriter"
+
+	"github.com/cellrig/cellrig/internal/format"
+	"github.com/cellrig/cellrig/internal/table"
 )
 
 // WriteTable writes the result for a person to read. The verdict and the diagnosis come last.
 func (r *Result) WriteTable(w io.Writer) error {
-	out := bufio.NewWriter(w)
-	fmt.Fprintf(out, "contract   %s\ntolerance  %s\n", r.Contract, r.Tolerance)
+	head := table.New()
+	head.AddRow("contract ", r.Contract)
+	head.AddRow("tolerance", r.Tolerance)
+	if r.Reading != "" {
+		head.AddRow("reading", string(r.Reading))
+	}
 	if r.Uncertainty.Greatest > 0 {
-		fmt.Fprintf(out, "timing     each cell's time is known to %s (median), %s at worst\n",
-			formatTime(r.Uncertainty.Median), formatTime(r.Uncertainty.Greatest))
+		head.AddRow("timing", r.Uncertainty.String())
 	}
-	for _, section := range []func(io.Writer){r.writeTests, r.writeEstimates, r.writeThroughput, r.writeTransfer} {
-		table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-		section(table)
-		_ = table.Flush() // out keeps the error
-	}
-	separator := "\n"
+	reasons := table.New()
 	for _, test := range r.Tests {
 		if test.Reason != "" {
-			fmt.Fprintf(out, "%s%s: %s\n", separator, test.Name, test.Reason)
-			separator = ""
+			reasons.AddText(0, test.Name+": "+test.Reason)
 		}
 	}
-	fmt.Fprintf(out, "\nverdict    %s\n", r.Verdict)
+	verdict := table.New()
+	verdict.AddRow("verdict  ", string(r.Verdict))
 	for _, finding := range r.Diagnosis {
-		fmt.Fprintf(out, "diagnosis  %s\n", finding.Message)
+		verdict.AddRow("diagnosis", finding.Message)
 	}
-	return out.Flush()
+	transfer := r.Transfer.table(r.MatchedBy, true)
+	if r.Queue != nil {
+		transfer.AddRow("queue", r.Queue.String())
+	}
+	return writeTables(w, head, r.testsTable(), r.estimatesTable(), r.throughputTable(), transfer, reasons, verdict)
 }
 
-func (r *Result) writeTests(w io.Writer) {
-	fmt.Fprintln(w, "\ntest\tverdict\tcells\ttagged\tdropped\tdoubtful\twrong\twhat it sends")
+// writeTables puts an empty line between those that have rows.
+func writeTables(w io.Writer, tables ...*table.Table) error {
+	var texts []string
+	for _, t := range tables {
+		if len(t.Rows) > 0 {
+			texts = append(texts, t.String())
+		}
+	}
+	_, err := io.WriteString(w, strings.Join(texts, "\n"))
+	return err
+}
+
+func (r *Result) testsTable() *table.Table {
+	tests := table.New("test", "verdict", "cells", "tagged", "dropped", "doubtful", "wrong", "what it sends")
 	for _, t := range r.Tests {
-		counts := fmt.Sprintf("%d\t%d\t%d\t%d\t%d", t.Cells, t.Tagged, t.Dropped, t.Doubtful, t.Offences)
 		if t.Cells == 0 {
-			counts = "\t\t\t\t"
+			tests.Add(t.Name, t.Verdict, "", "", "", "", "", t.About)
+		} else {
+			tests.Add(t.Name, t.Verdict, t.Cells, t.Tagged, t.Dropped, t.Doubtful, t.Offences, t.About)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", t.Name, t.Verdict, counts, t.About)
 	}
+	return tests
 }
 
-func (r *Result) writeEstimates(w io.Writer) {
-	e := r.Estimates
-	if e == (Estimates{}) {
-		fmt.Fprintln(w, "\nno estimates: the device's decisions do not bound a rate")
-		return
-	}
-	cells := func(v float64) string { return strconv.FormatFloat(v, 'f', 2, 64) }
-	fmt.Fprintln(w, "\nenforced\tcontract\testimate\trange")
+// Parameter is an estimate as text, for a table.
+type Parameter struct{ Name, Contract, Value, Range string }
+
+func parameter(name string, value, low, high float64, write func(float64) string) Parameter {
+	return Parameter{Name: name, Value: write(value), Range: write(low) + " to " + write(high)}
+}
+
+// Parameters returns the estimates that there are.
+func (e Estimates) Parameters() (all []Parameter) {
 	for _, row := range []struct {
-		name   string
-		value  *Estimate
-		format func(float64) string
+		name  string
+		value *Estimate
+		write func(float64) string
 	}{
-		{"PCR, cells/s", e.PCR, formatRate}, {"CDVT", e.CDVT, formatTime}, {"clump, cells", e.Clump, cells},
-		{"SCR, cells/s", e.SCR, formatRate}, {"MBS, cells", e.MBS, cells},
+		{"PCR, cells/s", e.PCR, exactRate}, {"CDVT", e.CDVT, formatTime}, {"clump, cells", e.Clump, formatCells},
+		{"SCR, cells/s", e.SCR, exactRate}, {"MBS, cells", e.MBS, formatCells}, {"clock step", e.Step, formatTime},
+		{"capacity, cells", e.Capacity, wholeCells},
 	} {
-		if v, f := row.value, row.format; v != nil {
-			fmt.Fprintf(w, "%s\t%s\t%s\t%s to %s\n", row.name, f(v.Contract), f(v.Value), f(v.Low), f(v.High))
+		if v := row.value; v != nil {
+			p := parameter(row.name, v.Value, v.Low, v.High, row.write)
+			if p.Contract = row.write(v.Contract); v.Contract == 0 && v != e.CDVT {
+				p.Contract = "-"
+			}
+			all = append(all, p)
 		}
 	}
+	return all
 }
 
-func (r *Result) writeThroughput(w io.Writer) {
-	if len(r.Throughput) == 0 {
-		return
+func (r *Result) estimatesTable() *table.Table {
+	if r.Estimates == (Estimates{}) {
+		t := table.New()
+		t.AddText(0, "no estimates: the device's decisions do not bound a rate")
+		return t
 	}
+	t := table.New("enforced", "contract", "estimate", "range")
+	for _, p := range r.Estimates.Parameters() {
+		t.AddRow(p.Name, p.Contract, p.Value, p.Range)
+	}
+	if r.Unexplained > 0 {
+		t.AddText(0, "These leave "+format.Counted(r.Unexplained, "decision")+" unexplained.")
+	}
+	return t
+}
+
+func (r *Result) throughputTable() *table.Table {
 	reaction := func(ns *float64) string {
 		if ns == nil {
 			return "none"
 		}
 		return formatTime(*ns)
 	}
-	fmt.Fprintln(w, "\noffered, cells/s\tits jitter\tthroughput\tpredicted\treaction time\tpredicted")
+	t := table.New("offered, cells/s", "its jitter", "throughput", "predicted", "reaction time", "predicted")
 	for _, point := range r.Throughput {
 		rate, time := "-", "-"
 		if p := point.Predicted; p != nil {
 			rate, time = roughRate(p.Throughput), reaction(p.Reaction)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", roughRate(point.Offered), formatTime(point.Jitter),
-			roughRate(point.Throughput), rate, reaction(point.Reaction), time)
+		t.AddRow(roughRate(point.Offered), formatTime(point.Jitter), roughRate(point.Throughput), rate,
+			reaction(point.Reaction), time)
 	}
+	return t
 }
 
-func (r *Result) writeTransfer(w io.Writer) {
-	x := r.Transfer
-	fmt.Fprintf(w, "\ncells      %d offered, %d delivered (%d tagged), %d dropped; matched by %s\n",
-		x.Offered, x.Delivered, x.Tagged, x.Dropped, r.MatchedBy)
-	fmt.Fprintf(w, "faults     %d lost, %d errored, %d misinserted, %d reordered\n",
-		x.Lost, x.Errored, x.Misinserted, x.Reordered)
+// table leaves out the lost cells unless a contract says which those are.
+func (x Transfer) table(matchedBy string, judged bool) *table.Table {
+	t := table.New()
+	t.AddRow("cells    ", fmt.Sprintf("%d offered, %d delivered (%d tagged), %d dropped; matched by %s",
+		x.Offered, x.Delivered, x.Tagged, x.Dropped, matchedBy))
+	faults := fmt.Sprintf("%d errored, %d misinserted, %d reordered", x.Errored, x.Misinserted, x.Reordered)
+	if judged {
+		faults = fmt.Sprintf("%d lost, %s", x.Lost, faults)
+	}
+	t.AddRow("faults", faults)
 	if d := x.Delay; d != nil {
-		fmt.Fprintf(w, "delay      least %s, mean %s, greatest %s; 2-point CDV %s\n",
-			formatTime(d.Least), formatTime(d.Mean), formatTime(d.Greatest), formatTime(d.CDV))
+		t.AddRow("delay", fmt.Sprintf("least %s, mean %s, greatest %s; 2-point CDV %s",
+			formatTime(d.Least), formatTime(d.Mean), formatTime(d.Greatest), formatTime(d.CDV)))
 		if d.Relative {
-			fmt.Fprintf(w, "clocks     unrelated (%+.3f ppm), so delays count from the least\n", d.Skew)
+			t.AddRow("clocks", fmt.Sprintf("unrelated (%+.3f ppm), so delays count from the least", d.Skew))
 		}
 	}
+	return t
 }
 
-// String describes the decision on one line.
+// String describes the uncertainty on one line.
+func (u Uncertainty) String() string {
+	return fmt.Sprintf("each cell's time is known to %s (median), %s at worst", formatTime(u.Median), formatTime(u.Greatest))
+}
+
+// String describes the queue on one line.
+func (q Queue) String() string {
+	return fmt.Sprintf("one behind the policer sends about %s cells/s; cells waited up to %s",
+		format.NumberTo(q.Rate, 3), format.Time(q.GreatestWait))
+}
+
+// String describes the decision on one line. Its time counts from the first cell.
 func (d Decision) String() string {
-	text := fmt.Sprintf("cell %d (%d/%d, CLP=%d) at %d ns: expected %s, got %s; peak level %s",
-		d.Index, d.VPI, d.VCI, d.CLP, d.Time, d.Expected, d.Got, d.Peak)
+	text := fmt.Sprintf("%s: expected %s, got %s; peak level %s", d.cell(), d.Expected, d.Got, d.Peak)
 	if d.Sustained != nil {
 		text += ", sustained " + d.Sustained.String()
 	}
-	return text
+	switch {
+	case d.Margin > 0:
+		return text + "; " + formatTime(d.Margin) + " beyond the limit"
+	case d.Margin < 0:
+		return text + "; " + formatTime(-d.Margin) + " within the limit"
+	}
+	return text + "; at the very limit"
+}
+
+func (d Decision) cell() string {
+	return fmt.Sprintf("cell %d (%d/%d, CLP=%d) at %d ns", d.Index, d.VPI, d.VCI, d.CLP, d.Elapsed)
 }
 
 // String returns the level and the limit.
 func (l Level) String() string {
-	level := decimals(l.Low, 3)
+	level := format.Decimals(l.Low, 3)
 	if l.High != l.Low {
-		level += ".." + decimals(l.High, 3)
+		level += ".." + format.Decimals(l.High, 3)
 	}
-	return level + " of " + decimals(l.Limit, 3) + " ns"
+	return level + " of " + format.Decimals(l.Limit, 3) + " ns"
 }
 
-// decimals writes at most so many decimals.
-func decimals(v float64, most int) string {
-	text := strconv.FormatFloat(v, 'f', most, 64)
-	if most > 0 {
-		text = strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
-	}
-	return text
-}
+func exactRate(cells float64) string   { return format.NumberTo(cells, 8) }
+func roughRate(cells float64) string   { return format.NumberTo(cells, 5) }
+func formatCells(cells float64) string { return strconv.FormatFloat(cells, 'f', 2, 64) }
+func wholeCells(cells float64) string  { return format.Decimals(cells, 0) }
 
-// significant writes about so many digits, and no exponent.
-func significant(v, digits float64) string {
-	return decimals(v, int(max(0, min(20, digits-1-math.Floor(math.Log10(v))))))
-}
-
-func formatRate(cells float64) string { return significant(cells, 8) }
-func roughRate(cells float64) string  { return significant(cells, 5) }
-
-func formatTime(ns float64) string {
-	for _, unit := range []struct {
-		name string
-		ns   float64
-	}{{"s", 1e9}, {"ms", 1e6}, {"us", 1e3}} {
-		if math.Abs(ns) >= unit.ns {
-			return decimals(ns/unit.ns, 3) + unit.name
-		}
-	}
-	return decimals(ns, 2) + "ns"
-}
+// formatTime keeps six digits, so that a limit shows to the nanosecond.
+func formatTime(ns float64) string { return format.TimeTo(math.Round(ns*100)/100, 6) }

@@ -31,19 +31,22 @@ const (
 	testMixed
 	testSecond
 	testIdle
+	testOverflow
 )
 
 // test is one part of the plan.
 type test struct {
 	name, about string
 	breaks      bool // it shows nothing unless some cell breaks the contract
-	applies     func(*rig) bool
+	applies     func(*tester) bool
 	write       func(*builder)
 }
 
-func hasSCR(r *rig) bool    { return r.hasSustained }
-func tags(r *rig) bool      { return r.Contract.Conformance == police.VBR3 }
-func hasSecond(r *rig) bool { return !r.OneConnection }
+func hasSCR(r *tester) bool        { return r.hasSustained }
+func tags(r *tester) bool          { return r.Contract.Conformance == police.VBR3 }
+func isShaper(r *tester) bool      { return r.Shaper }
+func skipsIdleTime(r *tester) bool { return !r.Design.Clocked }
+func hasSecond(r *tester) bool     { return !r.OneConnection }
 
 var tests = [...]test{
 	testCapture:     {"capture", "the traffic that was captured", true, nil, nil},
@@ -63,7 +66,8 @@ var tests = [...]test{
 	testCoordinated: {"coordinated-update", "cells that fail one bucket only", true, hasSCR, (*builder).coordinated},
 	testMixed:       {"mixed", "random cells close to the limits", false, nil, (*builder).mixed},
 	testSecond:      {"second-connection", "conforming cells beside an overload", false, hasSecond, (*builder).second},
-	testIdle:        {"idle", "bursts after gaps past 2^31 and 2^32 ns", false, nil, (*builder).idle},
+	testIdle:        {"idle", "bursts after gaps past 2^31 and 2^32 ns", false, skipsIdleTime, (*builder).idle},
+	testOverflow:    {"overflow", "more cells than a shaper holds", false, isShaper, (*builder).overflow},
 }
 
 var slightExcesses = []float64{0.005, 0.05, 0.2}
@@ -281,7 +285,7 @@ func (b *builder) second() {
 			b.send(overload, 0)
 			overload = b.next + datapath.Tick(b.interval/3) + 1
 		}
-		b.sendOn(1, b.both[1].Earliest(b.reference, 0), 0)
+		b.sendOn(1, b.clock.ceiling(b.both[1].Earliest(b.reference, 0)), 0)
 	}
 }
 
@@ -296,4 +300,14 @@ func (b *builder) idle() {
 		b.fill()
 		b.greedy(1, 0)
 	}
+}
+
+// overflow fills a shaper's buffer, and keeps it full while some cells leave.
+func (b *builder) overflow() {
+	const unclaimed = 10_000
+	capacity := b.Capacity
+	if capacity == 0 {
+		capacity = min(unclaimed, 10*b.affordable(unclaimed, b.interval))
+	}
+	b.stream(b.next, 2*(b.burst+capacity)+200, 0, b.between(0, b.interval/2), nil)
 }

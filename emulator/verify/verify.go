@@ -1,15 +1,17 @@
-// Package verify tests a policer as a black box.
+// Package verify tests a policer or a shaper as a black box.
 //
 // [Stimulus] derives test traffic from a contract. [Judge] compares the cells that went into a device with those that
-// came out, and says whether it enforces the contract and, if not, what it enforces. [Run] does both on a real clock.
+// came out, and says whether it enforces the contract and, if not, what it enforces. [Run] does both on a real clock,
+// and [RunOn] on a [Device] in virtual time. [Identify] and its kin need no contract.
 //
-// The judge follows the device's own decisions and keeps each bucket between two exact bounds. A cell convicts the
+// The judge follows the device's own decisions and keeps each bucket between two exact bounds. A cell fails the
 // device only if no arrival time within its uncertainty, and no parameter within the tolerance, would excuse it.
 package verify
 
 import (
 	"errors"
 	"fmt"
+	"math"
 	"math/big"
 	"strings"
 
@@ -38,6 +40,17 @@ type Setup struct {
 
 	MinGap  datapath.Duration // the least time between two cells; 1 ns if zero
 	LongRun int               // cells in the drift test; chosen from the contract if zero
+
+	// VirtualPath makes the contract one over all the cells of a VPI. The tests then use four VCIs from Connection's,
+	// and Second is the next VPI if zero.
+	VirtualPath bool
+	// Accept lists other readings of the contract, by any one of which the device may also pass.
+	Accept []Reading
+	// Shaper says that the device delays cells to make them conform. Capacity is the cells that it claims to hold, the
+	// one being sent included, or zero if it makes no claim. A shaper is tested on one connection.
+	Shaper   bool
+	Capacity int
+	Design   Design
 }
 
 // Tolerance is how far a device may be from the contract. The zero value allows nothing.
@@ -111,22 +124,31 @@ func (t Tolerance) String() string {
 // horizon bounds every span of time, about 18 years, so that times, limits and intervals add without overflow.
 const horizon = 1 << 59
 
-// rig is a checked setup, in nanoseconds.
-type rig struct {
+// tester is a checked setup, in nanoseconds.
+type tester struct {
 	Setup
-	profile         *police.Profile
-	peak, sustained police.GCRA // the same bucket where the contract has no SCR
-	hasSustained    bool
-	gap, grain      datapath.Tick // MinGap and the tolerance's time, rounded up
-	live            bool
+	profile            *police.Profile
+	peak, sustained    police.GCRA // the same bucket where the contract has no SCR
+	hasSustained       bool
+	gap, timeTolerance datapath.Tick // MinGap and the tolerance's time, rounded up
+	clock              designClock
+	gapTicks           uint64 // MinGap on that clock
+	live               bool
+	withoutCDVT        bool // the sustained limit is BT alone
 }
 
-func newRig(s Setup) (*rig, error) {
+func newTester(s Setup) (*tester, error) {
 	if s.Link.IsZero() {
 		s.Link = datapath.STM1
 	}
 	if s.Connection == (cell.VC{}) {
 		s.Connection = cell.VC{VCI: 100}
+	}
+	if s.Second == (cell.VC{}) && s.VirtualPath {
+		s.Second = cell.VC{VPI: s.Connection.VPI + 1, VCI: s.Connection.VCI}
+	}
+	if s.OneConnection = s.OneConnection || s.Shaper; s.OneConnection {
+		s.Second = s.Connection
 	}
 	if s.Second == (cell.VC{}) {
 		s.Second = cell.VC{VPI: s.Connection.VPI, VCI: max(s.Connection.VCI+1, 32)}
@@ -135,34 +157,61 @@ func newRig(s Setup) (*rig, error) {
 	profile, err := s.Contract.Profile(clock)
 	_, firstErr := cell.NewHeader(s.Layout, s.Connection, 0, 0)
 	_, secondErr := cell.NewHeader(s.Layout, s.Second, 0, 0)
-	for _, err := range []error{err, firstErr, secondErr, s.Tolerance.validate()} {
+	for _, err := range []error{err, firstErr, secondErr, s.Tolerance.validate(), s.validate()} {
 		if err != nil {
 			return nil, err
 		}
 	}
-	if s.Second == s.Connection && !s.OneConnection {
+	if !s.OneConnection && (s.Second == s.Connection || s.VirtualPath && s.Second.VPI == s.Connection.VPI) {
 		return nil, fmt.Errorf("both connections are %s: give the second another VPI or VCI", s.Second)
 	}
 	if s.LongRun < 0 || s.LongRun > maxCells/2 {
 		return nil, fmt.Errorf("the long run takes 1 to %d cells, not %d", maxCells/2, s.LongRun)
 	}
-	r := &rig{Setup: s, profile: profile, peak: profile.Peak()}
+	if s.Design.Profile != nil {
+		profile = s.Design.Profile
+	}
+	r := &tester{Setup: s, profile: profile, peak: profile.Peak()}
 	if r.sustained, r.hasSustained = profile.Sustained(); !r.hasSustained {
 		r.sustained = r.peak
 	}
-	gap, grain := clock.Ticks(s.MinGap), clock.Ticks(s.Tolerance.Time)
-	if max(r.drain(), toFloat(gap), toFloat(grain)) > horizon>>10 {
+	gap, timeTolerance := clock.Ticks(s.MinGap), clock.Ticks(s.Tolerance.Time)
+	if max(r.drain(), toFloat(gap), toFloat(timeTolerance)) > horizon>>10 {
 		return nil, errors.New("an interval, limit, gap or tolerance above 6 days cannot be tested: use smaller ones")
 	}
-	r.gap, r.grain = ceiling(gap), ceiling(grain)
+	r.gap, r.timeTolerance = ceiling(gap), ceiling(timeTolerance)
 	if r.gap == 0 && toFloat(r.peak.Interval) >= 4 {
 		r.gap = 1 // distinct times tell cells apart where a device returns no payload
 	}
+	if r.clock, err = s.Design.clock(); err != nil {
+		return nil, err
+	}
+	r.gapTicks = max(r.clock.ticksIn(gap), uint64(min(r.gap, 1)))
+	r.gap = r.clock.start(r.gapTicks)
 	return r, nil
 }
 
+func (s *Setup) validate() error {
+	switch {
+	case s.Capacity < 0 || s.Capacity > maxCells/16:
+		return fmt.Errorf("a capacity of 1 to %d cells can be tested, not %d", maxCells/16, s.Capacity)
+	case s.Capacity > 0 && !s.Shaper:
+		return errors.New("only a shaper has a capacity to test")
+	case s.Shaper && len(s.Accept) > 0:
+		return errors.New("the other readings say what a policer does with excess cells, and a shaper has none")
+	case s.VirtualPath && max(s.Connection.VCI, s.Second.VCI) > math.MaxUint16-pathChannels:
+		return fmt.Errorf("a virtual path is tested on %d VCIs from the one given: choose a lower one", pathChannels)
+	}
+	for _, reading := range s.Accept {
+		if err := reading.validate(s.Contract); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // drain returns how long full buckets take to empty.
-func (r *rig) drain() float64 { return toFloat(r.sustained.Limit) + toFloat(r.sustained.Interval) }
+func (r *tester) drain() float64 { return toFloat(r.sustained.Limit) + toFloat(r.sustained.Interval) }
 
 func toFloat(v *big.Rat) float64 {
 	f, _ := v.Float64()

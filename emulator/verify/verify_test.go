@@ -226,13 +226,13 @@ func TestBucketsInSeriesAndInStep(t *testing.T) {
 	judge(t, s, before, newDevice(s.Contract, func(d *device) { d.inSeries = true }).police(before), verify.Fail)
 }
 
-func TestFirstOffenceAndLevels(t *testing.T) {
+func TestFirstViolationAndLevels(t *testing.T) {
 	// 1/PCR = 100 us and CDVT = 250 us: cells at 0, 1 and 2 ns conform, and the next at 50 us exactly.
 	s := setupOf(t, "cbr.1 10000 250us")
 	before := stimulus(t, s)
 	after := slices.Delete(newDevice(s.Contract).police(before), 3, 4)
 	r := judge(t, s, before, after, verify.Fail)
-	want := "cell 3 (0/100, CLP=0) at 50000 ns: expected pass, got drop; peak level 250000 of 250000 ns"
+	want := "cell 3 (0/100, CLP=0) at 50000 ns: expected pass, got drop; peak level 250000 of 250000 ns; at the very limit"
 	if got := r.Tests[0].FirstOffence.String(); got != want || !r.Levels[3].Offends || r.Levels[2].Peak.Low != 199998 {
 		t.Errorf("got %s\nwant %s\n%+v", got, want, r.Levels[:4])
 	}

@@ -31,7 +31,7 @@ func (s *solver) bounds() (Range, bool) {
 	if !s.closeIn(&r, Bucket{minInterval, s.limitBound(minInterval, false)}) {
 		return r, false
 	}
-	if !r.RateIsBounded() {
+	if r.Least.Interval < r.Most.Interval/2 || !r.RateIsBounded() {
 		// Cells that left together may have arrived at one instant, so an endless rate with no limit excuses every
 		// refusal among them. Look past that for the bucket that the mean rate points to.
 		half, retry := r.Most.Interval/2, r
