@@ -12,7 +12,7 @@ import (
 )
 
 func init() {
-	predictors["pon"] = append(predictors["pon"], derivePONRows, predictPolling, predictRequestPermit)
+	predictors["pon"] = append(predictors["pon"], derivePONRows, predictPolling, predictAccess, predictRequestPermit)
 }
 
 // remote is the probability of the quantiles in Blondia's tables, and one that no run is expected to see.
@@ -52,16 +52,16 @@ type spread struct {
 }
 
 func spreadOf(inputs []input, terminals int) spread {
-	s, dealt := spread{alike: true, eachEven: true}, true
+	s, roundRobin := spread{alike: true, eachEven: true}, true
 	for _, in := range inputs {
 		s.load += float64(in.Count) * in.Traffic.MeanLoad()
 		s.connections += in.Count
 		s.alike = s.alike && in.Traffic.MeanLoad() == inputs[0].Traffic.MeanLoad()
 		s.eachEven = s.eachEven && in.Count%terminals == 0
-		dealt = dealt && (in.Access.Terminals == nil || terminals == 1)
+		roundRobin = roundRobin && (in.Access.Terminals == nil || terminals == 1)
 	}
-	s.eachEven = s.eachEven && dealt
-	s.even = s.eachEven || dealt && s.alike && s.connections%terminals == 0
+	s.eachEven = s.eachEven && roundRobin
+	s.even = s.eachEven || roundRobin && s.alike && s.connections%terminals == 0
 	return s
 }
 
@@ -84,18 +84,14 @@ func predictPolling(p *pairing) {
 		Capacity: model.Unlimited, InOrder: true,
 	}
 	by := prediction{model: "request-polling", kind: model.Exact}
-	switch {
-	case allFresh[scenario.CBR](inputs) && traffic.alike:
-		polling.PeriodicSources = max(1, traffic.connections/polling.Terminals)
-		by = by.roughly("The model takes the polls of periodic sources to be independent, which is very pessimistic.")
-	case !allFresh[scenario.Poisson](inputs):
+	if !allFresh[scenario.Poisson](inputs) {
 		return
 	}
 	access, err := polling.Solve()
-	if err != nil {
+	if err != nil || !fitsPolling(pon, traffic, access) {
 		return
 	}
-	if why := whyNotExact(pon, traffic, access); why != "" {
+	if why := whyNotExact(pon, access); why != "" {
 		by = by.roughly(why)
 	}
 	p.predict(scenario.All, "mean_access", by.of(access.Total.Mean()))
@@ -139,21 +135,22 @@ func (p *pairing) excuseLightTail(source string, relaxations float64) {
 	}
 }
 
-// whyNotExact says which of the polling model's assumptions a PON breaks, if any.
-func whyNotExact(pon scenario.PON, traffic spread, access model.Access) string {
+// fitsPolling reports whether a PON is the polling model's: without faults, with every poll and terminal loaded alike,
+// and with no limit that a terminal's buffer or requests could reach.
+func fitsPolling(pon scenario.PON, traffic spread, access model.Access) bool {
 	longestStay := float64(access.Total.Quantile(remote)) + float64(pon.RoundTrip())
 	longestQueue := model.Poisson(traffic.load / float64(pon.MAC.Terminals) * longestStay).Quantile(remote)
+	fullPolls := pon.MAC.Terminals <= pon.MAC.BlockSize || pon.MAC.Terminals%pon.MAC.BlockSize == 0
+	return !pon.Faults.Any() && traffic.even && fullPolls && longestQueue <= min(pon.Buffer.Capacity, mac.MaxQueueField)
+}
+
+// whyNotExact says which of the polling model's lesser assumptions a PON breaks, if any.
+func whyNotExact(pon scenario.PON, access model.Access) string {
 	switch {
-	case pon.Faults.Any():
-		return "The model has no faults."
-	case !traffic.even || pon.MAC.Terminals > pon.MAC.BlockSize && pon.MAC.Terminals%pon.MAC.BlockSize != 0:
-		return "The model gives every poll the same number of terminals, and every terminal the same load."
 	case int(pon.RoundTrip())%pon.MAC.BlockPeriod != 0:
 		return "The model is exact only if the round trip is a whole number of poll periods."
 	case pon.MAC.FIFO > 0 && pon.MAC.FIFO < access.Queueing.Quantile(remote):
 		return "The model's permit FIFO never fills. This one can, and refused requests wait for the next poll."
-	case longestQueue > min(pon.Buffer.Capacity, mac.MaxQueueField):
-		return "The model has no limit on a terminal's buffer, or on the cells in one request."
 	}
 	return ""
 }

@@ -53,11 +53,13 @@ func TestPollingAgreesWithTheExactLaw(t *testing.T) {
 	}
 }
 
-// This seed's run happens to hold no long backlog, so its tail is light and looks precise.
+// Many runs this short hold no long backlog, so their tails are light and look precise.
 func TestALightTailInAShortRunIsNoDifference(t *testing.T) {
-	got := compareWith(emulator.Engine{}, 7, ponText(2e6, pollingStations, pollingKeys+", round_trip: 0", ""))
-	if row := ponRow(t, got, "s", "delay_p999"); row.Verdict == compare.Differs {
-		t.Errorf("%+v", row)
+	for seed := 1; seed <= 8; seed++ {
+		got := compareWith(emulator.Engine{}, seed, ponText(5e5, pollingStations, pollingKeys+", round_trip: 0", ""))
+		if row := ponRow(t, got, "s", "delay_p999"); row.Verdict == compare.Differs {
+			t.Errorf("seed %d: %+v", seed, row)
+		}
 	}
 }
 
@@ -75,12 +77,12 @@ func TestALineTerminationThatPollsLateDiffers(t *testing.T) {
 func TestPollingOutsideTheModelIsApproximate(t *testing.T) {
 	const near = pollingKeys + ", round_trip: 0"
 	for _, c := range []struct{ sources, keys, note string }{
-		{"{type: cbr, count: 32, period: 40}", near, "very pessimistic"},
+		{"{type: cbr, count: 32, period: 40}", near, "plain FIFO"},
 		{pollingStations, pollingKeys + ", round_trip: 3", "round trip"},
-		{pollingStations, near + ", faults: {lose_request: 0.1}", "no faults"},
+		{pollingStations, near + ", faults: {lose_request: 0.1}", "plain FIFO"},
 		{pollingStations, near + ", permit_capacity: 12", "refused requests"},
-		{pollingStations, near + ", capacity: 3", "buffer"},
-		{"{type: poisson, count: 20, load: 0.04}", near, "same load"},
+		{pollingStations, near + ", capacity: 3", "plain FIFO"},
+		{"{type: poisson, count: 20, load: 0.04}", near, "plain FIFO"},
 	} {
 		row := ponRow(t, compareWith(emulator.Engine{}, 1, ponText(1e5, c.sources, c.keys, "")), "all", "mean_access")
 		if row.Verdict != compare.Approximate || row.Ratio == 0 || !strings.Contains(row.Note, c.note) {

@@ -1,4 +1,4 @@
-.PHONY: interval-coverage rare-coverage false-alarms
+.PHONY: interval-coverage rare-coverage false-alarms odd-pons
 
 rare-coverage:
 	go test -tags slow ./analytics/compare -v -count 1 -timeout 60m -run SplittingCoverage
@@ -8,3 +8,6 @@ false-alarms:
 
 interval-coverage:
 	go test -tags slow ./analytics/compare -v -count 1 -timeout 60m -run HardIntervals
+
+odd-pons:
+	go test -tags slow ./analytics/compare -v -count 1 -timeout 60m -run AnyPON
