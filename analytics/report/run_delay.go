@@ -19,7 +19,7 @@ func (v *stageView) charts() []*chart.Chart {
 	case *meter.Buckets:
 		charts = append(charts, v.bucketCharts(sample)...)
 	case *meter.Timeline:
-		charts = append(charts, v.timelineChart(sample), v.permitChart(sample))
+		charts = append(charts, v.terminalDelayChart(), v.terminalLossChart(), v.timelineChart(sample), v.permitChart(sample))
 	}
 	for _, c := range charts {
 		if c != nil {
@@ -45,11 +45,15 @@ func (v *stageView) sourceColour(name string, place int) chart.Colour {
 	return chart.Colour(place)
 }
 
+// predictedSeries returns the line, still empty, for a kind of prediction.
 func predictedSeries(kind model.Kind, colour chart.Colour) chart.Series {
-	if kind == model.Exact {
+	switch kind {
+	case model.Exact:
 		return chart.Series{Name: "predicted", Style: chart.Line, Colour: colour}
+	case model.Bound:
+		return chart.Series{Name: "bound", Style: chart.Dotted, Colour: colour}
 	}
-	return chart.Series{Name: "approximation or bound", Style: chart.Dashed, Colour: colour}
+	return chart.Series{Name: "approximation", Style: chart.Dashed, Colour: colour}
 }
 
 // curve returns the predicted laws of a source. A stage's only source has those of all.
@@ -127,7 +131,20 @@ func (v *stageView) tailChart() *chart.Chart {
 		c.Series, marks = append(c.Series, line), append(marks, measured)
 	}
 	c.Series = append(c.Series, marks...)
+	v.addDelayBound(c)
 	return c
+}
+
+// addDelayBound marks the bound on the greatest delay, unless it is so loose that it would squeeze the tail.
+func (v *stageView) addDelayBound(c *chart.Chart) {
+	const loosest = 2
+	row, _ := v.Find(v.stage.Name, v.total(), "max_delay")
+	if row.Kind != model.Bound || !(row.Predicted <= loosest*row.Measured) {
+		return
+	}
+	bound, x := predictedSeries(model.Bound, chart.Black), float64(row.Predicted)
+	bound.Name, bound.Points = "bound on max delay", []chart.Point{{X: x, Y: 1 / float64(v.stage.All.Delivered)}, {X: x, Y: 1}}
+	c.Series = append(c.Series, bound)
 }
 
 // total names the subject whose rows cover the whole stage.
@@ -146,22 +163,24 @@ func (v *stageView) cdvChart() *chart.Chart {
 		return nil
 	}
 	fixed := h.Quantile(v.Scenario.CDVAlpha) - int64(cdv.Measured)
-	last := min(h.Max(), fixed+int64(1.5*cdv.Measured)+1)
+	last := h.Max()
 	step, curve := (last-fixed)/mostBars+1, v.curve(v.total())
 	bars, line := chart.Series{Name: "measured", Style: chart.Bars, Colour: chart.Sky}, predictedSeries(curve.Kind, chart.Black)
-	tallest := 0.0
+	tallest, oneCell := 0.0, 100/float64(h.Count())
 	for from := fixed; from <= last; from += step {
 		x := float64(from-fixed) + float64(step-1)/2
 		percent := 100 * float64(h.Above(from-1)-h.Above(from+step-1)) / float64(h.Count())
 		bars.Points, tallest = append(bars.Points, chart.Point{X: x, Y: percent}), max(tallest, percent)
-		if law := curve.Delay; law != nil {
-			line.Points = append(line.Points, chart.Point{X: x, Y: 100 * (law.Tail(int(from-1)) - law.Tail(int(from+step-1)))})
+		predicted := 100 * (curve.Delay.Tail(int(from-1)) - curve.Delay.Tail(int(from+step-1)))
+		if predicted < oneCell/10 { // it would stretch the axis
+			predicted = math.NaN()
 		}
+		line.Points = append(line.Points, chart.Point{X: x, Y: predicted})
 	}
-	mark := chart.Series{Name: "peak-to-peak CDV", Style: chart.Dashed, Colour: chart.Vermilion,
-		Points: []chart.Point{{X: float64(cdv.Measured)}, {X: float64(cdv.Measured), Y: tallest}}}
+	mark := chart.Series{Name: "peak-to-peak CDV", Style: chart.Line, Colour: chart.Vermilion,
+		Points: []chart.Point{{X: float64(cdv.Measured), Y: oneCell}, {X: float64(cdv.Measured), Y: tallest}}}
 	return &chart.Chart{Name: "cdv", Title: "Cell delay variation (CDV)", X: v.slotAxis("variable delay"),
-		Y: chart.Axis{Label: "cells, %", Zero: true}, Series: []chart.Series{bars, line, mark},
+		Y: chart.Axis{Label: "cells, %", Log: true}, Series: []chart.Series{bars, line, mark},
 		Caption: fmt.Sprintf("The delay of all sources' cells beyond the fixed %s, in bars of %s. %.15g%% of cells stay "+
 			"within %s (%s µs), which is the peak-to-peak CDV.", format.Counted(int(fixed), "slot"), format.Counted(int(step), "slot"),
 			100-100*v.Scenario.CDVAlpha, format.Counted(int(cdv.Measured), "slot"),

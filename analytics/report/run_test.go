@@ -66,7 +66,7 @@ func textOfSVG(t *testing.T, d *report.Document, name string) string {
 func TestEveryExampleHasPlotsAndKeepsItsFigures(t *testing.T) {
 	wanted := map[string][]string{
 		examples.Default:     {"police-peak-bucket", "queue-loss-by-capacity", "queue-delay-tail", "queue-cdv", "queue-occupancy"},
-		"pon-request-permit": {"pon-timeline", "pon-permit-fifo"},
+		"pon-request-permit": {"pon-terminal-delay", "pon-cdv", "pon-timeline", "pon-permit-fifo"},
 	}
 	for _, name := range examples.Names() {
 		t.Run(name, func(t *testing.T) {

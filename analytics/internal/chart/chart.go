@@ -61,7 +61,8 @@ type Point struct{ X, Y, Low, High float64 }
 // Style is how a series is drawn.
 type Style int
 
-// The styles. By convention measurements are Marks, exact predictions a Line, and other predictions Dashed.
+// The styles. By convention measurements are Marks, exact predictions a Line or Ticks, approximations Dashed or Rings,
+// and bounds Dotted or Brackets.
 const (
 	Marks Style = iota // with intervals; the shape follows the colour
 	Line
@@ -73,6 +74,8 @@ const (
 	Dots  // small, for crowds
 	Halos // large rings, round other marks
 	Ticks // short strokes across the bottom axis's direction
+	Dotted
+	Brackets // like Ticks, with ends that point to smaller values
 )
 
 // Colour is a place in the palette, which repeats. Each place has its own shape of mark too.

@@ -169,6 +169,7 @@ func (l *layout) draw(c draw.Canvas) {
 		style.Rotation = math.Pi / 2
 		c.FillText(style, vg.Point{X: edge + textSize/2, Y: inner.Center().Y}, tidy(l.left.Label, longestLabel))
 	}
+	l.fitBottomTicks(area)
 	l.plot.Draw(area)
 	if l.bottom.Also.Factor > 0 {
 		l.drawSecondUnit(l.plot.DataCanvas(area))
@@ -180,12 +181,43 @@ func (l *layout) draw(c draw.Canvas) {
 	}
 }
 
+// fitBottomTicks leaves out labels that would touch. Long labels on the left can make the plot narrow.
+func (l *layout) fitBottomTicks(area draw.Canvas) {
+	ticks := l.bottom.Ticks(l.plot.X.Min, l.plot.X.Max)
+	// gonum makes room for the last label, so fewer labels can only widen the plot.
+	inner := l.plot.DataCanvas(area)
+	l.plot.X.Tick.Marker = plot.ConstantTicks(apart(ticks, func(value float64) vg.Length { return inner.X(l.plot.X.Norm(value)) }))
+}
+
+// apart keeps the label of every nth tick along the page, for the least n that leaves a gap between all of them.
+func apart(ticks []plot.Tick, at func(value float64) vg.Length) []plot.Tick {
+	const gap = textSize / 2
+	style := lettering(textSize, draw.XCenter)
+	for every := 1; ; every++ {
+		kept, labels, end, fits := slices.Clone(ticks), 0, vg.Length(math.Inf(-1)), true
+		for i, tick := range ticks {
+			if tick.Label == "" {
+				continue
+			}
+			if labels++; (labels-1)%every > 0 {
+				kept[i].Label = ""
+				continue
+			}
+			half := widerFont * style.Width(tick.Label) / 2
+			fits, end = fits && !(at(tick.Value)-half < end+gap), at(tick.Value)+half
+		}
+		if fits {
+			return kept
+		}
+	}
+}
+
 func (l *layout) drawSecondUnit(c draw.Canvas) {
 	axis, unit, style := l.plot.X, l.bottom.Also, lettering(textSize, draw.XCenter)
 	c.StrokeLine2(axis.LineStyle, c.Min.X, c.Max.Y, c.Max.X, c.Max.Y)
-	for _, tick := range (Axis{Log: l.bottom.Log}).Ticks(axis.Min*unit.Factor, axis.Max*unit.Factor) {
-		x := c.X(axis.Norm(tick.Value / unit.Factor))
-		if tick.Label != "" && x+style.Width(tick.Label)/2 < width {
+	at := func(value float64) vg.Length { return c.X(axis.Norm(value / unit.Factor)) }
+	for _, tick := range apart((Axis{Log: l.bottom.Log}).Ticks(axis.Min*unit.Factor, axis.Max*unit.Factor), at) {
+		if x := at(tick.Value); tick.Label != "" && x+widerFont*style.Width(tick.Label)/2 < width {
 			c.StrokeLine2(axis.LineStyle, x, c.Max.Y, x, c.Max.Y+4)
 			c.FillText(style, vg.Point{X: x, Y: c.Max.Y + 0.7*lineHeight}, tick.Label)
 		}

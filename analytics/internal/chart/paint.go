@@ -25,7 +25,7 @@ func (p painter) Plot(c draw.Canvas, plt *plot.Plot) {
 	}
 	for _, s := range p.Series {
 		switch s.Style {
-		case Line, Dashed, Steps:
+		case Line, Dashed, Dotted, Steps:
 			p.lines(c, s, at)
 		case Bars:
 			half := 0.45 * barWidth(s.Points)
@@ -57,8 +57,11 @@ func barWidth(points []Point) float64 {
 
 func pen(s Series) draw.LineStyle {
 	style := draw.LineStyle{Color: s.Colour.paint(), Width: 1.2}
-	if s.Style == Dashed {
+	switch s.Style {
+	case Dashed:
 		style.Dashes = []vg.Length{5, 3}
+	case Dotted:
+		style.Width, style.Dashes = 1.8, []vg.Length{1.5, 2.5}
 	}
 	return style
 }
@@ -123,6 +126,8 @@ func drawMark(c draw.Canvas, s Series, at vg.Point) {
 			around(at, vg.Point{X: -3, Y: 3}, vg.Point{X: 3, Y: -3}))
 	case s.Style == Ticks:
 		c.StrokeLines(pen(s), around(at, vg.Point{Y: -6}, vg.Point{Y: 6}))
+	case s.Style == Brackets:
+		c.StrokeLines(pen(s), around(at, vg.Point{X: -4, Y: -6}, vg.Point{Y: -6}, vg.Point{Y: 6}, vg.Point{X: -4, Y: 6}))
 	case s.Style == Rings || s.Style == Halos:
 		var ring vg.Path
 		radius := map[Style]vg.Length{Rings: 3.8, Halos: 7}[s.Style]
@@ -151,7 +156,7 @@ func drawLimit(c draw.Canvas, colour Colour, at vg.Point, sideways bool) {
 
 func (l *layout) drawSwatch(c draw.Canvas, s Series, at vg.Point) {
 	switch s.Style {
-	case Line, Dashed, Steps:
+	case Line, Dashed, Dotted, Steps:
 		c.StrokeLines(pen(s), around(at, vg.Point{X: -swatch / 2}, vg.Point{X: swatch / 2}))
 	case Bars:
 		c.SetColor(s.Colour.paint())
