@@ -44,6 +44,8 @@ func (f *footnotes) cells(r compare.Row, label string) []string {
 		verdict = ""
 	case r.Verdict == compare.Differs:
 		verdict = "DIFFERS"
+	case r.FarOff:
+		verdict = "FAR OFF"
 	case r.Verdict == compare.Approximate && r.Ratio > 0:
 		verdict = fmt.Sprintf("approx. x%.3g", r.Ratio)
 	}
@@ -51,12 +53,17 @@ func (f *footnotes) cells(r compare.Row, label string) []string {
 		by += ", " + string(r.Kind)
 	}
 	if r.Note != "" {
-		if !slices.Contains(*f, r.Note) {
-			*f = append(*f, r.Note)
-		}
-		by += fmt.Sprintf(" [%d]", slices.Index(*f, r.Note)+1)
+		by += " " + f.mark(r.Note)
 	}
 	return []string{label, format.Figure(r.Measured), interval(r.Low, r.High), format.Figure(r.Predicted), verdict, by}
+}
+
+// mark takes a note, and returns its number in brackets.
+func (f *footnotes) mark(note string) string {
+	if !slices.Contains(*f, note) {
+		*f = append(*f, note)
+	}
+	return fmt.Sprintf("[%d]", slices.Index(*f, note)+1)
 }
 
 func (f *footnotes) lines() (lines []string) {

@@ -254,3 +254,20 @@ func (r *reproducer) run(ctx context.Context, text string) (*compare.Comparison,
 	}
 	return compare.New(s, result), nil
 }
+
+// FigureCounts counts printed figures by their status, and emulated ones by their verdict.
+type FigureCounts struct{ Reproduced, Misprinted, Unexplained, Agree, Differ int }
+
+// CountFigures sums over papers.
+func CountFigures(papers []Paper) FigureCounts {
+	statuses, verdicts := map[Status]int{}, map[compare.Verdict]int{}
+	for _, paper := range papers {
+		for _, f := range paper.Figures {
+			if statuses[f.Status]++; f.Emulated != nil {
+				verdicts[f.Emulated.Verdict]++
+			}
+		}
+	}
+	return FigureCounts{statuses[Reproduced], statuses[Misprint], statuses[Unexplained],
+		verdicts[compare.Agrees], verdicts[compare.Differs]}
+}

@@ -1,51 +1,61 @@
 package main
 
 import (
-	"fmt"
-	"io"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cellrig/cellrig/analytics/study"
+	"github.com/cellrig/cellrig/rig"
 )
 
 func init() { commands = append(commands, newSizeCommand) }
 
 func newSizeCommand() *cobra.Command {
-	var asJSON bool
+	var settings []string
+	var output outputFlags
 	cmd := &cobra.Command{
-		Use:   "size [QUESTION [MODEL] name=value...]",
+		Use:   "size [QUESTION [SCENARIO | MODEL] name=value...]",
 		Short: "Find the buffer, load, policer limit or polling period that meets a target",
 		Long: `Find the buffer, load, policer limit or polling period that meets a target. Alone, size lists
 the questions.
 
-Give the model's parameters as for predict, without the one to be found. Give a quantity, such as
-loss=1e-9 or mean_delay=5, to set its upper limit. target= limits every loss, and is 1e-9 if
+A scenario answers buffer and sources. A target such as loss=1e-6 or cdv=2ms limits every source,
+and voice.loss=1e-6 only that one. source= names the source whose connections are counted, and
+stage= the queue, where there are several.
+
+For a model, give its parameters as for predict, without the one to be found. Give a quantity, such
+as loss=1e-9 or mean_delay=5, to set its upper limit. target= limits every loss, and is 1e-9 if
 nothing else is limited.`,
-		Example: "  cellrig size buffer batch-fifo load=0.8 loss=1e-9\n" +
-			"  cellrig size bucket period=5/2 jitter=13",
+		Example: `  cellrig size buffer voice-video loss=1e-3
+  cellrig size sources voice-video source=video loss=1e-4 voice.cdv=2ms
+  cellrig size buffer batch-fifo load=0.8 loss=1e-9
+  cellrig size bucket period=5/2 jitter=13`,
 		ValidArgsFunction: completeQuestion,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) == 0 {
-				return listQuestions(cmd.OutOrStdout(), asJSON)
+				list := rig.Questions()
+				return output.show(outcome{document: list, table: list.WriteTable})
 			}
-			sizing, err := study.Size(args[0], args[1:])
+			options := rig.SizeOptions{Question: args[0], Arguments: args[1:]}
+			if len(args) > 1 && rig.NamesScenario(args[1]) {
+				options.Scenario, options.Arguments = &rig.Scenario{Name: args[1], Set: settings}, args[2:]
+			} else if len(settings) > 0 {
+				return errSetWithoutScenario
+			}
+			values, err := withProgress(cmd, rig.Size, &options, &options.Progress)
 			if err != nil {
 				return err
 			}
-			p := newPrediction(sizing.Model, sizing.Result)
-			p.Question, p.Targets = strings.ToLower(args[0]), sizing.Targets
-			return printPrediction(cmd, p, sizing.Quantities, asJSON)
+			return output.show(outcome{document: values, warnings: values.Notes, table: values.WriteTable})
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON document")
+	addSetFlag(cmd, &settings)
+	output.add(cmd)
 	return cmd
 }
 
 func completeQuestion(cmd *cobra.Command, args []string, word string) (words []string, _ cobra.ShellCompDirective) {
-	for _, q := range study.Questions() {
+	for _, q := range rig.Questions().Questions {
 		switch {
 		case len(args) == 0:
 			words = append(words, cobra.CompletionWithDesc(q.Name, q.Summary))
@@ -59,19 +69,4 @@ func completeQuestion(cmd *cobra.Command, args []string, word string) (words []s
 		}
 	}
 	return words, cobra.ShellCompDirectiveNoFileComp
-}
-
-func listQuestions(w io.Writer, asJSON bool) error {
-	if asJSON {
-		return printJSON(w, struct {
-			Format    int              `json:"format"`
-			Questions []study.Question `json:"questions"`
-		}{1, study.Questions()})
-	}
-	for _, q := range study.Questions() {
-		fmt.Fprintf(w, "%s: %s\n%s\n  cellrig size %s %s\n\n",
-			q.Name, q.Summary, wrapWords("with "+strings.Join(q.Models, ", "), "  "), q.Name, q.Example)
-	}
-	fmt.Fprintln(w, "'cellrig predict MODEL' explains a model's parameters, and the quantities that can be targets.")
-	return nil
 }
