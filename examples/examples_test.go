@@ -17,8 +17,8 @@ var judgedBy = map[string]string{
 	"smoothing": "spacer",
 }
 
-// onlyApproximated is the example for which there is no exact model or bound.
-const onlyApproximated = "pon-request-permit"
+// onlyApproximated are the examples for which there is no exact model or bound.
+var onlyApproximated = []string{"pon-request-permit", "voice-video"}
 
 func runExample(t *testing.T, name string, seed int) *compare.Comparison {
 	text, _ := examples.Text(name)
@@ -43,7 +43,7 @@ func TestNoExampleDiffers(t *testing.T) {
 			t.Parallel()
 			c := runExample(t, name, 0)
 			var agreeing []string
-			if name == onlyApproximated && c.Count(compare.Approximate) > 0 {
+			if slices.Contains(onlyApproximated, name) && c.Count(compare.Approximate) > 0 {
 				agreeing = append(agreeing, "")
 			}
 			for _, row := range c.Rows {

@@ -35,6 +35,33 @@ func ExampleRun() {
 	// Output: pushout exact agrees
 }
 
+func ExamplePredict() {
+	result := must(rig.Predict(context.Background(), rig.PredictOptions{Scenario: rig.Scenario{Name: "voice-video"}}))
+	loss, _ := result.Find("queue", "video", "loss")
+	fmt.Printf("%.0e, %s\n", loss.Predicted, loss.Kind)
+	// Output: 2e-03, approximation
+}
+
+func ExampleSize() {
+	result := must(rig.Size(context.Background(), rig.SizeOptions{
+		Question: "sources", Scenario: &rig.Scenario{Name: "voice-video"}, Arguments: []string{"source=video", "loss=1e-6"},
+	}))
+	fmt.Println(result.Values["count"], "video connections")
+	// Output: 3 video connections
+}
+
+func ExampleEvaluate() {
+	result := must(rig.Evaluate(rig.EvaluateOptions{Model: "periodic", Arguments: []string{"sources=48", "period=60", "x=5"}}))
+	fmt.Printf("%.4f, %s\n", result.Values["tail"], result.Kinds["tail"])
+	// Output: 0.0383, exact
+}
+
+func ExampleReproduce() {
+	result := must(rig.Reproduce(context.Background(), rig.ReproduceOptions{Paper: "dirksen", Slots: "0"}))
+	fmt.Println(result.Papers[0].Printed, "figures;", result.Check())
+	// Output: 9 figures; <nil>
+}
+
 func ExampleSweep() {
 	result := must(rig.Sweep(context.Background(), rig.SweepOptions{
 		Scenario: rig.Scenario{Name: "pushout", Set: []string{"duration=1s"}},

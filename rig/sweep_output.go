@@ -74,6 +74,9 @@ func (r *SweepResult) Check() error {
 	return r.Devices.Check()
 }
 
+// Judged returns how many rows agree or differ.
+func (r *SweepResult) Judged() int { return r.Count(compare.Agrees) + r.Count(compare.Differs) }
+
 func (o SweepOutput) fileIs(extension string) bool {
 	return strings.EqualFold(filepath.Ext(o.File), extension)
 }

@@ -159,6 +159,14 @@ func (c *Comparison) Find(stage, source, metric string) (Row, bool) {
 	return Row{}, false
 }
 
+// Judged returns how many rows agree or differ. A nil comparison has none.
+func (c *Comparison) Judged() int {
+	if c == nil {
+		return 0
+	}
+	return c.Count(Agrees) + c.Count(Differs)
+}
+
 // Count returns how many rows have a verdict.
 func (c *Comparison) Count(verdict Verdict) (n int) {
 	for _, row := range c.Rows {

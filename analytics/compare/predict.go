@@ -1,7 +1,6 @@
 package compare
 
 import (
-	"maps"
 	"slices"
 	"strings"
 
@@ -21,22 +20,6 @@ func Predict(s *scenario.Scenario) *Comparison {
 	c.pairStages(0, len(c.Result.Stages))
 	c.Slots, c.Replications = 0, 0
 	return c
-}
-
-// PredictStage returns the predictions for one stage of the path, in a copy of the scenario in which only that stage was
-// edited. It reuses the traffic that reaches the stage, and settles for a quicker answer than [Predict].
-func (c *Comparison) PredictStage(edited *scenario.Scenario, stage int) []Row {
-	const quicker = 0.25
-	if stage < 0 || stage >= len(edited.Path) || stage >= len(c.offered) {
-		return nil
-	}
-	shortened := *edited
-	shortened.Path = edited.Path[:stage+1]
-	one := newComparison(&shortened, c.Result)
-	one.unmeasured, one.effort, one.offered = c.unmeasured, c.effort*quicker, slices.Clone(c.offered[:stage+1])
-	maps.Copy(one.predicted, c.predicted)
-	one.pairStages(stage, stage+1)
-	return one.Rows
 }
 
 // emptyResult names a scenario's stages and flows, as for a run of the usual plan.

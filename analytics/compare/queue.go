@@ -63,7 +63,11 @@ func (p *pairing) solveQueue(q stream.Queue, offers []offer) (stream.Solution, b
 		return stream.Solution{}, false
 	}
 	streams, of := byKind(offers)
-	merged := q.Solve(streams)
+	return byOffer(q.Solve(streams), offers, streams, of), true
+}
+
+// byOffer undoes [byKind] in a solution.
+func byOffer(merged stream.Solution, offers []offer, streams []stream.Stream, of []int) stream.Solution {
 	solved := merged
 	solved.Flows, solved.Out = make([][2]stream.Flow, len(offers)), make([]stream.Stream, len(offers))
 	for i, o := range offers {
@@ -72,7 +76,7 @@ func (p *pairing) solveQueue(q stream.Queue, offers []offer) (stream.Solution, b
 			solved.Flows[i][clp].Load *= float64(o.Count()) / float64(streams[of[i]].Count())
 		}
 	}
-	return solved, true
+	return solved
 }
 
 // predictSolution predicts each of the stage's flows, and their sum.

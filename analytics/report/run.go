@@ -21,7 +21,6 @@ const (
 )
 
 // OfRun reports on a run. It plots buffer occupancy and bucket levels only if the run had Options.Details set.
-// To draw loss against capacity, it solves a queue's model at four more capacities.
 func OfRun(c *compare.Comparison) *Document {
 	d := &Document{page: webpage.Page{
 		Title: cmp.Or(c.Scenario.Title, c.File),
@@ -47,7 +46,7 @@ func runTone(c *compare.Comparison) table.Tone {
 	switch {
 	case c.Count(compare.Differs) > 0:
 		return table.Bad
-	case c.Count(compare.Inconclusive) > 0:
+	case c.Count(compare.Inconclusive) > 0, slices.ContainsFunc(c.Rows, isFarOff):
 		return table.Unsure
 	case c.Count(compare.Agrees) > 0:
 		return table.Good
@@ -140,7 +139,7 @@ func stageBox(c *compare.Comparison, stage scenario.Stage, all *meter.Flow) webp
 		if n > mostNamed {
 			names = []string{format.Counted(n, "source")}
 		}
-		box.Lines = append(box.Lines, "for "+strings.Join(names, ", ")+" only; the rest go round")
+		box.Lines = append(box.Lines, "for "+strings.Join(names, ", ")+" only; the rest bypass it")
 	}
 	box.Loss = cellFates(all)
 	if slices.ContainsFunc(c.Rows, func(r compare.Row) bool { return r.Stage == stage.Name && r.Verdict == compare.Differs }) {
@@ -206,7 +205,7 @@ func (v *stageView) table(notes *footnotes, full bool) table.Table {
 		listed := len(subjects) <= mostSubjects+1 || i < mostSubjects/2 || rows[0].Source == scenario.All
 		var lines []table.Row
 		for _, r := range rows {
-			if full || r.Verdict == compare.Differs || listed && !isDetail(r.Metric) && !slices.Contains(cellCounts, r.Metric) {
+			if full || r.Verdict == compare.Differs || r.FarOff || listed && !isDetail(r.Metric) && !slices.Contains(cellCounts, r.Metric) {
 				lines = append(lines, v.tableRow(notes, r))
 			}
 		}
@@ -232,6 +231,8 @@ func (v *stageView) tableRow(notes *footnotes, r compare.Row) table.Row {
 	}
 	if r.Verdict == compare.Differs {
 		row.Tone = table.Bad
+	} else if r.FarOff {
+		row.Tone = table.Unsure
 	}
 	return row
 }

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -13,6 +14,16 @@ import (
 
 func measuredPoint(x float64, r compare.Row) chart.Point {
 	return chart.Point{X: x, Y: float64(r.Measured), Low: float64(r.Low), High: float64(r.High)}
+}
+
+// plotted returns a row's prediction, or NaN for an approximation that would stretch the axis: one that is far off, or
+// far below all that the run could see.
+func plotted(r compare.Row) float64 {
+	const farBelow = 1e-4
+	if r.FarOff || r.Kind == model.Approximation && r.Measured == 0 && r.Predicted < farBelow*r.High {
+		return math.NaN()
+	}
+	return float64(r.Predicted)
 }
 
 // isOwnLoss reports whether a row is a loss ratio, and not that of a class whose cells are all of one source's.
@@ -64,6 +75,9 @@ func (v *stageView) lossChart() *chart.Chart {
 	if left > 0 {
 		c.Caption += fmt.Sprintf(" %d more ratios are not drawn.", left)
 	}
+	if slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Predicted > 0 && math.IsNaN(plotted(r)) }) {
+		c.Caption += " An approximation far from its measurement is only in the table."
+	}
 	c.Series = []chart.Series{
 		{Name: "predicted", Style: chart.Ticks, Colour: chart.Black},
 		{Name: "approximation or bound", Style: chart.Rings, Colour: chart.Grey},
@@ -79,7 +93,7 @@ func (v *stageView) lossChart() *chart.Chart {
 			measured = &c.Series[3]
 		}
 		c.X.Categories = append(c.X.Categories, lossName(r))
-		predicted.Points = append(predicted.Points, chart.Point{X: float64(i), Y: float64(r.Predicted)})
+		predicted.Points = append(predicted.Points, chart.Point{X: float64(i), Y: plotted(r)})
 		measured.Points = append(measured.Points, measuredPoint(float64(i), r))
 	}
 	return c
@@ -87,38 +101,37 @@ func (v *stageView) lossChart() *chart.Chart {
 
 // capacityChart sets each measured loss on the curve that its model draws through other capacities.
 func (v *stageView) capacityChart() *chart.Chart {
-	// Each capacity pairs the whole path with its models again.
-	const longestPath, mostSources, faintest = 4, 256, 1e-30
-	if v.index >= len(v.Scenario.Path) || len(v.Scenario.Path) > longestPath || len(v.Scenario.Sources) > mostSources {
-		return nil
-	}
-	queue, isQueue := v.Scenario.Path[v.index].Mechanism.(scenario.Queue)
+	const faintest = 1e-30
 	rows := v.lossesWithCurves()
-	if !isQueue || rows == nil {
+	if len(rows) == 0 {
 		return nil
 	}
-	capacity := queue.Buffer.Capacity
+	curve := v.LossByCapacity(v.stage.Name)
+	if curve == nil {
+		return nil
+	}
 	c := &chart.Chart{Name: "loss-by-capacity", Title: "Loss against capacity",
 		X: chart.Axis{Label: "capacity, cells", Whole: true}, Y: chart.Axis{Label: "loss ratio", Log: true},
 		Caption: "Marks are this run, with 95% intervals. The lines join the model's losses at up to five capacities."}
 	for i, r := range rows {
-		c.Series = append(c.Series, predictedSeries(r.Kind, v.colourOf(r, i, rows)))
-	}
-	for _, other := range slices.Compact([]int{capacity / 4, capacity / 2, 3 * capacity / 4, capacity, (5*capacity + 3) / 4}) {
-		with := v.withCapacity(other, capacity)
-		for i := 0; with != nil && i < len(rows); i++ {
-			r, _ := with.Find(rows[i].Stage, rows[i].Source, rows[i].Metric)
-			if r.Kind == rows[i].Kind && (r.Predicted > faintest || other == capacity) {
-				c.Series[i].Points = append(c.Series[i].Points, chart.Point{X: float64(other), Y: float64(r.Predicted)})
+		kind := r.Kind
+		if !curve.Exact {
+			kind = model.Approximation
+		}
+		line := predictedSeries(kind, v.colourOf(r, i, rows))
+		for j, loss := range curve.Losses(r) {
+			if loss > faintest || curve.Capacities[j] == curve.Own {
+				line.Points = append(line.Points, chart.Point{X: float64(curve.Capacities[j]), Y: loss})
 			}
 		}
+		c.Series = append(c.Series, line)
 	}
 	if !slices.ContainsFunc(c.Series, func(s chart.Series) bool { return len(s.Points) > 1 }) {
 		return nil
 	}
 	for i, r := range rows {
 		c.Series = append(c.Series, chart.Series{Name: lossName(r), Colour: c.Series[i].Colour,
-			Points: []chart.Point{measuredPoint(float64(capacity), r)}})
+			Points: []chart.Point{measuredPoint(float64(curve.Own), r)}})
 	}
 	return c
 }
@@ -127,7 +140,7 @@ func (v *stageView) capacityChart() *chart.Chart {
 func (v *stageView) lossesWithCurves() (rows []compare.Row) {
 	few := len(v.stage.Flows) <= int(chart.Colours)
 	for _, r := range v.rows {
-		if r.Predicted > 0 && v.isOwnLoss(r) && (few || r.Source == scenario.All) {
+		if plotted(r) > 0 && v.isOwnLoss(r) && (few || r.Source == scenario.All) {
 			rows = append(rows, r)
 		}
 	}
@@ -143,17 +156,4 @@ func (v *stageView) colourOf(r compare.Row, place int, among []compare.Row) char
 		return chart.Colour(place)
 	}
 	return v.sourceColour(r.Source, place)
-}
-
-// withCapacity pairs the result with the models of a changed scenario. Only the predictions of that mean anything.
-// It returns nil for a capacity that the scenario does not allow, such as one below a threshold.
-func (v *stageView) withCapacity(capacity, own int) *compare.Comparison {
-	if capacity == own {
-		return v.Comparison
-	}
-	s, err := v.Scenario.WithCapacity(v.index, capacity)
-	if err != nil {
-		return nil
-	}
-	return compare.New(s, v.Result)
 }

@@ -21,14 +21,19 @@ const mostSweepCharts = 24
 func OfSweep(r *study.SweepResult) *Document {
 	const mostReasons = 10
 	differences := sweepDifferences(r)
+	var rows []compare.Row
+	for _, row := range r.Rows {
+		rows = append(rows, row.Row)
+	}
+	farOff := farOffSummary(rows)
 	d := &Document{page: webpage.Page{
-		Title: cmp.Or(r.Title, r.Scenario), Subtitle: describeSweep(r), Tone: table.Unsure, Verdict: SweepSummary(r),
+		Title: cmp.Or(r.Title, r.Scenario), Subtitle: describeSweep(r), Tone: table.Unsure, Verdict: SweepSummary(r) + farOff,
 		Reasons: differences[:min(len(differences), mostReasons)], Warnings: r.GroupedWarnings(),
 		Listings: sweepListings(r),
 	}}
 	if len(differences) > 0 {
 		d.page.Tone = table.Bad
-	} else if r.Count(compare.Agrees) > 0 {
+	} else if r.Count(compare.Agrees) > 0 && farOff == "" {
 		d.page.Tone = table.Good
 	}
 	curves, _ := r.Curves()
@@ -136,7 +141,7 @@ func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 			x := places[p.Index]
 			measured.Points = append(measured.Points,
 				chart.Point{X: x, Y: float64(p.Measured), Low: float64(p.Low), High: float64(p.High)})
-			predicted.Points = append(predicted.Points, chart.Point{X: x, Y: float64(p.Predicted)})
+			predicted.Points = append(predicted.Points, chart.Point{X: x, Y: plotted(p.Row)})
 			if p.Predicted.Known() && p.Kind != model.Exact {
 				predicted.Style = chart.Dashed
 			}

@@ -96,7 +96,7 @@ func (t *runTable) stage(rows []compare.Row) {
 	subjects := groupBy(rows, func(r compare.Row) string { return r.Source })
 	listed, left := 0, 0
 	for _, rows := range subjects {
-		differs := slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Verdict == compare.Differs })
+		differs := slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Verdict == compare.Differs || r.FarOff })
 		switch {
 		case t.full || differs || rows[0].Source == scenario.All:
 		case len(subjects) <= mostSubjects+1 || listed < mostSubjects/2:
@@ -125,7 +125,7 @@ func (t *runTable) subject(rows []compare.Row) {
 	}
 	t.AddText(2, strings.TrimSpace(rows[0].Source+": "+strings.Join(counts, ", ")))
 	for _, row := range rows {
-		if slices.Contains(cellCounts, row.Metric) || !t.full && row.Verdict != compare.Differs && isDetail(row.Metric) {
+		if slices.Contains(cellCounts, row.Metric) || !t.full && row.Verdict != compare.Differs && !row.FarOff && isDetail(row.Metric) {
 			continue
 		}
 		t.AddRow(t.notes.cells(row, labelOf(row.Metric))...)
@@ -136,8 +136,24 @@ func (t *runTable) subject(rows []compare.Row) {
 	}
 }
 
-// Summary says in one sentence how the measurements stand to the predictions.
-func Summary(c *compare.Comparison) string {
+// Summary says in a sentence or two how the measurements stand to the predictions.
+func Summary(c *compare.Comparison) string { return judgedSummary(c) + farOffSummary(c.Rows) }
+
+func isFarOff(r compare.Row) bool { return r.FarOff }
+
+// farOffSummary is a sentence to add to a verdict, or nothing.
+func farOffSummary(rows []compare.Row) string {
+	switch n := len(slices.DeleteFunc(slices.Clone(rows), func(r compare.Row) bool { return !r.FarOff })); n {
+	case 0:
+		return ""
+	case 1:
+		return " One approximation is more than 10 times off its measurement."
+	default:
+		return fmt.Sprintf(" %d approximations are more than 10 times off their measurements.", n)
+	}
+}
+
+func judgedSummary(c *compare.Comparison) string {
 	agree, differ := c.Count(compare.Agrees), c.Count(compare.Differs)
 	switch unsure := c.Count(compare.Inconclusive); {
 	case differ == 0 && unsure > 0:

@@ -77,6 +77,8 @@ type outcome struct {
 	reported rig.Reported
 	check    func() error // for --check
 	err      error        // that the job returned beside its result
+	// unjudged means that no figure has a verdict, which passes --check with a warning.
+	unjudged bool
 }
 
 func (o *outputFlags) show(result outcome) (err error) {
@@ -95,6 +97,9 @@ func (o *outputFlags) show(result outcome) (err error) {
 	}
 	if o.report.Plots != "" {
 		o.cmd.PrintErrf("Plots: %d in %s\n", len(result.reported.Plots), o.report.Plots)
+	}
+	if o.check && result.unjudged {
+		warn(o.cmd, "--check judged nothing: a verdict takes an exact model or a bound, and enough events")
 	}
 	if o.check {
 		return asCheck(result.check())

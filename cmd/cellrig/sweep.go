@@ -137,7 +137,7 @@ func (o *sweepOutputFlags) showSweep(result *rig.SweepResult, err error) error {
 		return err
 	}
 	shown := outcome{document: result, table: result.WriteTable, warnings: result.Notes, reported: result.Reported,
-		check: result.Check, err: err}
+		check: result.Check, unjudged: result.Judged() == 0, err: err}
 	if o.csv {
 		shown.table = result.WriteCSV
 	}

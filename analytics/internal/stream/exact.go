@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"math"
 	"slices"
 
 	"github.com/cellrig/cellrig/analytics/model"
@@ -68,6 +69,15 @@ func (q Queue) exactCost(laws []model.Source, capacity int) float64 {
 		work += phases * (2*sources + 1) * width * (width*width*width/10 + 10*size)
 	}
 	return work
+}
+
+// ExactWork estimates the multiplications of an exact solution. It is infinite where there is none.
+func (q Queue) ExactWork(streams []Stream) float64 {
+	laws, ok := Laws(streams, maxExactPhases)
+	if q = q.simplified(streams); !ok || q.Discipline == LDOLL {
+		return math.Inf(1)
+	}
+	return q.exactCost(laws, q.Capacity)
 }
 
 func (q Queue) solveExactly(streams []Stream) (solved Solution, ok bool) {

@@ -15,13 +15,17 @@ import (
 func (a *approximation) ldoll(b buffer, levels stretch, fifo [][2]outcome) [][2]outcome {
 	outcomes := slices.Clone(fifo)
 	a.lowDelay(b, levels, outcomes)
-	a.lowLoss(b, levels, outcomes)
+	if !a.lossOnly {
+		a.lowLoss(b, levels, outcomes)
+	}
 	// CLP=0 cells overflow from the threshold by themselves, as they do under partial sharing.
 	for g, classes := range a.partialSharing(a.work / 2) {
 		outcomes[g][high].lost = min(classes[high].lost, fifo[g][high].lost)
 	}
 	conserve(outcomes, fifo)
-	keepBacklog(outcomes, fifo)
+	if !a.lossOnly {
+		keepBacklog(outcomes, fifo)
+	}
 	return outcomes
 }
 

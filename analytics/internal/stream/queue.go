@@ -2,6 +2,7 @@ package stream
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cellrig/cellrig/analytics/model"
 )
@@ -47,6 +48,29 @@ func effort(given float64) float64 {
 
 // Solve returns the exact steady state where the streams have small exact laws, and otherwise an approximation.
 func (q Queue) Solve(streams []Stream) Solution {
+	q = q.simplified(streams)
+	solved, ok := q.solveExactly(streams)
+	if !ok {
+		solved = q.reduced(streams).solve()
+	}
+	return q.withOutput(solved, streams)
+}
+
+// Sketch solves the queue at several capacities, for its losses only. It takes about a tenth of the time of one solution.
+func (q Queue) Sketch(streams []Stream, capacities []int) (solutions []Solution) {
+	const share = 1.0 / 64
+	q = q.simplified(streams)
+	q.Effort, q.Capacity = share*effort(q.Effort), slices.Max(capacities)
+	a := q.reduced(streams)
+	a.lossOnly = true
+	for _, a.Capacity = range capacities {
+		solutions = append(solutions, a.withOutput(a.solve(), streams))
+	}
+	return solutions
+}
+
+// simplified returns the queue with the simplest discipline that acts as its own does on these streams.
+func (q Queue) simplified(streams []Stream) Queue {
 	var loads [2]float64
 	for _, s := range streams {
 		loads[high], loads[low] = loads[high]+s.chain.load(high), loads[low]+s.chain.load(low)
@@ -54,10 +78,10 @@ func (q Queue) Solve(streams []Stream) Solution {
 	if oneClass := loads[high] == 0 || loads[low] == 0; oneClass && q.Discipline != PartialSharing || loads[low] == 0 {
 		q.Discipline = FIFO
 	}
-	solved, ok := q.solveExactly(streams)
-	if !ok {
-		solved = q.approximate(streams)
-	}
+	return q
+}
+
+func (q Queue) withOutput(solved Solution, streams []Stream) Solution {
 	solved.Discipline = q.Discipline
 	link := new(Link)
 	for i, s := range streams {
@@ -78,6 +102,7 @@ type approximation struct {
 	streams     []Stream
 	groups      []group
 	work        float64
+	lossOnly    bool
 	at          scales
 	traffics    [both + 1]*traffic
 	comparisons [both + 1]*comparison
@@ -132,8 +157,8 @@ func (a *approximation) partialSharing(work float64) [][2]outcome {
 	return b.outcomes(levels, [2]float64{high: levels.correction, low: open.correction})
 }
 
-func (q Queue) approximate(streams []Stream) (solved Solution) {
-	a := q.reduced(streams)
+func (a *approximation) solve() (solved Solution) {
+	q, streams := a.Queue, a.streams
 	var outcomes, stored [][2]outcome // stored has the places at which cells join
 	if q.Discipline == PartialSharing {
 		outcomes = a.partialSharing(a.work)
@@ -154,6 +179,9 @@ func (q Queue) approximate(streams []Stream) (solved Solution) {
 	var joining []Flow
 	for g, classes := range outcomes {
 		for k, o := range classes {
+			if a.lossOnly {
+				o.waits, stored[g][k].waits = tails{}, tails{}
+			}
 			flow := o.flow()
 			for _, i := range a.groups[g].streams {
 				flow.Load = float64(streams[i].count) * streams[i].chain.load(class(k))
