@@ -8,6 +8,7 @@ import (
 
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/emulator/meter"
+	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
 // Verdict is how a measurement stands to its prediction.
@@ -164,6 +165,8 @@ func (j judge) verdict(got measurement, want *prediction) Verdict {
 	slack := want.slack + rounding*math.Abs(want.value)
 	// A prediction of no events at all needs none to confirm it.
 	certain := math.Abs(got.value-want.value) <= slack && (want.slack > 0 || !got.noEvents || want.value == 0)
+	// Nor does one so rare that the longest run allowed would expect less than one.
+	certain = certain || got.noEvents && got.cells > 0 && want.value*got.cells/j.slots*scenario.MaxSlots < 1
 	miss := 0.0 // NaN bounds never miss
 	switch {
 	case low > want.value+slack:

@@ -48,6 +48,7 @@ func TestVerdictTable(t *testing.T) {
 		"a count over its bound":          {long, counted(21), bound(20), Differs},
 		"no events, limit under a bound":  {long, ranged(0, 0, 3e-6, few), bound(1e-3), Agrees},
 		"no events, none possible":        {long, ranged(0, 0, 3e-6, few), exact(0), Agrees},
+		"no events, none in any run":      {long, ranged(0, 0, 3e-6, few), exact(1e-20), Agrees},
 		"no events, few expected":         {long, ranged(0, 0, 3e-6, few), exact(1e-4), TooFewEvents},
 		"no events, very many expected":   {long, ranged(0, 0, 3e-6, few), exact(0.02), Differs},
 		"no events and no model":          {long, ranged(0, 0, 3e-6, few), nil, NoModel},
