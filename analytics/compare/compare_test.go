@@ -86,7 +86,7 @@ func TestAQueueOneCellTooSmallDiffers(t *testing.T) {
 
 func TestNoLossGivesAnUpperLimit(t *testing.T) {
 	c := compareWith(emulator.Engine{}, 1, `{duration: 1e5, sources: [{name: x, type: cbr, period: 10},
- {type: poisson, load: 0.1}], path: [{stage: queue, capacity: 30}]}`)
+ {type: poisson, load: 0.1}], path: [{stage: queue, capacity: 8}]}`)
 	row, _ := c.Find("queue", "x", "loss")
 	if row.Verdict != compare.TooFewEvents || row.Measured != 0 || row.Low != 0 || row.High < 2.9e-4 || row.High > 3e-4 ||
 		!(row.Predicted > 0) {

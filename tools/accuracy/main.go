@@ -118,13 +118,13 @@ func (c *card) score(of scoredCase, cache string) error {
 	return nil
 }
 
-// measure returns a scenario's rows, and the time that its models took. Cached rows keep their verdicts.
+// measure returns a scenario's rows, and the processor time that its models took. Cached rows keep their verdicts.
 func measure(s *scenario.Scenario, cache string) (rows []compare.Row, took time.Duration, _ error) {
 	file := filepath.Join(cache, fmt.Sprintf("%x.json", sha256.Sum256(s.Text)))
 	if text, err := os.ReadFile(file); cache != "" && err == nil && json.Unmarshal(text, &rows) == nil {
-		start := time.Now()
+		start := cpuTime()
 		fresh := compare.Predict(s)
-		took = time.Since(start)
+		took = cpuTime() - start
 		for i, old := range rows {
 			rows[i].Predicted = compare.Missing()
 			if row, ok := fresh.Find(old.Stage, old.Source, old.Metric); ok {
@@ -137,9 +137,9 @@ func measure(s *scenario.Scenario, cache string) (rows []compare.Row, took time.
 	if err != nil {
 		return nil, 0, err
 	}
-	start := time.Now()
+	start := cpuTime()
 	rows = compare.New(s, result).Rows
-	if took = time.Since(start); cache == "" {
+	if took = cpuTime() - start; cache == "" {
 		return rows, took, nil
 	}
 	text, err := json.Marshal(rows)
