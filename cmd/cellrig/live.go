@@ -156,7 +156,7 @@ func (l *liveCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	return l.output.show(outcome{document: result, warnings: result.Warnings, reported: result.Reported, check: result.Check,
 		unjudged: result.Judged() == 0,
-		table: func(w io.Writer) error { return result.WriteTable(w, l.output.full) }, err: err})
+		table:    func(w io.Writer) error { return result.WriteTable(w, l.output.full) }, err: err})
 }
 
 // showProgress prints a line each second until stop is called.

@@ -52,5 +52,5 @@ func (r *runCommand) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	return r.output.show(outcome{document: result, warnings: result.Warnings, reported: result.Reported, check: result.Check,
 		unjudged: result.Judged() == 0,
-		table: func(w io.Writer) error { return result.WriteTable(w, r.output.full) }, err: err})
+		table:    func(w io.Writer) error { return result.WriteTable(w, r.output.full) }, err: err})
 }
