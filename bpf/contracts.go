@@ -51,6 +51,9 @@ func (d *Datapath) SetDefault(contract Contract) error {
 // contract, and calling again completes the change. If the table cannot hold them all, the error is
 // [police.ErrTableFull] and none is set, unless traffic under a default contract takes the last places meanwhile.
 func (d *Datapath) SetAll(contracts Contracts) error {
+	if d.options.Meter {
+		return errHasMeter
+	}
 	if d.options.Line != nil {
 		return errNoPolicer
 	}
@@ -141,6 +144,8 @@ func (d *Datapath) checkRoom(keys []key) error {
 // buckets. If one of them is not there, the error is [ErrNoConnection] and none is removed.
 func (d *Datapath) Remove(channels []cell.VC, paths []uint16) error {
 	switch {
+	case d.options.Meter:
+		return errHasMeter
 	case d.options.Line != nil:
 		return errNoPolicer
 	case d.version < stateVersion:

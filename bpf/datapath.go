@@ -45,9 +45,12 @@ func Load(options Options) (_ *Datapath, err error) {
 		}
 	}
 	d := &Datapath{options: options, index: in.Index, version: stateVersion}
-	if options.Line != nil {
+	switch {
+	case options.Meter:
+		d.objects, err = d.loadMeter(in)
+	case options.Line != nil:
 		d.objects, err = d.loadLine(in)
-	} else {
+	default:
 		d.objects, err = d.loadCells(in)
 	}
 	if err != nil {

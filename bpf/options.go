@@ -68,6 +68,8 @@ type Options struct {
 	Buffer *buffer.Config
 	// Line runs a PON line termination in place of the policer. Its permits are reflected unless Redirect is set.
 	Line *mac.Config
+	// Meter runs a packet meter over all frames in place of the policer. See [Datapath.SetMeter].
+	Meter bool `json:",omitempty"`
 
 	// Reflect sends survivors back to their sender. Redirect sends them out of another interface.
 	Reflect  bool
@@ -86,6 +88,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("unknown choice of events %d", o.Events)
 	case o.Reflect && o.Redirect != "":
 		return errors.New("survivors are either reflected or redirected: choose one")
+	case o.Meter:
+		return o.validateMeter()
 	case o.UDPPort != 0 && o.Label != 0:
 		return errors.New("cells over UDP have no label: give the label or the UDP port")
 	case o.UNI && o.UDPPort == 0:
@@ -110,6 +114,9 @@ func (o Options) validate() error {
 }
 
 func (o Options) withDefaults() Options {
+	if o.Meter {
+		return o
+	}
 	if o.Line != nil {
 		o.Reflect = o.Redirect == ""
 		return o
@@ -123,6 +130,8 @@ func (o Options) withDefaults() Options {
 
 func (o Options) program() string {
 	switch {
+	case o.Meter:
+		return kernel.MeterProgCellrigMeter
 	case o.Line != nil:
 		return kernel.PonProgCellrigPon
 	case o.UDPPort != 0:

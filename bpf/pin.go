@@ -54,6 +54,9 @@ func pinName(name string) string { return strings.TrimPrefix(name, ".") }
 
 // pinned returns the names of the maps and programs that another process needs.
 func (o Options) pinned() (maps, programs []string) {
+	if o.Meter {
+		return []string{kernel.MeterMapCounters, kernel.MeterMapMeter, meterBaselineMap}, []string{o.program(), kernel.MeterProgSetMeter}
+	}
 	if o.Line != nil {
 		return []string{kernel.PonMapCounters, lineMap}, []string{o.program()}
 	}

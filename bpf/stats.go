@@ -39,6 +39,7 @@ type Stats struct {
 	Connections []ConnectionStats // in order of VPI and VCI, the virtual paths last
 	Buffer      *BufferStats      // nil if there is no buffer
 	Line        *LineStats        // nil if there is no line termination
+	Meter       *MeterStats       // nil if there is no packet meter
 }
 
 // ConnectionStats counts one connection's cells. Passed leaves out those tagged.
@@ -90,6 +91,10 @@ func (d *Datapath) Stats() (s Stats, err error) {
 	}
 	if d.egress != nil {
 		s.LostOnExit = &u.lost
+	}
+	if d.options.Meter {
+		s.Meter, err = d.meterStats()
+		return s, err
 	}
 	if d.options.Line != nil {
 		s.Line = &u.line

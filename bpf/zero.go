@@ -84,6 +84,11 @@ func (d *Datapath) ZeroCounters() error {
 		return err
 	}
 	defer unlock()
+	if d.options.Meter {
+		if err := d.zeroMeter(); err != nil {
+			return err
+		}
+	}
 	if d.objects.Maps[kernel.CellsMapTable] != nil {
 		changes := []change{{kind: changeZeroBuffer}}
 		if err := d.table().each(func(c *kernel.CellsConnection) {

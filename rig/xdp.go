@@ -79,10 +79,10 @@ func XDPSet(options XDPSetOptions) (change *XDPChange, _ error) {
 		return nil, err
 	}
 	if contracts.empty() {
-		return nil, errors.New("there is nothing to set: give --pcr, --splash or --contracts")
+		return nil, errors.New("there is nothing to set: give --pcr, --splash, --contracts or --meter")
 	}
 	err = options.with(func(d *bpf.Datapath) error {
-		if err := d.SetAll(contracts.Contracts); errors.Is(err, police.ErrTableFull) {
+		if err := contracts.apply(d); errors.Is(err, police.ErrTableFull) {
 			return fmt.Errorf("%s: %w: remove some, or detach and attach with a larger --connections", options.Interface, err)
 		} else if err != nil {
 			return fmt.Errorf("%s: %w", options.Interface, err)
@@ -202,6 +202,8 @@ func (r *XDPListResult) WriteTable(w io.Writer) error {
 func describeXDP(o bpf.Options) string {
 	parts := []string{fmt.Sprint("label ", o.Label), "kernel clock"}
 	switch {
+	case o.Meter:
+		parts[0] = "packet meter"
 	case o.UDPPort != 0:
 		parts[0] = fmt.Sprint("UDP port ", o.UDPPort)
 	case o.OneToOne.VPI != 0 || o.OneToOne.VCI != 0:

@@ -11,6 +11,7 @@ import (
 	"github.com/cellrig/cellrig/bpf"
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator"
 )
@@ -67,7 +68,7 @@ func XDPAttach(ctx context.Context, options XDPAttachOptions) (*XDPChange, error
 	}
 	defer func() { _ = d.Close() }() // the pins keep the state
 	if !contracts.empty() {
-		if err := d.SetAll(contracts.Contracts); errors.Is(err, police.ErrTableFull) {
+		if err := contracts.apply(d); errors.Is(err, police.ErrTableFull) {
 			return nil, fmt.Errorf("%w: raise --connections", err)
 		} else if err != nil {
 			return nil, err
@@ -106,7 +107,7 @@ func XDPAttach(ctx context.Context, options XDPAttachOptions) (*XDPChange, error
 func (o XDPAttachOptions) kernelOptions(hasContracts bool) (bpf.Options, error) {
 	k := bpf.Options{
 		Interface: o.Interface, Generic: o.Generic, Label: o.Label, UDPPort: o.UDPPort, OneToOne: o.OneToOne,
-		Connections: o.Connections, Buffer: o.Buffer, Reflect: o.Reflect, Redirect: o.Redirect,
+		Connections: o.Connections, Buffer: o.Buffer, Reflect: o.Reflect, Redirect: o.Redirect, Meter: o.Meter != marker.ContractText{},
 	}
 	if o.Interface == "" {
 		return k, errors.New("name the interface to attach to")

@@ -10,6 +10,7 @@ import (
 	"github.com/cellrig/cellrig/bpf"
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/datapath/marker"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/contracts"
 	"github.com/cellrig/cellrig/emulator/trace"
@@ -57,15 +58,21 @@ type XDPContracts struct {
 	Contracts string
 	// Link sets the length of a slot. Empty is stm-1.
 	Link string
+	// Meter takes the place of all those: one packet meter over every frame of the interface.
+	Meter marker.ContractText
 }
 
 // kernelContracts is what the options ask for.
 type kernelContracts struct {
 	bpf.Contracts
+	meter    *marker.Contract
 	warnings []string
 }
 
 func (x XDPContracts) read() (all kernelContracts, err error) {
+	if x.Meter != (marker.ContractText{}) {
+		return x.readMeter()
+	}
 	link, err := datapath.ParseLink(cmp.Or(x.Link, "stm-1"))
 	if err != nil {
 		return all, ofFlag("link", err)
@@ -151,9 +158,12 @@ func kernelContract(contract police.Contract, link datapath.Rate) (bpf.Contract,
 
 func (c *kernelContracts) count() int { return len(c.Channels) + len(c.Paths) }
 
-func (c *kernelContracts) empty() bool { return c.Default == nil && c.count() == 0 }
+func (c *kernelContracts) empty() bool { return c.Default == nil && c.count() == 0 && c.meter == nil }
 
 func (c *kernelContracts) describe() (lines []string) {
+	if c.meter != nil {
+		return []string{"Meter: " + c.meter.String()}
+	}
 	if c.Default != nil {
 		lines = append(lines, "Default contract: "+c.Default.Text)
 	}

@@ -29,6 +29,7 @@ type XDPStatsResult struct {
 	Connections []XDPConnection `json:"connections"`
 	Buffer      *XDPBuffer      `json:"buffer,omitempty"`
 	Line        *XDPLine        `json:"pon,omitempty"`
+	Meter       *XDPMeter       `json:"meter,omitempty"`
 	Warnings    []string        `json:"warnings,omitempty"`
 
 	options bpf.Options
@@ -76,7 +77,7 @@ func newXDPStatsResult(o bpf.Options, s bpf.Stats, linkUp bool) *XDPStatsResult 
 		LostOnExit: s.LostOnExit, Idle: s.Idle, Unknown: s.Unknown, TableFull: s.TableFull, Unstamped: s.Unstamped,
 		Stalled: s.Stalled, Removed: s.Removed, Corrected: s.Corrected, StepsBack: s.StepsBack, EventsLost: s.EventsLost,
 		Default: s.Default, Connections: make([]XDPConnection, len(s.Connections)),
-		Buffer: (*XDPBuffer)(s.Buffer), Line: (*XDPLine)(s.Line), options: o,
+		Buffer: (*XDPBuffer)(s.Buffer), Line: (*XDPLine)(s.Line), Meter: xdpMeterOf(s.Meter), options: o,
 	}
 	for _, cells := range s.Management {
 		r.Management += cells

@@ -38,6 +38,10 @@ func (c xdpCollector) Collect(out chan<- prometheus.Metric) {
 	if s.LostOnExit != nil {
 		m.counter("lost_on_exit_frames", "Reflected or redirected frames that the kernel threw away.")(*s.LostOnExit)
 	}
+	if s.Meter != nil {
+		m.meter(s.Meter)
+		return
+	}
 	if s.Line != nil {
 		m.line(s.Line)
 		return

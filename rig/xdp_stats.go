@@ -82,6 +82,9 @@ func xdpWarnings(s bpf.Stats) (warnings []string) {
 	counted(s.Stalled, "cells were dropped because a stopped processor held their connection")
 	counted(s.StepsBack, "cells carried a time before that of the cell ahead of them, and were judged at their own")
 	counted(s.EventsLost, "events were lost because the ring was full: read them as they come, with --events --follow")
+	if s.Meter != nil {
+		counted(s.Meter.Unmarked, "yellow frames had no field to carry the colour, and passed unmarked: see --color-field")
+	}
 	if s.LostOnExit != nil {
 		counted(*s.LostOnExit, "frames were lost on their way out, though their cells count as passed")
 	}
@@ -111,6 +114,8 @@ func (r *XDPStatsResult) WriteTable(w io.Writer) error {
 		fmt.Fprintf(&out, "Slots: %d, of which %d never arrived; frames out of step: %d\n", l.Slots, l.Missed, l.OutOfStep)
 		fmt.Fprintf(&out, "Permits: %d for cells, %d for request blocks, %d waiting; requests refused: %d\n",
 			l.CellPermits, l.BlockPermits, l.Waiting, l.Refused)
+	} else if r.Meter != nil {
+		r.Meter.write(&out)
 	} else {
 		r.writePolicer(&out)
 	}

@@ -113,6 +113,10 @@ func (w *xdpWatcher) noticeRates(ctx context.Context) error {
 		if now.Line != nil {
 			line = fmt.Sprintf("%d slots", growth(before.Line.Slots, now.Line.Slots))
 		}
+		if now.Meter != nil {
+			was, is := before.Meter.Packets, now.Meter.Packets
+			line = fmt.Sprintf("%d green, %d yellow, %d red", growth(was[0], is[0]), growth(was[1], is[1]), growth(was[2], is[2]))
+		}
 		w.Notice(fmt.Sprintf("%s  %d frames, %s", time.Now().Format(time.TimeOnly), growth(before.Frames, now.Frames), line))
 		before = now
 		return nil

@@ -20,6 +20,7 @@ type xdpContractFlags struct {
 	rig.XDPContracts
 	contract contractFlags
 	bucket   police.Bucket
+	meter    meterFlags
 }
 
 func (x *xdpContractFlags) add(cmd *cobra.Command) {
@@ -32,10 +33,17 @@ func (x *xdpContractFlags) add(cmd *cobra.Command) {
 		flags.StringSliceVar(&x.VPs, "vp", nil, "make it one contract over the virtual path `VPI`; may be repeated")
 		flags.StringVar(&x.Contracts, "contracts", "", "a YAML, CSV or .xlsx `FILE` with a contract for each connection")
 	})
+	x.meter.add(cmd)
+	cmd.PreRunE = func(*cobra.Command, []string) error {
+		if !x.meter.given() {
+			return nil
+		}
+		return x.meter.check("link", "connections", "capacity", "discipline", "threshold", "pon", "set", "one-to-one", "events")
+	}
 }
 
 func (x *xdpContractFlags) options(cmd *cobra.Command) rig.XDPContracts {
-	x.Contract, x.Link = x.contract.text, typed(cmd, "link")
+	x.Contract, x.Meter, x.Link = x.contract.text, x.meter.text, typed(cmd, "link")
 	if changed := cmd.Flags().Changed; changed("splash") || changed("leak") || changed("limit") {
 		x.Bucket = &x.bucket
 	}
@@ -56,11 +64,13 @@ func newXDPAttachCommand(target *rig.XDPTarget) *cobra.Command {
 		Use:   "attach INTERFACE",
 		Short: "Put the datapath on an interface",
 		Long: `Put the datapath on an interface. It polices the cells that arrive in RFC 4717 pseudowire frames, or in UDP
-datagrams. Other frames pass untouched. Survivors go to the network stack unless reflected or redirected.`,
+datagrams. Other frames pass untouched. Survivors go to the network stack unless reflected or redirected.
+With --meter it colours every packet instead: it drops red and marks yellow.`,
 		Example: `  cellrig xdp attach eth1 --pcr 10000 --cdvt 250us --redirect eth2
   cellrig xdp attach eth1 --udp-port 9000 --vc 1/100 --pcr 2Mbit/s --cdvt 1ms --unknown pass
   cellrig xdp attach eth1 --discipline pushout --capacity 16 --reflect
-  cellrig xdp attach eth1 --pon pon-request-permit`,
+  cellrig xdp attach eth1 --pon pon-request-permit
+  cellrig xdp attach eth1 --meter rfc2697 --cir 10Mbit/s --cbs 15000 --ebs 30000 --redirect eth2`,
 		Args: oneInterface(target),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := x.parse(cmd); err != nil {
