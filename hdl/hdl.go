@@ -7,9 +7,9 @@ import (
 	"io/fs"
 )
 
-//go:embed rtl tb include example
+//go:embed rtl tb include example board
 var sources embed.FS
 
 // Sources returns the cores, in rtl, and the benches and their templates, in tb. The C header of the registers is
-// in include, and an example design in example. Each Verilog file holds the module of its name.
+// in include, an example design in example, and the UART bridge in board. Each Verilog file holds the module of its name.
 func Sources() fs.FS { return sources }

@@ -28,8 +28,11 @@ type deviceKind struct {
 }
 
 var deviceKinds = map[string]deviceKind{
-	"exec":      oneDevice("exec:COMMAND", device.Exec),
-	"tcp":       oneDevice("tcp:HOST:PORT", device.TCP),
+	"exec": oneDevice("exec:COMMAND", device.Exec),
+	"tcp":  oneDevice("tcp:HOST:PORT", device.TCP),
+	"serial": {"serial:DEVICE[,baud=N]", func(argument string, notice func(string)) ([]device.Transport, error) {
+		return []device.Transport{device.Serial(argument, notice)}, nil
+	}},
 	"verilator": simulated(sim.Verilator),
 	"icarus":    simulated(sim.Icarus),
 	"ghdl":      simulated(sim.GHDL),

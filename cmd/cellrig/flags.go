@@ -70,7 +70,8 @@ func addEngineFlag(cmd *cobra.Command, engines *rig.Engines) {
 	topic(cmd, topicEngine, func(flags *pflag.FlagSet) {
 		flags.StringArrayVar(&engines.Names, "engine", nil,
 			"where the datapath runs, as `[STAGE=]ENGINE`: go (default), xdp (the kernel; needs root), a design in "+
-				"verilator:DIR, icarus:DIR or ghdl:DIR, or a device at exec:COMMAND or tcp:HOST:PORT; may be repeated")
+				"verilator:DIR, icarus:DIR or ghdl:DIR, or a device at exec:COMMAND, tcp:HOST:PORT or "+
+				"serial:DEVICE[,baud=N]; may be repeated")
 		flags.DurationVar(&engines.Timeout, "device-timeout", device.DefaultTimeout, "give up on a device that is silent for this `TIME`")
 		flags.StringVar(&engines.Waveform, "waveform", "", "stop at a device's first mismatch, and write what led to it to a VCD `FILE`")
 	})

@@ -16,7 +16,7 @@ var jobs = []struct {
 	{"Measure loss and jitter", []string{"run", "example", "sweep", "merge"}},
 	{"Predict them", []string{"predict", "size", "reproduce"}},
 	{"Work on a capture", []string{"inspect", "police", "convert"}},
-	{"Test a device or a design", []string{"verify", "identify", "vectors"}},
+	{"Test a device or a design", []string{"verify", "identify", "vectors", "cores", "board"}},
 	{"Run on a wire", []string{"live", "xdp"}},
 }
 

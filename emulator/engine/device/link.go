@@ -245,6 +245,8 @@ func (l *link) broken(cause error) error {
 	switch {
 	case l.ctx.Err() != nil:
 		return l.ctx.Err()
+	case errors.As(cause, new(linkError)):
+		return l.fail("cannot be reached, by a fault of the link and not of the design: %w", cause)
 	case l.expired.Load() && !l.everHeard:
 		return l.fail("gave no answer in %s%s; it must flush its output after each answer", l.timeout, partial)
 	case l.expired.Load():

@@ -1,0 +1,3 @@
+# What the example design holds.
+format: 1
+capacity: 256

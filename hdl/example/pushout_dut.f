@@ -1,0 +1,17 @@
+../rtl/cellrig_axis_gate.v
+../rtl/cellrig_axis_header.v
+../rtl/cellrig_cell_store.v
+../rtl/cellrig_conformance.v
+../rtl/cellrig_counters.v
+../rtl/cellrig_gcra.v
+../rtl/cellrig_gcra_table.v
+../rtl/cellrig_lookup.v
+../rtl/cellrig_police_core.v
+../rtl/cellrig_police_registers.v
+../rtl/cellrig_police_stream.v
+../rtl/cellrig_pushout.v
+../rtl/cellrig_pushout_axis.v
+../rtl/cellrig_ram.v
+../rtl/cellrig_shift_fifo.v
+ingress.v
+ingress_driver.v
