@@ -15,7 +15,7 @@ import (
 	"github.com/cellrig/cellrig/internal/testenv"
 )
 
-// These flags are for tools/evidence, which runs the benches in testdata on other sources or another simulator.
+// These flags are for make mutants and make hdl-verilator, which run the benches in testdata in other ways.
 var (
 	sourcesFlag   = flag.String("sources", ".", "the folder that holds rtl and example")
 	verilatorFlag = flag.String("verilator", "", "run the benches under Verilator, and build them in this folder")
@@ -61,7 +61,7 @@ func compile(t *testing.T, dir, name string, parameters map[string]int) []string
 	set("-G")
 	// The models share a folder, and so the build of Verilator's library.
 	model := "V" + name + strings.NewReplacer("map", "", "[", "_", "]", "", ":", "", " ", "").Replace(fmt.Sprint(parameters))
-	execute(t, *verilatorFlag, "verilator", append(args, "--cc", "--exe", "--main", "--timing", "--Mdir", ".",
+	execute(t, *verilatorFlag, "verilator", append(args, "--cc", "--exe", "--main", "--timing", "--Mdir", ".", "-Wno-lint", "-Wno-INITIALDLY",
 		"--prefix", model)...)
 	execute(t, *verilatorFlag, "make", "-f", model+".mk", "--assume-old="+model+".mk", "OPT_FAST=-O0", "OPT_GLOBAL=-O0")
 	// Registers start with random values, so that a missing reset shows.
