@@ -38,7 +38,7 @@ func marginalClocks(run func(cells int) (string, error)) (float64, error) {
 // saturatedClocks offers a block a cell in every tick, all of one connection.
 func saturatedClocks(scratch string, block vectors.Block) (_ float64, err error) {
 	config := vectors.Config{Block: block}
-	if block != vectors.HEC && block != vectors.Pushout {
+	if block != vectors.HEC && block != vectors.Pushout && block != vectors.Terminal {
 		gcra := police.GCRA{Interval: big.NewRat(17, 5), Limit: new(big.Rat)}
 		if config.Profile, err = police.NewProfile(police.CBR1, gcra, gcra); err != nil {
 			return 0, err
@@ -66,6 +66,10 @@ func policeClocks(scratch string) (float64, error)  { return saturatedClocks(scr
 func bucketClocks(scratch string) (float64, error)  { return saturatedClocks(scratch, vectors.Bucket) }
 func pushoutClocks(scratch string) (float64, error) { return saturatedClocks(scratch, vectors.Pushout) }
 func spacerClocks(scratch string) (float64, error)  { return saturatedClocks(scratch, vectors.Spacer) }
+
+func terminalClocks(scratch string) (float64, error) {
+	return saturatedClocks(scratch, vectors.Terminal)
+}
 
 // macClocks is the longest slot with blocks of 9 and 4 visits, counted from the core's states. No traffic makes every
 // slot that long, so the simulation only checks that the count is not too low on average.

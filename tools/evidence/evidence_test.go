@@ -1,6 +1,8 @@
 package main
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -9,15 +11,20 @@ import (
 
 // Running them all is left to `make mutants`; this keeps the list from falling behind the cores.
 func TestEveryFaultCanBePlanted(t *testing.T) {
-	for _, list := range faults {
-		for _, f := range list {
-			dir, err := freshSources(t.TempDir())
-			if err == nil {
-				err = f.plant(dir)
-			}
-			if err != nil {
-				t.Errorf("%s: %v", f.name, err)
-			}
+	all := slices.Concat(slices.Collect(maps.Values(faults))...)
+	for _, group := range benchFaults {
+		all = append(all, group.faults...)
+	}
+	for _, p := range proofs {
+		all = append(all, p.faults...)
+	}
+	for _, f := range all {
+		dir, err := freshSources(t.TempDir())
+		if err == nil {
+			err = f.plant(dir)
+		}
+		if err != nil {
+			t.Errorf("%s: %v", f.name, err)
 		}
 	}
 }

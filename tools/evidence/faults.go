@@ -12,6 +12,10 @@ var (
 		"held_q >= capacity_i", "held_q > capacity_i"}
 	bufferNeverPushes = fault{"refusing CLP=0 beside a CLP=1 cell", "full-with-clp1", "pushout",
 		"!clp_q && has_low_q;", "1'b0;"}
+	policeReadsStale = fault{"a stale read for back-to-back cells", "back-to-back", "gcra_table",
+		"bypass_q ? written_q : stored", "stored"}
+	policeTimesLate = fault{"the time of taking, not of offering", "TestPoliceOnAFreeRunningCounter/idle", "police",
+		"waiting_q ? offered_q : now_i", "now_i"}
 )
 
 const lt = "line_termination"
@@ -55,7 +59,7 @@ var faults = map[vectors.Block][]fault{
 		{"state that survives reset", "first-cell-at-zero", "gcra_table", "|| clear_i ", ""},
 		{"a lost address bit", "connections-apart", "police_core",
 			": connection_i;", ": connection_i & ~8'h10;"},
-		{"a stale read for back-to-back cells", "back-to-back", "gcra_table", "bypass_q ? written_q : stored", "stored"},
+		policeReadsStale,
 		{"charging a dropped cell", "dropped-cell-is-free", "police_core", "= judged && !drop;", "= judged;"},
 		{"charging peak for a sustained failure", "coordinated-peak", "police_core",
 			"= judged && !drop;", "= judged && peak_conforms;"},

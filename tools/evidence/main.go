@@ -3,10 +3,12 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"log"
 	"os"
+	"runtime"
 	"slices"
 	"strings"
 )
@@ -28,6 +30,39 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
+}
+
+// check is one run of a tool. It returns its line of the report.
+type check func() (string, error)
+
+// runChecks uses every core, and prints the lines in order.
+func runChecks(w io.Writer, checks []check) (failures error) {
+	type result struct {
+		line string
+		err  error
+	}
+	results := make([]chan result, len(checks))
+	queue := make(chan int, len(checks))
+	for i := range checks {
+		results[i] = make(chan result, 1)
+		queue <- i
+	}
+	close(queue)
+	for range runtime.GOMAXPROCS(0) {
+		go func() {
+			for i := range queue {
+				line, err := checks[i]()
+				results[i] <- result{line, err}
+			}
+		}()
+	}
+	for _, ready := range results {
+		r := <-ready
+		if failures = errors.Join(failures, r.err); r.line != "" {
+			fmt.Fprintln(w, r.line)
+		}
+	}
+	return failures
 }
 
 // filter names the cores to check. An empty one means all.
