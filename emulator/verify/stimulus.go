@@ -63,8 +63,8 @@ func (r *tester) testCell(e event, sequence uint64) Cell {
 	if e.connection == 1 {
 		vc = r.Second
 	}
-	if r.VirtualPath {
-		vc.VCI += uint16(sequence % pathChannels)
+	if r.VirtualPath && sequence%2 == 1 { // the first VCI gets half, so that it would overload buckets of its own
+		vc.VCI += 1 + uint16(sequence/2%(pathChannels-1))
 	}
 	return stampedCell(r.Layout, vc, e, sequence, stimulusMark|uint32(e.test)<<8|uint32(e.step))
 }
