@@ -17,8 +17,7 @@ type Inlet struct {
 	connections int
 	connected   bool
 	stream      random.Stream
-	waiting     []Cell
-	keys        []uint64
+	waiting     []event
 }
 
 // Inlet returns the way in for the scenario's port source, or nil if it has none. A mix with such a source starts only
@@ -37,7 +36,7 @@ func (in *Inlet) Connections() int { return in.connections }
 // the mix has given out.
 func (in *Inlet) Add(slot datapath.Tick, connection int, header cell.Header, ref int) {
 	label := labelOfHeader(in.label, connection, header).WithCLP(cell.CLP(in.stream.Chance(in.marked))).WithRef(ref)
-	in.waiting = append(in.waiting, Cell{At: slot, Born: slot, Label: label})
+	in.waiting = append(in.waiting, event{At: slot, Value: uint64(label)})
 }
 
 // labelOfHeader labels a real cell, given the label of its source's first connection.
@@ -57,18 +56,10 @@ func (in *Inlet) start(stream random.Stream) error {
 	return nil
 }
 
-func (in *Inlet) fill(dst []Cell, _, until datapath.Tick) ([]Cell, datapath.Tick, error) {
+func (in *Inlet) fill(dst []event, _, until datapath.Tick) ([]event, datapath.Tick, error) {
 	taken := 0
 	for taken < len(in.waiting) && in.waiting[taken].At < until {
-		slot := in.waiting[taken:]
-		for in.keys = in.keys[:0]; len(in.keys) < len(slot) && slot[len(in.keys)].At == slot[0].At; {
-			in.keys = append(in.keys, in.stream.Uint64())
-		}
-		slices.Sort(in.keys) // random places among other sources' cells, in their own order
-		for i, key := range in.keys {
-			slot[i].Since = datapath.Tick(key)
-		}
-		taken += len(in.keys)
+		taken++
 	}
 	dst = append(dst, in.waiting[:taken]...)
 	in.waiting = slices.Delete(in.waiting, 0, taken)

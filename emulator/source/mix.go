@@ -2,23 +2,30 @@ package source
 
 import (
 	"errors"
+	"math/bits"
+	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/internal/random"
+	"github.com/cellrig/cellrig/emulator/internal/slotsort"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-// blockCells is the aim for a block's size. Two such blocks and a policer's arrivals fit the first-level cache.
-const blockCells = 384
+// The aims for a block's size. Poisson cells stay in the first-level cache from stage to stage. Other sources gain more
+// from long runs of each connection.
+const (
+	poissonBlock = 384
+	mergedBlock  = 2048
+)
 
 // generator draws the cells of some connections.
 type generator interface {
 	// start goes back to slot 0, in the steady state.
 	start(random.Stream) error
-	// fill appends the cells before until, in any order, each with a random number in Since that orders it within its
-	// slot. To bound memory it may stop early, but later than from; it returns the slot before which it is complete.
-	fill(dst []Cell, from, until datapath.Tick) ([]Cell, datapath.Tick, error)
+	// fill appends the cells before until, connection by connection. To bound memory it may stop early, but later than
+	// from; it returns the slot before which it is complete.
+	fill(dst []event, from, until datapath.Tick) ([]event, datapath.Tick, error)
 }
 
 // Mix draws the cells of all sources. It is not safe for concurrent use.
@@ -27,17 +34,21 @@ type Mix struct {
 	alone      *poisson // set if there are only Poisson sources, whose cells need no sorting
 	players    []*player
 	inlet      *Inlet
+	ordered    []int32 // by source: -1, or for a trace or port a cursor of keepOwnOrder; nil if there is neither
 	aim        int
 	now, span  datapath.Tick
-	pending    []Cell
-	sorter     sorter
+	order      random.Stream
+	sorter     slotsort.Sorter
+	events     []event
+	later      []event // drawn past the end of a block that was then cut short
+	cells      []Cell
 }
 
 // NewMix returns a mix, which must be started before use.
 func (s *Set) NewMix() *Mix {
-	m := new(Mix)
+	m := &Mix{ordered: make([]int32, len(s.groups))}
 	var merged []int
-	members := new(connections)
+	members := 0
 	for i, source := range s.scenario.Sources {
 		group := s.groups[i]
 		if c := s.captures[i]; c != nil {
@@ -48,22 +59,23 @@ func (s *Set) NewMix() *Mix {
 				connections: group.Connections}
 			m.generators = append(m.generators, m.inlet)
 		} else if _, ok := source.Traffic.(scenario.Poisson); ok {
-			merged = append(merged, i)
+			merged, m.ordered[i] = append(merged, i), -1
 		} else {
-			members.add(i, source, group)
+			m.generators, m.ordered[i] = append(m.generators, newConnections(i, source, group)), -1
+			members += group.Connections
 		}
 	}
-	if len(*members) > 0 {
-		m.generators = append(m.generators, members)
+	if m.inlet == nil && m.players == nil {
+		m.ordered = nil
 	}
+	// Every connection is asked once a block, so many connections need long blocks.
+	m.aim = max(mergedBlock, min(32*members, 8*mergedBlock), 2*members)
 	if len(merged) > 0 {
 		p := newPoisson(s, merged)
 		if m.generators = append(m.generators, p); len(m.generators) == 1 {
-			m.alone = p
+			m.alone, m.aim = p, poissonBlock
 		}
 	}
-	// Every connection is asked once a block, so many connections need long blocks.
-	m.aim = max(blockCells, 2*len(*members))
 	m.span = datapath.Tick(min(1+float64(m.aim)/s.load(), scenario.MaxSlots))
 	return m
 }
@@ -78,7 +90,7 @@ func (m *Mix) KeepCaptured(keep func(*cell.Cell) (ref int)) {
 
 // Start goes back to slot 0, with every source in its steady state.
 func (m *Mix) Start(seed uint64) error {
-	m.now, m.pending = 0, m.pending[:0]
+	m.now, m.later, m.order = 0, m.later[:0], random.Stream(seed).Branch(uint64(len(m.generators)))
 	for i, g := range m.generators {
 		if err := g.start(random.Stream(seed).Branch(uint64(i))); err != nil {
 			return err
@@ -92,12 +104,11 @@ func (m *Mix) Start(seed uint64) error {
 func (m *Mix) Next(limit datapath.Tick, measured bool) (cells []Cell, until datapath.Tick, err error) {
 	until = min(limit, m.now+m.span)
 	if m.alone != nil {
-		m.pending = m.alone.draw(m.pending[:0], until)
-		cells = m.pending
-	} else if cells, until, err = m.merge(until); err != nil {
+		m.cells = m.alone.draw(m.cells[:0], until)
+	} else if until, err = m.merge(until); err != nil {
 		return nil, m.now, err
 	}
-	if !measured {
+	if cells = m.cells; !measured {
 		for i := range cells {
 			cells[i].Label |= unmeasuredBit
 		}
@@ -106,14 +117,29 @@ func (m *Mix) Next(limit datapath.Tick, measured bool) (cells []Cell, until data
 	return cells, until, nil
 }
 
-func (m *Mix) merge(wanted datapath.Tick) (cells []Cell, until datapath.Tick, err error) {
+// merge fills m.cells. The sort is stable and the generators keep their order, so the shuffle is given the same cells in
+// the same order wherever blocks are cut.
+func (m *Mix) merge(wanted datapath.Tick) (until datapath.Tick, err error) {
+	events, carried := append(m.events[:0], m.later...), len(m.later) > 0
 	until = wanted
 	for _, g := range m.generators {
-		if m.pending, until, err = g.fill(m.pending, m.now, until); err != nil {
-			return nil, 0, err
+		if events, until, err = g.fill(events, m.now, until); err != nil {
+			return 0, err
 		}
 	}
-	cells, m.pending = m.sorter.take(m.pending, m.now, until)
+	if m.later = m.later[:0]; carried || until < wanted {
+		events = slices.DeleteFunc(events, func(e event) bool {
+			if e.At >= until {
+				m.later = append(m.later, e)
+			}
+			return e.At >= until
+		})
+	}
+	m.events = m.sorter.Sort(events, m.now, until)
+	cells := slices.Grow(m.cells[:0], len(events))[:len(events)]
+	if m.cells, m.order = cells, shuffleSlots(cells, m.events, m.order); m.ordered != nil {
+		m.keepOwnOrder()
+	}
 	switch span := until - m.now; {
 	case len(cells) > 2*m.aim:
 		m.span = max(1, span/2)
@@ -122,7 +148,48 @@ func (m *Mix) merge(wanted datapath.Tick) (cells []Cell, until datapath.Tick, er
 	case len(cells) < m.aim/2 && span == m.span:
 		m.span = min(2*span, scenario.MaxSlots)
 	}
-	return cells, until, nil
+	return until, nil
+}
+
+// shuffleSlots makes cells of sorted events, those of each slot in uniformly random order. It is the inside-out
+// Fisher-Yates shuffle, with no branch on where a slot ends.
+//
+//go:noinline
+func shuffleSlots(cells []Cell, events []event, stream random.Stream) random.Stream {
+	cells = cells[:len(events)]
+	previous, inSlot := datapath.Tick(-1), uint64(0)
+	for i := range events {
+		at := events[i].At
+		inSlot = inSlot&uint64((at-previous-1)>>63) + 1
+		var draw uint64
+		stream, draw = stream.Next()
+		back, _ := bits.Mul64(draw, inSlot)
+		c, other := &cells[i], &cells[i-int(back)]
+		c.At, c.Since, c.Born, c.Label = at, at, at, other.Label
+		other.Label, previous = Label(events[i].Value), at
+	}
+	return stream
+}
+
+// keepOwnOrder leaves the cells of a trace or port their random places in a slot, but puts them back in their own order.
+func (m *Mix) keepOwnOrder() {
+	for i, cursor := range m.ordered {
+		m.ordered[i] = min(cursor, 0)
+	}
+	first := 0
+	for i := range m.cells {
+		c := &m.cells[i]
+		if c.At != m.cells[first].At {
+			first = i
+		}
+		if cursor := &m.ordered[c.Label.Source()]; *cursor >= 0 {
+			j := max(first, int(*cursor))
+			for Label(m.events[j].Value).Source() != c.Label.Source() {
+				j++
+			}
+			c.Label, *cursor = Label(m.events[j].Value), int32(j+1)
+		}
+	}
 }
 
 // Close closes the traces that are being played.

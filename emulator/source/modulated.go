@@ -1,60 +1,53 @@
 package source
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/emulator/internal/random"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-// batches draws the slots that have cells, and their sizes, so that empty slots cost nothing.
-type batches struct {
-	gap   random.Geometric
-	sizes random.Alias[int64] // nil if no slot has any
-}
-
-func newBatches(law scenario.Law) batches {
-	sizes, chances := law.Values, law.Chances
-	if len(sizes) > 0 && sizes[0] == 0 {
-		sizes, chances = sizes[1:], chances[1:]
-	}
-	busy := floats.Sum(chances)
-	if busy < 1e-300 {
-		return batches{}
-	}
-	return batches{gap: random.GeometricOf(busy), sizes: random.NewAlias(sizes, chances)}
-}
-
-// fillSlot sets how many cells follow the next one in its slot.
-func (b *batches) fillSlot(c *connection) { c.left = int32(*b.sizes.Pick(c.stream.Uint64()) - 1) }
-
+// batch draws the slots that have cells, and their sizes, so that empty slots cost nothing. A connection's state is the
+// cells left in its next slot.
 type batch struct {
-	batches
+	gap      random.Geometric
+	sizes    random.Alias[int64]
 	variance float64
 }
 
-func newBatch(t scenario.Batch) *batch { return &batch{newBatches(t.Sizes), t.Sizes.Variance()} }
+func newBatch(t scenario.Batch) *batch {
+	sizes, probabilities := t.Sizes.Values, t.Sizes.Chances
+	if len(sizes) > 1 && sizes[0] == 0 {
+		sizes, probabilities = sizes[1:], probabilities[1:]
+	}
+	return &batch{random.GeometricOf(floats.Sum(probabilities)), random.NewAlias(sizes, probabilities), t.Sizes.Variance()}
+}
 
 func (l *batch) describe(g *Group) { g.Variance = l.variance }
 
 func (l *batch) start(c *connection) {
-	c.next, c.left = -1, 0
-	l.advance(c)
+	c.next = -1
+	l.nextSlot(c)
 }
 
-func (l *batch) advance(c *connection) {
-	if c.left--; c.left < 0 {
-		c.next += datapath.Tick(c.stream.Trials(l.gap))
-		l.fillSlot(c)
+func (l *batch) nextSlot(c *connection) {
+	c.next, c.state = c.next+datapath.Tick(c.stream.Trials(l.gap)), *l.sizes.Pick(c.stream.Uint64())
+}
+
+func (l *batch) emit(room []event, c *connection, until datapath.Tick) (n int) {
+	for ; n < len(room) && c.next < until; n++ {
+		room[n] = event{At: c.next, Value: uint64(c.label)}
+		if c.state--; c.state == 0 {
+			l.nextSlot(c)
+		}
 	}
+	return n
 }
 
-// mmpp keeps in a connection's state the slots of the phase that follow its next cell.
+// mmpp is a Poisson process in continuous time within each phase, so the count in a slot is Poisson. A connection's
+// state is the first slot after the phase of its next cell.
 type mmpp struct {
 	traffic scenario.MMPP
 	first   random.Alias[uint16]
@@ -62,9 +55,10 @@ type mmpp struct {
 }
 
 type phase struct {
-	batches
-	stay random.Geometric
-	next random.Alias[uint16]
+	meanGap float64 // in units of 2^-shift slot; zero if the phase is silent
+	shift   uint8
+	stay    random.Geometric
+	next    random.Alias[uint16]
 }
 
 func newMMPP(t scenario.MMPP) *mmpp {
@@ -76,19 +70,13 @@ func newMMPP(t scenario.MMPP) *mmpp {
 	for i, load := range t.Loads {
 		others := append([]float64(nil), t.Next[i]...)
 		others[i] = 0
-		l.phases = append(l.phases,
-			phase{newBatches(poissonLaw(load)), random.GeometricOf(t.Leaving(i)), random.NewAlias(numbers, others)})
+		p := phase{stay: random.GeometricOf(t.Leaving(i)), next: random.NewAlias(numbers, others)}
+		if load > 0 {
+			p.meanGap, p.shift = fixedPointGap(load)
+		}
+		l.phases = append(l.phases, p)
 	}
 	return l
-}
-
-// poissonLaw leaves out zero, and a tail of less than 1e-20.
-func poissonLaw(mean float64) (law scenario.Law) {
-	for n := 1.0; mean > 0 && n < mean+10*math.Sqrt(mean)+20; n++ {
-		law.Values, law.Chances = append(law.Values, int64(n)),
-			append(law.Chances, distuv.Poisson{Lambda: mean}.Prob(n))
-	}
-	return law
 }
 
 // describe uses the chain's deviation matrix, whose trace is the sum of its relaxation times.
@@ -119,25 +107,58 @@ func (l *mmpp) describe(g *Group) {
 }
 
 func (l *mmpp) start(c *connection) {
-	c.next, c.left, c.phase = -1, 0, *l.first.Pick(c.stream.Uint64())
-	c.state = c.stream.Trials(l.phases[c.phase].stay)
-	l.advance(c)
+	c.state = 0
+	l.enter(c, *l.first.Pick(c.stream.Uint64()))
+	l.skipPhases(c)
 }
 
-func (l *mmpp) advance(c *connection) {
-	if c.left--; c.left >= 0 {
-		return
+// enter starts a phase where the last one ended. Poisson arrivals are memoryless, so the first gap counts from there.
+func (l *mmpp) enter(c *connection, number uint16) {
+	p, start := &l.phases[number], datapath.Tick(c.state)
+	c.phase, c.state = number, c.state+c.stream.Trials(p.stay)
+	if c.next = datapath.Tick(c.state); p.meanGap > 0 {
+		gap := uint64(min(c.stream.Exponential()*p.meanGap, float64(never)))
+		c.next, c.fraction = min(c.next, start+datapath.Tick(gap>>p.shift)), gap&(1<<p.shift-1)
 	}
-	for c.next < never {
-		p := &l.phases[c.phase]
-		if p.sizes != nil {
-			if gap := c.stream.Trials(p.gap); gap <= c.state {
-				c.next, c.state = c.next+datapath.Tick(gap), c.state-gap
-				p.fillSlot(c)
-				return
-			}
+}
+
+// skipPhases goes on until a phase has a cell.
+func (l *mmpp) skipPhases(c *connection) {
+	for int64(c.next) >= c.state {
+		if c.state >= int64(never) {
+			c.next = never
+			return
 		}
-		c.next, c.phase = c.next+datapath.Tick(c.state), *p.next.Pick(c.stream.Uint64())
-		c.state = c.stream.Trials(l.phases[c.phase].stay)
+		l.enter(c, *l.phases[c.phase].next.Pick(c.stream.Uint64()))
 	}
+}
+
+func (l *mmpp) emit(room []event, c *connection, until datapath.Tick) (n int) {
+	for n < len(room) && c.next < until {
+		n += l.phases[c.phase].emit(room[n:], c, min(until, datapath.Tick(c.state)))
+		l.skipPhases(c)
+	}
+	return n
+}
+
+// emit also stops after a gap that takes more than one random number.
+func (p *phase) emit(room []event, c *connection, until datapath.Tick) (n int) {
+	stream, label, meanGap, shift := c.stream, uint64(c.label), p.meanGap, p.shift&63
+	origin, now, end := c.next, c.fraction, fixedPointSpan(until-c.next, shift)
+	draw, quick := uint64(0), true
+	for n < len(room) && now < end {
+		room[n] = event{At: origin + datapath.Tick(now>>shift), Value: label}
+		n++
+		var x float64
+		stream, draw = stream.Next()
+		if x, quick = random.QuickExponential(draw); !quick {
+			break
+		}
+		now += uint64(int64(x * meanGap))
+	}
+	if c.stream = stream; !quick {
+		now += uint64(c.stream.SlowExponential(draw) * meanGap)
+	}
+	c.next, c.fraction = origin+datapath.Tick(now>>shift), now&(1<<shift-1)
+	return n
 }

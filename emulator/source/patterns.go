@@ -48,9 +48,15 @@ func (l *renewal) describe(g *Group) {
 
 func (l *renewal) start(c *connection) { c.next = datapath.Tick(l.rest(&c.stream)) }
 
-func (l *renewal) advance(c *connection) { c.next += datapath.Tick(l.draw(&c.stream)) }
+func (l *renewal) emit(room []event, c *connection, until datapath.Tick) (n int) {
+	for ; n < len(room) && c.next < until; n++ {
+		room[n] = event{At: c.next, Value: uint64(c.label)}
+		c.next += datapath.Tick(l.draw(&c.stream))
+	}
+	return n
+}
 
-// greedy keeps in a connection's state the place of its next cell in the burst.
+// greedy keeps in a connection's state the index of its next cell in the burst.
 type greedy scenario.Greedy
 
 func (l *greedy) describe(g *Group) {
@@ -63,48 +69,20 @@ func (l *greedy) start(c *connection) {
 		phase = *l.Phase
 	}
 	c.next, c.state = phase, 0
-	if place, _ := slices.BinarySearch(l.Burst, l.Period-phase); place < len(l.Burst) { // the burst before is not over
-		c.next, c.state = phase-l.Period+l.Burst[place], int64(place)
+	if i, _ := slices.BinarySearch(l.Burst, l.Period-phase); i < len(l.Burst) { // the burst before is not over
+		c.next, c.state = phase-l.Period+l.Burst[i], int64(i)
 	}
 }
 
-func (l *greedy) advance(c *connection) {
-	c.next -= l.Burst[c.state]
-	if c.state++; c.state == int64(len(l.Burst)) {
-		c.next, c.state = c.next+l.Period, 0
+func (l *greedy) emit(room []event, c *connection, until datapath.Tick) (n int) {
+	burst, i, label := l.Burst, int(c.state), uint64(c.label)
+	start := c.next - burst[i]
+	for ; n < len(room) && start+burst[i] < until; n++ {
+		room[n] = event{At: start + burst[i], Value: label}
+		if i++; i == len(burst) {
+			start, i = start+l.Period, 0
+		}
 	}
-	c.next += l.Burst[c.state]
-}
-
-// framed marks the last cell of each frame in the cells of another law.
-type framed struct {
-	law
-	lengths lengths
-}
-
-func withFrames(inner law, framing *scenario.Framing) law {
-	if framing == nil {
-		return inner
-	}
-	return &framed{inner, newLengths(framing.Cells)}
-}
-
-func (l *framed) start(c *connection) {
-	l.law.start(c)
-	l.mark(c, l.lengths.rest(&c.stream))
-}
-
-func (l *framed) advance(c *connection) {
-	l.law.advance(c)
-	if c.frameLeft == 0 {
-		l.mark(c, l.lengths.draw(&c.stream)-1)
-	} else {
-		l.mark(c, int64(c.frameLeft)-1)
-	}
-}
-
-func (*framed) mark(c *connection, left int64) {
-	if c.frameLeft, c.label = uint16(left), c.label&^frameEndBit; left == 0 {
-		c.label |= frameEndBit
-	}
+	c.next, c.state = start+burst[i], int64(i)
+	return n
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
@@ -19,10 +18,9 @@ type player struct {
 	marked  random.Odds // of setting CLP=1 on a cell
 	stream  random.Stream
 	reader  *trace.Reader
-	buffer  [blockCells]trace.Record
+	buffer  [384]trace.Record
 	unread  []trace.Record
-	next    Cell // At is never after the last
-	keys    []uint64
+	next    event                // At is never after the last
 	keep    func(*cell.Cell) int // may be nil
 }
 
@@ -33,7 +31,7 @@ func (p *player) start(stream random.Stream) (err error) {
 	if p.reader, err = p.capture.open(); err != nil {
 		return err
 	}
-	p.stream, p.unread, p.next = stream, nil, Cell{}
+	p.stream, p.unread, p.next = stream, nil, event{}
 	return p.advance()
 }
 
@@ -75,34 +73,27 @@ func (p *player) take(record *trace.Record) error {
 		label = label.WithRef(p.keep(&record.Cell))
 	}
 	slot := max(p.next.At, p.capture.slotOf(record.Time))
-	p.next = Cell{At: slot, Born: slot, Label: label}
+	p.next = event{At: slot, Value: uint64(label)}
 	return nil
 }
 
-func (p *player) fill(dst []Cell, _, until datapath.Tick) ([]Cell, datapath.Tick, error) {
-	for full := len(dst) + mostAtOnce; p.next.At < until; {
+func (p *player) fill(dst []event, _, until datapath.Tick) ([]event, datapath.Tick, error) {
+	for full := len(dst) + maxAtOnce; p.next.At < until; {
 		if len(dst) >= full {
 			return dst, p.next.At, nil
 		}
-		first := len(dst)
-		p.keys = p.keys[:0]
-		for slot := p.next.At; p.next.At == slot; {
-			if len(p.keys) == mostInASlot {
+		for slot, first := p.next.At, len(dst); p.next.At == slot; {
+			if len(dst)-first == maxInASlot {
 				return nil, 0, fmt.Errorf("%s: over %d cells fall in slot %d: check the unit and order of its times",
-					p.capture.name, mostInASlot, slot)
+					p.capture.name, maxInASlot, slot)
 			}
-			dst, p.keys = append(dst, p.next), append(p.keys, p.stream.Uint64())
+			dst = append(dst, p.next)
 			if err := p.advance(); err != nil {
 				return nil, 0, err
 			}
-		}
-		// Cells of one slot take random places among those of other sources, but keep their own order.
-		slices.Sort(p.keys)
-		for i, key := range p.keys {
-			dst[first+i].Since = datapath.Tick(key)
 		}
 	}
 	return dst, until, nil
 }
 
-const mostInASlot = 1 << 20
+const maxInASlot = 1 << 20

@@ -8,19 +8,21 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator/internal/random"
+	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
 // poisson is all Poisson sources as one process in continuous time, whose cells are each given to a source at random.
-// That is the same law, already in random order, at a cost that does not grow with the sources.
+// That is the same distribution, already in random order, at a cost that does not grow with the sources.
 type poisson struct {
 	owners  random.Alias[Label] // each source's first connection, with a CLP
 	members []uint64            // the connections, by source; nil if each has one
 	gaps    *random.Gaps
 	shift   uint8 // gaps are in units of 2^-shift slot
-	// Separate streams for the gaps, the sources, their connections and the order among other sources' cells.
-	stream, choosing, dealing, order random.Stream
-	slot                             datapath.Tick // of the next cell
-	fraction                         uint64
+	// Separate streams draw the gaps, the sources and their connections.
+	stream, ownerStream, memberStream random.Stream
+	slot                              datapath.Tick // of the next cell
+	fraction                          uint64
+	scratch                           []Cell
 }
 
 func newPoisson(set *Set, sources []int) *poisson {
@@ -42,25 +44,35 @@ func newPoisson(set *Set, sources []int) *poisson {
 	if slices.Max(members) == 1 {
 		members = nil
 	}
-	shift := 48 + math.Ilogb(total)
-	return &poisson{owners: random.NewAlias(owners, loads), members: members,
-		gaps: random.NewGaps(math.Ldexp(1/total, shift)), shift: uint8(shift)}
+	meanGap, shift := fixedPointGap(total)
+	return &poisson{owners: random.NewAlias(owners, loads), members: members, gaps: random.NewGaps(meanGap), shift: shift}
+}
+
+// fixedPointGap returns the mean gap of a load in units of 2^-shift slot. The unit is about 2^-48 of that gap, so that
+// rounding does not show.
+func fixedPointGap(load float64) (mean float64, shift uint8) {
+	shift = uint8(max(0, 48+math.Ilogb(load)))
+	return math.Ldexp(1/max(load, 1.0/scenario.MaxSlots), int(shift)), shift
+}
+
+// fixedPointSpan converts slots to that unit, cut short where a sum of gaps could overflow.
+func fixedPointSpan(slots datapath.Tick, shift uint8) uint64 {
+	return uint64(min(slots, 1<<((62-shift)&63))) << (shift & 63)
 }
 
 func (p *poisson) start(stream random.Stream) error {
-	p.stream, p.choosing, p.dealing, p.order = stream.Branch(0), stream.Branch(1), stream.Branch(2), stream.Branch(3)
-	// The process forgets, so a cell at the very start of slot 0, thrown away, starts it in its steady state.
+	p.stream, p.ownerStream, p.memberStream = stream.Branch(0), stream.Branch(1), stream.Branch(2)
+	// Poisson arrivals are memoryless: draw the first gap from t=0.
 	p.slot, p.fraction = 0, 0
 	var discarded [1]Cell
 	p.drawTimes(discarded[:], 1)
 	return nil
 }
 
-func (p *poisson) fill(dst []Cell, _, until datapath.Tick) ([]Cell, datapath.Tick, error) {
-	first := len(dst)
-	dst = p.draw(dst, until)
-	for i := first; i < len(dst); i++ {
-		dst[i].Since = datapath.Tick(p.order.Uint64())
+func (p *poisson) fill(dst []event, _, until datapath.Tick) ([]event, datapath.Tick, error) {
+	p.scratch = p.draw(p.scratch[:0], until)
+	for i := range p.scratch {
+		dst = append(dst, event{At: p.scratch[i].At, Value: uint64(p.scratch[i].Label)})
 	}
 	return dst, until, nil
 }
@@ -70,11 +82,11 @@ func (p *poisson) fill(dst []Cell, _, until datapath.Tick) ([]Cell, datapath.Tic
 func (p *poisson) draw(dst []Cell, until datapath.Tick) []Cell {
 	first := len(dst)
 	for p.slot < until {
-		dst = slices.Grow(dst, blockCells/4)
+		dst = slices.Grow(dst, 96)
 		dst = dst[:len(dst)+p.drawTimes(dst[len(dst):cap(dst)], until)]
 	}
-	if p.choosing = drawOwners(dst[first:], p.owners, p.choosing); p.members != nil {
-		p.dealing = drawMembers(dst[first:], p.members, p.dealing)
+	if p.ownerStream = drawOwners(dst[first:], p.owners, p.ownerStream); p.members != nil {
+		p.memberStream = drawMembers(dst[first:], p.members, p.memberStream)
 	}
 	return dst
 }
@@ -83,7 +95,7 @@ func (p *poisson) draw(dst []Cell, until datapath.Tick) []Cell {
 func (p *poisson) drawTimes(room []Cell, until datapath.Tick) (n int) {
 	stream, gaps, shift := p.stream, p.gaps, p.shift&63
 	// Counting from the next cell's slot keeps the sum from overflowing.
-	origin, now, end := p.slot, p.fraction, uint64(min(until-p.slot, 1<<((62-shift)&63)))<<shift
+	origin, now, end := p.slot, p.fraction, fixedPointSpan(until-p.slot, shift)
 	var draw uint64
 	quick := true
 	for n < len(room) && now < end {

@@ -35,6 +35,11 @@ func NewSet(s *scenario.Scenario) (*Set, error) {
 	set := &Set{scenario: s, captures: map[int]*capture{}}
 	connections := 0
 	for i, source := range s.Sources {
+		if !isKnown(source.Traffic) {
+			return nil, errors.Join(fmt.Errorf("%s: source %q has traffic of type %T, which the emulator cannot generate: "+
+				"use one of the types of package scenario, or give the cells as a trace", s.File, source.Name, source.Traffic),
+				set.Close())
+		}
 		group := Group{Connections: source.Count, Load: source.Traffic.MeanLoad()}
 		if trace, ok := source.Traffic.(scenario.Trace); ok {
 			c, err := scanCapture(trace, s.Link)
@@ -44,8 +49,8 @@ func NewSet(s *scenario.Scenario) (*Set, error) {
 			set.captures[i], group = c, c.group()
 		} else if port, ok := source.Traffic.(scenario.Port); ok {
 			group.Connections = port.Connections
-		} else if law := lawOf(source.Traffic); law != nil {
-			law.describe(&group)
+		} else if process := processOf(source.Traffic); process != nil {
+			process.describe(&group)
 		} else {
 			group.Variance = group.Load // Poisson
 		}
@@ -63,11 +68,19 @@ func NewSet(s *scenario.Scenario) (*Set, error) {
 	return set, nil
 }
 
+func isKnown(traffic scenario.Traffic) bool {
+	switch traffic.(type) {
+	case scenario.Poisson, scenario.Trace, scenario.Port:
+		return true
+	}
+	return processOf(traffic) != nil
+}
+
 // checkLength keeps one wrong timestamp from starting a run of days.
 func (s *Set) checkLength() error {
-	const mostCells = 1e11
+	const maxCells = 1e11
 	cells := s.load() * float64(s.Duration())
-	if s.scenario.Duration == 0 && cells > mostCells {
+	if s.scenario.Duration == 0 && cells > maxCells {
 		return fmt.Errorf("%s: the trace lasts %.3g s, in which the sources send %.2g cells: check its times, or give a "+
 			"duration", s.scenario.File, float64(s.Duration())/s.scenario.Link.Float(), cells)
 	}

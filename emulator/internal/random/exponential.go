@@ -15,7 +15,10 @@ const (
 var (
 	edges   [layers + 1]float64 // each layer's width; the lowest is widened to stand for the tail too
 	heights [layers + 1]float64 // the density at each edge
-	inside  [layers]uint64      // a draw below this lies under the layer above, so under the curve
+	quick   [layers]struct {
+		inside uint64  // a draw below this lies under the layer above, so under the curve
+		step   float64 // the width of one unit of a 53-bit draw
+	}
 )
 
 func init() {
@@ -26,24 +29,31 @@ func init() {
 	for i := range edges {
 		heights[i] = math.Exp(-edges[i])
 	}
-	for i := range inside {
-		inside[i] = uint64(edges[i+1] / edges[i] * (1 << 64))
+	for i := range quick {
+		quick[i].inside, quick[i].step = uint64(edges[i+1]/edges[i]*(1<<64)), edges[i]/(1<<53)
 	}
 }
 
-func across(draw uint64) float64 { return float64(int64(draw>>11)) / (1 << 53) * edges[draw%layers] }
+// QuickExponential turns 64 random bits into an exponential number with mean 1, 98 times in 100. Otherwise
+// [Stream.SlowExponential] must finish the draw. They are apart so that this one inlines.
+func QuickExponential(draw uint64) (x float64, ok bool) {
+	layer := &quick[draw%layers]
+	return float64(int64(draw>>11)) * layer.step, draw < layer.inside
+}
 
-// Exponential draws from the exponential law with mean 1.
+// Exponential draws an exponential number with mean 1.
 func (s *Stream) Exponential() float64 {
 	draw := s.Uint64()
-	if draw < inside[draw%layers] {
-		return across(draw)
+	if x, ok := QuickExponential(draw); ok {
+		return x
 	}
-	return s.nearCurve(draw)
+	return s.SlowExponential(draw)
 }
 
-func (s *Stream) nearCurve(draw uint64) float64 {
-	layer, x := draw%layers, across(draw)
+// SlowExponential finishes a draw that [QuickExponential] could not.
+func (s *Stream) SlowExponential(draw uint64) float64 {
+	layer := draw % layers
+	x, _ := QuickExponential(draw)
 	if layer == 0 {
 		return tailStart + s.Exponential()
 	}
@@ -62,11 +72,11 @@ type Gaps struct {
 	mean   float64
 }
 
-// NewGaps returns the law with a mean below 2^50.
+// NewGaps returns the distribution with a mean of at most 2^56.
 func NewGaps(mean float64) *Gaps {
 	g := &Gaps{mean: mean}
 	for i := range g.layers {
-		g.layers[i].inside, g.layers[i].width = inside[i], uint64(edges[i]*mean)
+		g.layers[i].inside, g.layers[i].width = quick[i].inside, uint64(edges[i]*mean)
 	}
 	return g
 }
@@ -80,4 +90,4 @@ func (g *Gaps) Quick(draw uint64) (gap uint64, ok bool) {
 }
 
 // Slow finishes a draw that Quick could not.
-func (g *Gaps) Slow(draw uint64, s *Stream) uint64 { return uint64(s.nearCurve(draw) * g.mean) }
+func (g *Gaps) Slow(draw uint64, s *Stream) uint64 { return uint64(s.SlowExponential(draw) * g.mean) }

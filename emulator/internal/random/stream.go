@@ -52,16 +52,22 @@ func OddsOf(p float64) Odds { return Odds(math.Round(min(p, 1) * (1 << 63))) }
 // Chance returns 1 with the given odds, otherwise 0.
 func (s *Stream) Chance(odds Odds) uint64 { return (s.Uint64()>>1 - uint64(odds)) >> 63 }
 
-// Geometric is the law of the number of trials up to and including the first success.
+// Geometric is the distribution of the number of trials up to and including the first success.
 type Geometric struct{ scale float64 }
 
-// GeometricOf returns the law for a chance of success p, above zero.
-func GeometricOf(p float64) Geometric { return Geometric{scale: -1 / math.Log1p(-min(p, 1))} }
+// GeometricOf returns the distribution for a probability of success p. The mean stops at 2^56, the longest run.
+func GeometricOf(p float64) Geometric { return Geometric{scale: min(-1/math.Log1p(-min(p, 1)), 1<<56)} }
+
+// Certain reports whether the first trial always succeeds.
+func (g Geometric) Certain() bool { return g.scale == 0 }
+
+// From turns an exponential number with mean 1 into trials.
+func (g Geometric) From(exponential float64) int64 { return 1 + int64(exponential*g.scale) }
 
 // Trials draws a number from 1 to 2^60.
-func (s *Stream) Trials(law Geometric) int64 {
-	if law.scale == 0 {
+func (s *Stream) Trials(g Geometric) int64 {
+	if g.Certain() {
 		return 1
 	}
-	return 1 + int64(min(s.Exponential()*law.scale, 1<<60-1024))
+	return 1 + int64(min(s.Exponential()*g.scale, 1<<60-1024))
 }
