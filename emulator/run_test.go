@@ -15,6 +15,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
@@ -38,6 +39,7 @@ func run(t failer, text string, options emulator.Options) *meter.Result {
 var plainEngine = emulator.Engine{
 	NewPolicer: func(int, police.Verdict) (police.Policer, error) { return plainPolicer{}, nil },
 	NewServer:  func(config buffer.Config) (buffer.Server, error) { return buffer.NewLink(config) },
+	NewSpacer:  func(int) (engine.Spacer, error) { return plainPolicer{}, nil },
 }
 
 // plainPolicer shares nothing with police.Table and its assembly but the scalar rule.
@@ -45,6 +47,7 @@ type plainPolicer map[police.Connection]*plainConnection
 
 type plainConnection struct {
 	police.State
+	spacer  police.Spacer
 	profile *police.Profile
 }
 
@@ -61,9 +64,17 @@ func (p plainPolicer) Judge(cells []police.Arrival, verdicts []police.Verdict) e
 	return nil
 }
 
+func (p plainPolicer) Release(cells []police.Arrival, releases []datapath.Tick) error {
+	for i, a := range cells {
+		c := p[a.Connection]
+		releases[i] = c.spacer.Release(c.profile, a.Time, a.CLP)
+	}
+	return nil
+}
+
 func (p plainPolicer) Reset() error {
 	for _, c := range p {
-		c.State = police.State{}
+		*c = plainConnection{profile: c.profile}
 	}
 	return nil
 }
@@ -72,7 +83,7 @@ func (plainPolicer) Close() error { return nil }
 
 func anyScenario(t *rapid.T) string {
 	pick := func(label string, choices ...string) string { return rapid.SampledFrom(choices).Draw(t, label) }
-	text := fmt.Sprintf("seed: %d\nduration: 3000\n%s\nsources:\n", rapid.Uint64().Draw(t, "seed"),
+	text := fmt.Sprintf("seed: %d\nduration: 6000\n%s\nsources:\n", rapid.Uint64().Draw(t, "seed"),
 		pick("plan", "warmup: 50", "replications: 1\nwarmup: 9", "replications: 5\nwarmup: 0"))
 	sources := rapid.IntRange(1, 3).Draw(t, "sources")
 	for i := range sources {
@@ -85,6 +96,8 @@ func anyScenario(t *rapid.T) string {
 		text += fmt.Sprintf("- {stage: %s%s}\n", pick("stage",
 			"queue, capacity: "+pick("fifo", "1", "4", "300"),
 			"queue, discipline: pushout, capacity: "+pick("pushout", "1", "2", "9", "100"),
+			"queue, discipline: partial-sharing, capacity: 12, threshold: "+pick("threshold", "1", "7", "12"),
+			"space, pcr: "+pick("pcr", "30000", "70Mbit/s")+", cdvt: "+pick("cdvt", "0", "20us")+", capacity: "+pick("room", "1", "5", "400"),
 			"queue, discipline: ldoll, capacity: 6, threshold: 3",
 			"police, pcr: 100000, cdvt: 20us",
 			"police, conformance: vbr.3, pcr: stm-1, scr: 70000, mbs: 4",
@@ -95,8 +108,9 @@ func anyScenario(t *rapid.T) string {
 
 func TestFastPathsAndThreadsChangeNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		text := anyScenario(t)
-		fast, plain := run(t, text, emulator.Options{Threads: 1}), run(t, text, emulator.Options{Threads: 3, Engine: plainEngine})
+		text, details := anyScenario(t), rapid.Bool().Draw(t, "details")
+		fast := run(t, text, emulator.Options{Threads: 1, Details: details})
+		plain := run(t, text, emulator.Options{Threads: 3, Engine: plainEngine, Details: details})
 		if !reflect.DeepEqual(fast, plain) {
 			t.Fatalf("the results differ for\n%s", text)
 		}

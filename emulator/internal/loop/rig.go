@@ -63,6 +63,7 @@ func (r *Rig) Run(number int, last bool) (*Batch, error) {
 	round, batch, batches := uint64(number/p.Batches), int64(number%p.Batches), int64(p.Batches)
 	streams := random.Stream(p.Scenario.Seed).Branch(round)
 	b := new(Batch)
+	r.path.KeepOutput(r.Sink != nil)
 	first, end, parts := batch, batch+1, batches
 	if p.Replications > 1 {
 		first, end, parts = share(batch, p.Replications, batches), share(batch+1, p.Replications, batches), p.Replications

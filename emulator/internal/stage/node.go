@@ -2,6 +2,7 @@ package stage
 
 import (
 	"fmt"
+	"math/bits"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/emulator/internal/random"
@@ -9,19 +10,21 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-// node is a mechanism with what all stages share: counting, holding back cells whose slot has not come, and leading
-// the cells of other sources round it.
+// node is a mechanism with what all stages share: counting, holding back cells whose slot has not come, and a bypass
+// for the cells of other sources.
 type node struct {
 	setup
 	mechanism mechanism
-	filter    filter  // one of these two
-	delayer   delayer // is the mechanism
+	filter    filter   // one of these two
+	delayer   delayer  // is the mechanism
+	finisher  finisher // nil unless the stage has one and its output is not read
 	tally     *tally.Tally
 	traffic   *trafficProbe // nil unless a trace or port reaches the stage
 	acts      []uint8
 	isLast    bool
 	// precounted is true behind a filter of all sources, whose counts say what arrives here.
 	precounted bool
+	uncounted  []uint64 // takes a finisher's count of arrivals, if they are precounted
 	order      random.Stream
 
 	out                 []Cell
@@ -76,9 +79,16 @@ func (n *node) advance(in []Cell, until datapath.Tick) (_ []Cell, err error) {
 	if n.acts != nil {
 		in = n.split(in)
 	}
-	if n.precounted {
-		n.tally.NoteGaps(in)
-	} else {
+	n.tally.NoteGaps(in)
+	if n.finisher != nil {
+		offered := n.tally.Offered()
+		if n.precounted {
+			n.uncounted = sized(n.uncounted, len(offered))
+			offered = n.uncounted
+		}
+		in = n.finisher.finish(in, until, offered)
+	}
+	if !n.precounted {
 		n.tally.Offer(in)
 	}
 	if kept := n.out[n.released:]; len(kept) <= n.released { // a long queue is not copied for every block
@@ -130,15 +140,20 @@ func (n *node) merge(own []Cell) []Cell {
 
 // shuffleSlots puts the cells of each slot in uniformly random order for the next stage.
 func (n *node) shuffleSlots(cells []Cell) {
-	first := 0
-	for i := 1; i < len(cells); i++ {
-		if cells[i].At != cells[first].At {
-			first = i
-			continue
-		}
-		j := first + int(n.order.Below(uint64(i-first+1)))
-		cells[i], cells[j] = cells[j], cells[i]
+	i := 1
+	for i < len(cells) && cells[i].At != cells[i-1].At { // a link sends one cell a slot
+		i++
 	}
+	stream, before := n.order, uint64(0)
+	for ; i < len(cells); i++ {
+		shared := uint64((cells[i].At - cells[i-1].At - 1) >> 63) // all ones, or zero for a slot's first cell
+		next, draw := stream.Next()
+		stream, before = stream+(next-stream)&random.Stream(shared), (before+1)&shared
+		back, _ := bits.Mul64(draw, before+1)
+		c, other := &cells[i], &cells[i-int(back)]
+		c.Born, c.Label, other.Born, other.Label = other.Born, other.Label, c.Born, c.Label // their Since is their At
+	}
+	n.order = stream
 }
 
 func (n *node) held(visit func(source.Label)) {

@@ -40,6 +40,17 @@ func NewPath(s *scenario.Scenario, sources *source.Set, on engine.Engine, detail
 	return p, nil
 }
 
+// KeepOutput says whether the caller reads the cells that Advance returns. If not, it may leave some out.
+func (p *Path) KeepOutput(keep bool) {
+	if len(p.nodes) == 0 {
+		return
+	}
+	last := p.nodes[len(p.nodes)-1]
+	if last.finisher = nil; !keep && p.whole == nil {
+		last.finisher, _ = last.mechanism.(finisher)
+	}
+}
+
 // Start empties every stage and goes back to slot 0.
 func (p *Path) Start(stream random.Stream) error {
 	for i, n := range p.nodes {

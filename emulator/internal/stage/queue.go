@@ -21,13 +21,15 @@ func queueNeeds(s setup) Needs {
 
 func newQueue(s setup, t *tally.Tally) (mechanism, error) {
 	for _, i := range s.Sources {
-		if s.lawUnknown(i) {
+		if s.isOnlyUndescribed(i) {
 			t.WatchGaps(i)
 		}
 	}
 	config, framed := s.Mechanism.(scenario.Queue).Buffer, s.scenario.HasFrames(s.Stage)
-	if s.engine.NewServer == nil && !framed && !s.details && suitsTimetable(config) {
-		return &timetable{capacity: datapath.Tick(config.Capacity), pushes: config.Discipline == buffer.Pushout, tally: t}, nil
+	if s.engine.NewServer == nil && !framed {
+		if fast := s.newFastQueue(config, t); fast != nil {
+			return fast, nil
+		}
 	}
 	server, err := s.engine.Server(config)
 	if framed {
@@ -36,11 +38,11 @@ func newQueue(s setup, t *tally.Tally) (mechanism, error) {
 	return new(s.newQueueOn(server, t)), err
 }
 
-// lawUnknown reports whether a source is the only one here whose arrivals the scenario does not describe. With several,
-// no model could use their gaps.
-func (s setup) lawUnknown(of int) bool {
-	const mostSources = 64
-	if len(s.Sources) > mostSources {
+// isOnlyUndescribed reports whether a source is the only one here whose arrivals the scenario does not describe. Its
+// gaps are measured, for [meter.Flow.Gaps].
+func (s setup) isOnlyUndescribed(of int) bool {
+	const maxSources = 64
+	if len(s.Sources) > maxSources {
 		return false
 	}
 	unknown := func(i int) bool {
@@ -52,21 +54,21 @@ func (s setup) lawUnknown(of int) bool {
 	return unknown(of) && !slices.ContainsFunc(s.Sources, func(i int) bool { return i != of && unknown(i) })
 }
 
-// queue runs any discipline on any engine. Cells wait here, and the server knows them by their place.
+// queue runs any discipline on any engine. Cells wait here, and the server knows them by their index.
 type queue struct {
 	server     buffer.Server
 	tally      *tally.Tally
-	waiting    []Cell // a free place has a negative At
+	waiting    []Cell // a free entry has a negative At
 	free       []uint32
 	arrivals   []buffer.Arrival
 	departures []buffer.Departure
-	gauge      *occupancyGauge // may be nil
+	occupancy  *occupancyCounter // may be nil
 }
 
 func (q *queue) start(random.Stream) error {
 	q.waiting, q.free = q.waiting[:0], q.free[:0]
-	if q.gauge != nil {
-		q.gauge.restart()
+	if q.occupancy != nil {
+		q.occupancy.restart()
 	}
 	return q.server.Reset()
 }
@@ -79,17 +81,17 @@ func (q *queue) advance(out, in []Cell, until datapath.Tick) (_ []Cell, err erro
 	}
 	q.arrivals = sized(q.arrivals, len(in))
 	rest := len(q.free) - len(in)
-	for i, place := range q.free[rest:] {
-		q.waiting[place] = in[i]
+	for i, id := range q.free[rest:] {
+		q.waiting[id] = in[i]
 		a := &q.arrivals[i]
-		a.Slot, a.ID, a.CLP = in[i].At, place, in[i].Label.CLP()
+		a.Slot, a.ID, a.CLP = in[i].At, id, in[i].Label.CLP()
 	}
 	q.free = q.free[:rest]
 	if q.departures, err = q.server.Serve(q.departures[:0], q.arrivals, until); err != nil {
 		return nil, err
 	}
-	if q.gauge != nil {
-		q.gauge.observe(q.arrivals, q.departures, until)
+	if q.occupancy != nil {
+		q.occupancy.observe(q.arrivals, q.departures, until)
 	}
 	for _, d := range q.departures {
 		c := q.waiting[d.ID]

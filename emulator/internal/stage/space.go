@@ -2,6 +2,7 @@ package stage
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
@@ -40,99 +41,67 @@ func spaceNeeds(s setup) (needs Needs) {
 	return needs
 }
 
-// space books each cell's slot on arrival, and keeps the cells of all connections in one calendar.
+// space books each cell's slot on arrival, and keeps the cells of all connections in one timing wheel.
 type space struct {
 	goOnly
 	scenario.Space
 	tally       *tally.Tally
 	connections []spaced
-	calendar    calendar
-	serial      uint64
+	wheel       timingWheel
 }
 
 type spaced struct {
 	police.Spacer
-	held int
+	// leaving is a ring of the At of the latest cells. It grows when all of them are held, up to the capacity.
+	leaving []datapath.Tick
+	oldest  int
 }
 
 func newSpace(s setup, t *tally.Tally) (mechanism, error) {
 	if s.engine.NewSpacer != nil {
 		return newEngineSpace(s, t)
 	}
-	return &space{goOnly: s.goOnly(), Space: s.Mechanism.(scenario.Space), tally: t,
-		connections: make([]spaced, s.sources.Connections())}, nil
+	spec := s.Mechanism.(scenario.Space)
+	return &space{goOnly: s.goOnly(), Space: spec, tally: t, connections: make([]spaced, s.sources.Connections()),
+		wheel: newTimingWheel(s.offered().load, float64(spec.Capacity)*spec.BacklogInterval())}, nil
 }
 
 func (s *space) start(random.Stream) error {
-	clear(s.connections)
-	s.calendar = s.calendar[:0]
+	for i := range s.connections {
+		c := &s.connections[i]
+		c.Spacer = police.Spacer{}
+		clear(c.leaving)
+	}
+	s.wheel.reset()
 	return nil
 }
 
 func (s *space) advance(out, in []Cell, until datapath.Tick) ([]Cell, error) {
-	for _, c := range in {
-		out = s.sendBefore(out, c.At)
+	for i := range in {
+		c := &in[i]
 		connection := &s.connections[c.Label.Connection()]
-		if connection.held == s.Capacity {
-			s.tally.Drop(c.Label, tally.Overflow)
-			continue
+		if len(connection.leaving) == 0 || connection.leaving[connection.oldest] > c.At {
+			if len(connection.leaving) == s.Capacity {
+				s.tally.Drop(c.Label, tally.Overflow)
+				continue
+			}
+			more := min(len(connection.leaving)+1, s.Capacity-len(connection.leaving))
+			connection.leaving = slices.Insert(connection.leaving, connection.oldest, make([]datapath.Tick, more)...)
 		}
 		c.At = connection.Release(s.Profile, c.At, c.Label.CLP()) + 1
-		connection.held++
-		s.serial++
-		s.calendar.push(booking{c, s.serial})
+		connection.leaving[connection.oldest] = c.At
+		if connection.oldest++; connection.oldest == len(connection.leaving) {
+			connection.oldest = 0
+		}
+		s.wheel.add(c)
 	}
-	return s.sendBefore(out, until), nil
-}
-
-func (s *space) sendBefore(out []Cell, slot datapath.Tick) []Cell {
-	for len(s.calendar) > 0 && s.calendar[0].At <= slot {
-		c := s.calendar.pop()
-		s.connections[c.Label.Connection()].held--
-		out = append(out, c)
-	}
-	return out
+	return s.wheel.appendDue(out, until), nil
 }
 
 func (s *space) held(visit func(source.Label)) {
-	for i := range s.calendar {
-		visit(s.calendar[i].Label)
-	}
-}
-
-type booking struct {
-	Cell
-	serial uint64
-}
-
-func (b *booking) before(other *booking) bool {
-	return b.At < other.At || b.At == other.At && b.serial < other.serial
-}
-
-// calendar is a binary heap. container/heap would allocate for every cell.
-type calendar []booking
-
-func (c *calendar) push(b booking) {
-	*c = append(*c, b)
-	heap, i := *c, len(*c)-1
-	for ; i > 0 && b.before(&heap[(i-1)/2]); i = (i - 1) / 2 {
-		heap[i] = heap[(i-1)/2]
-	}
-	heap[i] = b
-}
-
-func (c *calendar) pop() Cell {
-	heap, n := *c, len(*c)-1
-	first, last, i := heap[0].Cell, heap[n], 0
-	for child := 1; child < n; i, child = child, 2*child+1 {
-		if child+1 < n && heap[child+1].before(&heap[child]) {
-			child++
+	for _, bucket := range s.wheel.buckets {
+		for i := range bucket {
+			visit(bucket[i].Label)
 		}
-		if !heap[child].before(&last) {
-			break
-		}
-		heap[i] = heap[child]
 	}
-	heap[i], *c = last, heap[:n]
-	return first
 }

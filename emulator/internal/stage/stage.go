@@ -43,6 +43,13 @@ type delayer interface {
 	held(visit func(source.Label))
 }
 
+// finisher is a delayer with a shorter way for the end of a path whose output nobody reads.
+type finisher interface {
+	// finish takes some first arrivals of a block, which all leave before until. It counts them in offered and in the
+	// tally, and returns the rest, for advance.
+	finish(in []Cell, until datapath.Tick, offered []uint64) (rest []Cell)
+}
+
 // sampler is a mechanism that records a stretch of the run for meter.Stage.Sample. That of the first batch is kept,
 // unless it shows a policer that had nothing to do and a later one does not.
 type sampler interface {

@@ -59,8 +59,8 @@ func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
 			}
 			h.flows[i][clp] = c
 		}
-		if t.gaps != nil && t.gaps[index] != nil {
-			h.gaps[i], t.gaps[index].Histogram = t.gaps[index].Histogram, meter.Histogram{}
+		if t.gaps != nil && t.gaps.source == index {
+			h.gaps[i] = t.gaps.take()
 		}
 	}
 	for _, update := range t.beforeHarvest {

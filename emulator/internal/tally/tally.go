@@ -43,34 +43,21 @@ type Tally struct {
 	short         []uint64 // a row of 1<<width counters for each row, by delay
 	width         uint8
 	long          []meter.Histogram // the delays that do not fit
-	gaps          []*gaps           // by source; nil unless watched
+	gaps          *gaps             // nil unless a source is watched
 	series        []*series
 	occupancy     *meter.Histogram // nil unless asked for
 	beforeHarvest []func()
 }
 
-type gaps struct {
-	meter.Histogram
-	last datapath.Tick // negative before the first cell
-}
-
 // New returns a tally that is fastest for delays up to usualDelay, and right for any.
 func New(sources int, usualDelay datapath.Tick) *Tally {
-	const mostCounters = 1 << 22
+	const maxCounters = 1 << 22
 	rows := sources * source.RowsPerSource
-	width := min(bits.Len64(uint64(min(usualDelay, meter.ExactBelow-1))), bits.Len(uint(mostCounters/rows))-1)
+	width := min(bits.Len64(uint64(min(usualDelay, meter.ExactBelow-1))), bits.Len(uint(maxCounters/rows))-1)
 	return &Tally{
 		fates: make([]Counts, rows), offered: make([]uint64, rows), held: make([]uint64, rows),
 		short: make([]uint64, rows<<width), width: uint8(width), long: make([]meter.Histogram, rows),
 	}
-}
-
-// WatchGaps makes Offer measure the gaps between a source's cells.
-func (t *Tally) WatchGaps(of int) {
-	if t.gaps == nil {
-		t.gaps = make([]*gaps, len(t.offered)/source.RowsPerSource)
-	}
-	t.gaps[of] = &gaps{last: -1}
 }
 
 // Occupancy returns the histogram, of slots by the cells held in them, that becomes [meter.Stage.Occupancy].
@@ -81,10 +68,8 @@ func (t *Tally) Occupancy() *meter.Histogram {
 
 // Restart says that time has gone back to slot 0.
 func (t *Tally) Restart() {
-	for _, g := range t.gaps {
-		if g != nil {
-			g.last = -1
-		}
+	if t.gaps != nil {
+		t.gaps.last = notYet
 	}
 }
 
@@ -94,31 +79,20 @@ func (t *Tally) Offer(cells []source.Cell) {
 	for i := range cells {
 		offered[cells[i].Label.Row()]++
 	}
-	t.NoteGaps(cells)
 }
 
-// OfferSurvivors counts as arrivals all that a filter has let through since its last harvest. With NoteGaps, that
+// Offered returns the counters of arrivals by row, for a stage that counts in its own loop.
+func (t *Tally) Offered() []uint64 { return t.offered }
+
+// ShortDelays returns the counters of delays below 1<<width, so many for each row, for such a stage.
+func (t *Tally) ShortDelays() (counters []uint64, width uint8) { return t.short, t.width }
+
+// OfferSurvivors counts as arrivals all that a filter has let through since its last harvest. That
 // takes the place of Offer.
 func (t *Tally) OfferSurvivors(filter *Tally) {
 	for row, counts := range filter.fates {
 		t.offered[row] += counts[Passed]
 		t.offered[source.Label(row).WithCLP(1).Row()] += counts[Tagged]
-	}
-}
-
-// NoteGaps measures the gaps of the sources that are watched.
-func (t *Tally) NoteGaps(cells []source.Cell) {
-	if t.gaps == nil {
-		return
-	}
-	for i := range cells {
-		c := &cells[i]
-		if g := t.gaps[c.Label.Source()]; g != nil {
-			if g.last >= 0 && c.Label.Measured() {
-				g.Add(int64(c.At-g.last), 1)
-			}
-			g.last = c.At
-		}
 	}
 }
 
