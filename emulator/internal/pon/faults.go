@@ -18,13 +18,29 @@ const (
 	headerStart, headerBits = 24, 40
 )
 
-// faults damages the bits on the fibre. What follows from that is left to the receivers.
-type faults struct {
-	loseRequest, corruptRequest random.Odds
-	losePermit, corruptPermit   random.Odds
-	loseCell, corruptCell       random.Odds
-	silences                    [][]silence // by terminal
+// The kinds of random fault.
+const (
+	loseRequest = iota
+	corruptRequest
+	losePermit
+	corruptPermit
+	loseCell
+	corruptCell
+	faultKinds
+)
 
+// faults damages the bits on the fibre. What follows from that is left to the receivers.
+//
+// A burst is one terminal's turn to send. Each kind of fault hits each burst with its own probability, so the bursts
+// between two faults are geometric, and cost no random number.
+type faults struct {
+	probabilities [faultKinds]float64
+	silences      [][]silence // by terminal
+
+	burst    int64             // the number of the present one
+	due      [faultKinds]int64 // the next that each kind hits
+	firstDue int64
+	hitting  [faultKinds]bool
 	stream   random.Stream
 	clockSet bool
 	tally    *tally.Tally
@@ -39,9 +55,9 @@ type silence struct {
 func newFaults(layout *Layout, t *tally.Tally) *faults {
 	wanted := layout.Faults
 	f := &faults{
-		loseRequest: random.OddsOf(wanted.LoseRequest), corruptRequest: random.OddsOf(wanted.CorruptRequest),
-		losePermit: random.OddsOf(wanted.LosePermit), corruptPermit: random.OddsOf(wanted.CorruptPermit),
-		loseCell: random.OddsOf(wanted.LoseCell), corruptCell: random.OddsOf(wanted.CorruptCell),
+		probabilities: [faultKinds]float64{loseRequest: wanted.LoseRequest, corruptRequest: wanted.CorruptRequest,
+			losePermit: wanted.LosePermit, corruptPermit: wanted.CorruptPermit, loseCell: wanted.LoseCell,
+			corruptCell: wanted.CorruptCell},
 		silences: make([][]silence, layout.MAC.Terminals), tally: t,
 	}
 	if wanted.Any() {
@@ -62,7 +78,8 @@ func (f *faults) eachSilence(visit func(*silence)) {
 }
 
 func (f *faults) restart(stream random.Stream) {
-	f.stream, f.clockSet = stream, false
+	f.stream, f.clockSet, f.burst, f.due = stream, false, 0, [faultKinds]int64{}
+	f.drawDue()
 	f.eachSilence(func(s *silence) {
 		if s.start = never; s.Every > 0 {
 			s.start = -datapath.Tick(f.stream.Below(uint64(s.Every)))
@@ -91,8 +108,30 @@ func (s *silence) covers(now datapath.Tick) bool {
 	return since >= 0 && since < s.For
 }
 
-func (f *faults) strikes(odds random.Odds) bool {
-	if odds == 0 || f.stream.Chance(odds) == 0 {
+// drawDue draws the next burst of each kind whose last is not in the future.
+func (f *faults) drawDue() {
+	for kind, p := range f.probabilities {
+		if p == 0 {
+			f.due[kind] = int64(never)
+		} else if f.due[kind] <= f.burst {
+			f.due[kind] += f.stream.Trials(random.GeometricOf(p))
+		}
+	}
+	f.firstDue = slices.Min(f.due[:])
+}
+
+// spares passes over so many bursts, if no fault hits any of them.
+func (f *faults) spares(bursts int) bool {
+	if f.burst+int64(bursts) >= f.firstDue {
+		return false
+	}
+	f.burst += int64(bursts)
+	return true
+}
+
+// strikes reports whether a kind of fault hits the present burst.
+func (f *faults) strikes(kind int) bool {
+	if !f.hitting[kind] {
 		return false
 	}
 	if f.tally.Measuring {
@@ -117,12 +156,19 @@ func (f *faults) damage(burst []byte, start, bits, wrong uint64) {
 	}
 }
 
-// permitFor returns a permit as one terminal receives it.
+// permitFor begins a terminal's burst, and returns the permit as that terminal receives it.
 func (f *faults) permitFor(terminal int, permit mac.Permit, now datapath.Tick) mac.Permit {
+	if f.hitting = [faultKinds]bool{}; !f.spares(1) {
+		f.burst++
+		for kind, due := range f.due {
+			f.hitting[kind] = due == f.burst
+		}
+		f.drawDue()
+	}
 	switch {
-	case slices.ContainsFunc(f.silences[terminal], func(s silence) bool { return s.covers(now) }), f.strikes(f.losePermit):
+	case slices.ContainsFunc(f.silences[terminal], func(s silence) bool { return s.covers(now) }), f.strikes(losePermit):
 		return 0
-	case f.strikes(f.corruptPermit):
+	case f.strikes(corruptPermit):
 		return permit ^ mac.Permit(f.errors(mac.PermitBits, 1))
 	}
 	return permit
@@ -131,9 +177,9 @@ func (f *faults) permitFor(terminal int, permit mac.Permit, now datapath.Tick) m
 // spareMinislot reports whether a request in a block gets through intact.
 func (f *faults) spareMinislot(slot *mac.Slot, i int) bool {
 	switch burst := slot[i*mac.MinislotSize:][:mac.MinislotSize]; {
-	case f.strikes(f.loseRequest):
+	case f.strikes(loseRequest):
 		clear(burst)
-	case f.strikes(f.corruptRequest):
+	case f.strikes(corruptRequest):
 		f.damage(burst, queueStart, queueBits+crcBits, 1)
 	default:
 		return true
@@ -143,19 +189,19 @@ func (f *faults) spareMinislot(slot *mac.Slot, i int) bool {
 
 // spareSlot reports whether a request gets through intact, and whether the cell behind it does.
 func (f *faults) spareSlot(slot *mac.Slot) (request, itsCell bool) {
-	if f.strikes(f.loseCell) {
+	if f.strikes(loseCell) {
 		*slot = mac.Slot{}
 		return false, false
 	}
 	switch {
-	case f.strikes(f.loseRequest):
+	case f.strikes(loseRequest):
 		clear(slot[:headerStart/8])
-	case f.strikes(f.corruptRequest):
+	case f.strikes(corruptRequest):
 		f.damage(slot[:], queueStart, queueBits, 1) // no CRC protects it here, so it is believed
 	default:
 		request = true
 	}
-	if !f.strikes(f.corruptCell) {
+	if !f.strikes(corruptCell) {
 		return request, true
 	}
 	f.damage(slot[:], headerStart, headerBits, 2)

@@ -31,7 +31,7 @@ func (n *Network) Replace(terminals map[mac.Address]engine.NewTerminal) error {
 	all, ok := n.terminals.(*stations)
 	if !ok {
 		var err error
-		if all, err = newStations(n.layout, n.gauges); err != nil {
+		if all, err = newStations(n.layout, n.probes, n.faults); err != nil {
 			return err
 		}
 		n.terminals = all

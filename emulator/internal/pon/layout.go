@@ -8,7 +8,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-// Layout is a PON with a scenario's connections dealt to its terminals.
+// Layout is a PON with a scenario's connections assigned to its terminals.
 type Layout struct {
 	scenario.PON
 	TerminalOf []mac.Address // by connection; those of other sources have any value
@@ -28,7 +28,7 @@ type Demand struct {
 // NewLayout deals the connections of the given sources to the terminals in turn, and works out the spacings.
 func NewLayout(p scenario.PON, s *scenario.Scenario, sources []int, set *source.Set) *Layout {
 	l := &Layout{PON: p, TerminalOf: make([]mac.Address, set.Connections()), Demands: make([]Demand, p.MAC.Terminals)}
-	dealt := map[scenario.TerminalRange]int{}
+	assigned := map[scenario.TerminalRange]int{}
 	for _, i := range sources {
 		access, group := s.Sources[i].Access, set.Group(i)
 		among := scenario.TerminalRange{Last: p.MAC.Terminals - 1}
@@ -37,14 +37,14 @@ func NewLayout(p scenario.PON, s *scenario.Scenario, sources []int, set *source.
 		}
 		size := among.Last - among.First + 1
 		for first := range min(group.Connections, size) {
-			a, count := among.First+(dealt[among]+first)%size, 0
+			a, count := among.First+(assigned[among]+first)%size, 0
 			for c := first; c < group.Connections; c += size {
 				l.TerminalOf[group.First+c] = mac.Address(a)
 				count++
 			}
 			l.Demands[a].add(count, group, access.Peak)
 		}
-		dealt[among] += group.Connections
+		assigned[among] += group.Connections
 	}
 	if !p.MAC.Polling {
 		for a := range l.Demands {

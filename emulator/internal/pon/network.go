@@ -9,7 +9,6 @@ import (
 	"errors"
 
 	"github.com/cellrig/cellrig/datapath"
-	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/emulator/internal/random"
@@ -36,26 +35,28 @@ type Network struct {
 	scheduler mac.Scheduler
 	terminals terminals
 	foreign   foreignTerminals
-	gauges    *gauges
+	probes    *probes
+	faults    *faults
 	recorder  recorder
 
 	// Entry now%Lag holds the slot on its way up and the grant that it answers.
 	fibre  []mac.Slot
 	grants []mac.Grant
-	place  int
+	entry  int
 	now    datapath.Tick
 }
 
 // New builds a network around a line termination made from the layout's config, which it closes.
 func New(layout *Layout, scheduler mac.Scheduler, t *tally.Tally) (_ *Network, err error) {
 	n := &Network{
-		layout: layout, scheduler: scheduler, gauges: newGauges(layout, t),
+		layout: layout, scheduler: scheduler, probes: newProbes(layout, t),
 		fibre: make([]mac.Slot, layout.MAC.Lag), grants: make([]mac.Grant, layout.MAC.Lag),
 	}
+	n.faults = newFaults(layout, t)
 	// The fast path trusts every permit, which only our own line termination has earned.
-	if _, ours := scheduler.(*mac.LineTermination); ours && layout.Buffer.Discipline == buffer.FIFO && !layout.Faults.Any() {
-		n.terminals = newLanes(layout, n.gauges)
-	} else if n.terminals, err = newStations(layout, n.gauges); err != nil {
+	if _, ours := scheduler.(*mac.LineTermination); ours && suitsQueues(layout) {
+		n.terminals = newQueues(layout, n.probes, n.faults)
+	} else if n.terminals, err = newStations(layout, n.probes, n.faults); err != nil {
 		return nil, errors.Join(err, scheduler.Close())
 	}
 	return n, nil
@@ -65,9 +66,9 @@ func New(layout *Layout, scheduler mac.Scheduler, t *tally.Tally) (_ *Network, e
 func (n *Network) Start(stream random.Stream) error {
 	clear(n.fibre)
 	clear(n.grants)
-	n.now, n.place = 0, 0
+	n.now, n.entry = 0, 0
 	n.terminals.start(stream)
-	n.gauges.restart()
+	n.probes.restart()
 	n.recorder.restart()
 	return errors.Join(n.scheduler.Reset(), n.foreign.reset())
 }
@@ -79,8 +80,8 @@ func (n *Network) Close() error { return errors.Join(n.scheduler.Close(), n.fore
 // sent in these slots to out, each with At set to the slot after it has reached the line termination.
 func (n *Network) Advance(out, in []source.Cell, until datapath.Tick) ([]source.Cell, error) {
 	for n.now < until {
-		length := min(datapath.Tick(len(n.fibre)-n.place), until-n.now, searchPeriod-n.now%searchPeriod)
-		slots, grants := n.fibre[n.place:][:length], n.grants[n.place:][:length]
+		length := min(datapath.Tick(len(n.fibre)-n.entry), until-n.now, searchPeriod-n.now%searchPeriod)
+		slots, grants := n.fibre[n.entry:][:length], n.grants[n.entry:][:length]
 		if err := n.schedule(slots, grants); err != nil {
 			return nil, err
 		}
@@ -88,19 +89,19 @@ func (n *Network) Advance(out, in []source.Cell, until datapath.Tick) ([]source.
 		if err := n.foreign.failure(); err != nil {
 			return nil, err
 		}
-		n.gauges.observe(grants, n.now)
-		if n.place += int(length); n.place == len(n.fibre) {
-			n.place = 0
+		n.probes.observe(grants, n.now)
+		if n.entry += int(length); n.entry == len(n.fibre) {
+			n.entry = 0
 		}
 		if n.now += length; n.now%searchPeriod == 0 && !n.layout.MAC.Polling {
-			n.gauges.findStarved(n.terminals, n.now)
+			n.probes.findStarved(n.terminals, n.now)
 		}
 	}
 	return out, nil
 }
 
 func (n *Network) schedule(slots []mac.Slot, grants []mac.Grant) error {
-	if n.recorder.done || !n.gauges.tally.Measuring {
+	if n.recorder.done || !n.probes.tally.Measuring {
 		return n.scheduler.Schedule(slots, grants)
 	}
 	return n.recorder.schedule(n.layout, n.scheduler, slots, grants)

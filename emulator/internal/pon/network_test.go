@@ -51,8 +51,8 @@ type outcome struct {
 func (tr trial) run(t *testing.T) (o outcome) {
 	counts := tally.New(1, 0)
 	n := must(New(tr.layout, must(mac.NewLineTermination(tr.layout.MAC)), counts))
-	if _, fast := n.terminals.(*lanes); fast && tr.general {
-		n.terminals = must(newStations(tr.layout, n.gauges))
+	if _, fast := n.terminals.(*queues); fast && tr.general {
+		n.terminals = must(newStations(tr.layout, n.probes, n.faults))
 	}
 	if tr.cuts != nil { // an earlier replication must leave nothing behind
 		unmeasured := slices.Clone(tr.cells)
@@ -116,12 +116,14 @@ func randomTrial(r *rand.Rand, faulty bool) trial {
 		keys += fmt.Sprint(", permit_capacity: ", 2+r.IntN(20))
 	}
 	if faulty {
-		keys += fmt.Sprintf(", discipline: %s, faults: {silent: {terminal: 0, at: %d, for: 900}",
-			[]string{"fifo", "pushout"}[r.IntN(2)], r.IntN(3000))
+		keys += fmt.Sprintf(", discipline: %s, faults: {", []string{"fifo", "pushout"}[r.IntN(2)])
+		if r.IntN(3) == 0 {
+			keys += fmt.Sprintf("silent: {terminal: 0, at: %d, for: 900}, ", r.IntN(3000))
+		}
 		for _, fault := range []string{
 			"lose_request", "corrupt_request", "lose_permit", "corrupt_permit", "lose_cell", "corrupt_cell",
 		} {
-			keys += fmt.Sprintf(", %s: %.2f", fault, float64(r.IntN(2))*0.3*r.Float64())
+			keys += fmt.Sprintf("%s: %.2f, ", fault, float64(r.IntN(2))*0.3*r.Float64())
 		}
 		keys += "}"
 	}
@@ -142,13 +144,14 @@ func eachSeed(t *testing.T, seeds uint64, test func(*testing.T, *rand.Rand)) {
 }
 
 func TestFastPathEqualsTheTerminalsOfMAC(t *testing.T) {
-	eachSeed(t, 60, func(t *testing.T, r *rand.Rand) {
-		tr := randomTrial(r, false)
+	eachSeed(t, 150, func(t *testing.T, r *rand.Rand) {
+		faulty := r.IntN(3) > 0
+		tr := randomTrial(r, faulty)
 		fast := tr.run(t)
 		if tr.general = true; !reflect.DeepEqual(fast, tr.run(t)) {
 			t.Errorf("they differ for %v", tr.layout.PON)
 		}
-		if wasted := fast.value("all", "wasted_permits"); wasted > 0 {
+		if wasted := fast.value("all", "wasted_permits"); wasted > 0 && !faulty {
 			t.Errorf("%v permits are wasted without a fault", wasted)
 		}
 	})

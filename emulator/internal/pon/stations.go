@@ -12,7 +12,7 @@ import (
 // stations are the terminals of package mac, on a fibre that may have faults.
 type stations struct {
 	layout   *Layout
-	gauges   *gauges
+	probes   *probes
 	faults   *faults
 	stations []station
 	foreign  foreignTerminals
@@ -38,8 +38,8 @@ type station struct {
 	oldest, end uint32          // the numbers of the reports kept
 }
 
-func newStations(layout *Layout, g *gauges) (*stations, error) {
-	all := &stations{layout: layout, gauges: g, faults: newFaults(layout, g.tally)}
+func newStations(layout *Layout, g *probes, f *faults) (*stations, error) {
+	all := &stations{layout: layout, probes: g, faults: f}
 	for a := range layout.MAC.Terminals {
 		terminal, err := mac.NewTerminal[waiting](mac.Address(a), layout.MAC.BlockSize, layout.Buffer)
 		if err != nil {
@@ -62,7 +62,7 @@ func (all *stations) start(stream random.Stream) {
 func (all *stations) answer(
 	out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick,
 ) (_, _ []source.Cell) {
-	if all.gauges.tally.Measuring {
+	if all.probes.tally.Measuring {
 		all.faults.startClock(now)
 	}
 	for i, grant := range grants {
@@ -95,9 +95,9 @@ func (all *stations) store(c *source.Cell) {
 	}
 	switch outcome {
 	case buffer.Refused:
-		all.gauges.drop(s.sums, lost.Label, tally.Overflow)
+		all.probes.drop(s.sums, lost.Label, tally.Overflow)
 	case buffer.PushedOut:
-		all.gauges.drop(s.sums, lost.Label, tally.PushedOut)
+		all.probes.drop(s.sums, lost.Label, tally.PushedOut)
 	}
 }
 
@@ -118,7 +118,7 @@ func (all *stations) answerCell(out []source.Cell, permit mac.Permit, slot *mac.
 	sent, reply := s.Answer(all.faults.permitFor(int(a), permit, now), slot)
 	if reply == mac.SentCell {
 		*slot.Cell() = *encodedCells[sent.Label.CLP()].Cell()
-	} else if all.gauges.tally.Measuring {
+	} else if all.probes.tally.Measuring {
 		s.sums.wasted++
 	}
 	if reply == mac.Silent {
@@ -133,15 +133,16 @@ func (all *stations) answerCell(out []source.Cell, permit mac.Permit, slot *mac.
 	}
 	heard := s.whenHeard(sent.report, now)
 	if !cellArrives {
-		all.gauges.drop(s.sums, sent.Label, tally.Fault)
+		all.probes.drop(s.sums, sent.Label, tally.Fault)
 		return out
 	}
-	if sent.At = now + all.gauges.wayUp; sent.Label.Measured() {
+	if sent.At = now + all.probes.wayUp; sent.Label.Measured() {
 		delay, polling := sent.At-sent.Since, heard+1-sent.Since
 		// A cell that takes another's permit need not wait for its own to come down.
-		s.sums.delivery(delay, polling, max(delay-all.gauges.propagation-polling, 0))
+		s.sums.delivery(delay, polling, max(delay-all.probes.propagation-polling, 0))
 		if sent.woke {
-			all.gauges.reacted(s.sums, polling)
+			s.sums.reacted(polling, 1)
+			all.probes.reaction.add(polling, 1)
 		}
 	}
 	return append(out, sent.Cell)

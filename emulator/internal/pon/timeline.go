@@ -17,7 +17,7 @@ func (r *recorder) restart() { r.done = r.timeline != nil }
 
 // schedule runs the line termination a slot at a time, because a step overwrites the grant that its slot answers.
 func (r *recorder) schedule(layout *Layout, lt mac.Scheduler, slots []mac.Slot, grants []mac.Grant) error {
-	const fewestSlots, mostSlots = 100, 500
+	const minSlots, maxSlots = 100, 500
 	if r.timeline == nil {
 		r.timeline = &meter.Timeline{
 			Terminals: layout.MAC.Terminals, Minislots: layout.MAC.BlockSize, RoundTrip: layout.RoundTrip(),
@@ -35,7 +35,7 @@ func (r *recorder) schedule(layout *Layout, lt mac.Scheduler, slots []mac.Slot, 
 			r.note(meter.PermitIssued, permit.Address(), 0)
 		}
 		r.timeline.Waiting = append(r.timeline.Waiting, grants[0].Waiting)
-		r.done = len(r.timeline.Waiting) >= min(max(2*layout.MAC.Lag, fewestSlots), mostSlots)
+		r.done = len(r.timeline.Waiting) >= min(max(2*layout.MAC.Lag, minSlots), maxSlots)
 	}
 	return lt.Schedule(slots, grants)
 }

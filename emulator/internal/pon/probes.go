@@ -20,19 +20,21 @@ const (
 	searchPeriod    = 1024 // slots between searches for starved terminals
 )
 
-// gauges are a network's measurements. Those made for each cell are plain sums here, which go into the tally's series
+// probes are a network's measurements. Those made for each cell are plain sums here, which go into the tally's series
 // just before a harvest.
-type gauges struct {
+type probes struct {
 	tally              *tally.Tally
 	wayUp, propagation datapath.Tick // wayUp includes the slot in which the cell is sent
 	terminals          []terminalSums
 
-	reaction, busyPeriod, idlePeriod histogram
-	blocks                           *tally.Share
-	fifoPeak, refused, starved       *uint64
+	reaction                   histogram
+	periods                    [2]histogram // of the permit FIFO: idle, and busy
+	blocks                     *tally.Share
+	fifoPeak, refused, starved *uint64
 
-	busy      bool
-	changed   datapath.Tick // when the permit FIFO last became busy or idle
+	busy      uint64               // 1 or 0
+	changes   [searchPeriod]uint16 // the slots of one call of observe in which that changed
+	changed   datapath.Tick        // when the permit FIFO last became busy or idle
 	lastBlock datapath.Tick
 	starving  bool            // a starved terminal was found since the last warning
 	counted   []datapath.Tick // by terminal, the start of the last wait that counted as starvation
@@ -60,11 +62,11 @@ type histogram struct {
 	short  [meter.ExactBelow]uint64
 }
 
-func (h *histogram) add(value datapath.Tick) {
+func (h *histogram) add(value datapath.Tick, times uint64) {
 	if uint64(value) < uint64(len(h.short)) {
-		h.short[value]++
+		h.short[value] += times
 	} else {
-		h.series.Add(int64(value), 1)
+		h.series.Add(int64(value), times)
 	}
 }
 
@@ -78,9 +80,9 @@ func (h *histogram) register(t *tally.Tally, metric string) {
 	})
 }
 
-func newGauges(layout *Layout, t *tally.Tally) *gauges {
+func newProbes(layout *Layout, t *tally.Tally) *probes {
 	const all = scenario.All
-	g := &gauges{
+	g := &probes{
 		tally: t, wayUp: 1 + layout.Upstream(), propagation: layout.Propagation(), refused: new(uint64),
 		terminals: slices.Repeat([]terminalSums{nothingYet}, layout.MAC.Terminals),
 		counted:   make([]datapath.Tick, layout.MAC.Terminals),
@@ -89,8 +91,8 @@ func newGauges(layout *Layout, t *tally.Tally) *gauges {
 	g.reaction.register(t, "reaction")
 	bufferPeak, wasted := t.Peak(all, "buffer_peak"), t.Total(all, "wasted_permits")
 	g.blocks = t.Share(all, "request_block_share")
-	g.busyPeriod.register(t, "busy_period")
-	g.idlePeriod.register(t, "idle_period")
+	g.periods[1].register(t, "busy_period")
+	g.periods[0].register(t, "idle_period")
 	g.fifoPeak = t.Peak(all, "permit_fifo_peak")
 	if layout.MAC.Polling {
 		g.refused = t.Total(all, "refused_requests")
@@ -135,8 +137,8 @@ func (s *terminalSums) register(t *tally.Tally, name string) {
 	})
 }
 
-func (g *gauges) restart() {
-	g.busy, g.changed, g.lastBlock = false, 0, 0
+func (g *probes) restart() {
+	g.busy, g.changed, g.lastBlock = 0, 0, 0
 	for a := range g.counted {
 		g.counted[a] = never
 	}
@@ -147,7 +149,7 @@ func (s *terminalSums) arrival(held int) {
 	s.bufferPeak = max(s.bufferPeak, uint64(held))
 }
 
-func (g *gauges) drop(s *terminalSums, lost source.Label, fate tally.Fate) {
+func (g *probes) drop(s *terminalSums, lost source.Label, fate tally.Fate) {
 	g.tally.Drop(lost, fate)
 	if lost.Measured() {
 		s.lost++
@@ -162,30 +164,37 @@ func (s *terminalSums) delivery(delay, polling, queueing datapath.Tick) {
 	s.minDelay, s.maxDelay = min(s.minDelay, uint64(delay)), max(s.maxDelay, uint64(delay))
 }
 
-// reacted counts the polling time of a cell that found its terminal's buffer empty.
-func (g *gauges) reacted(s *terminalSums, polling datapath.Tick) {
-	s.reactions++
-	s.reaction += uint64(polling)
-	s.maxReaction = max(s.maxReaction, uint64(polling))
-	g.reaction.add(polling)
+// reacted counts the polling time of a cell that found its terminal's buffer empty, for which woke is 1 and not 0.
+func (s *terminalSums) reacted(polling datapath.Tick, woke uint64) {
+	s.reactions += woke
+	s.reaction += uint64(polling) & -woke
+	s.maxReaction = max(s.maxReaction, uint64(polling)&-woke)
 }
 
 // observe follows the permit FIFO through the slots from now on. A period counts if it ends in the measured window.
-func (g *gauges) observe(grants []mac.Grant, now datapath.Tick) {
+func (g *probes) observe(grants []mac.Grant, now datapath.Tick) {
 	var blocks, refused, peak uint64
+	busy, changes := g.busy, uint(0)
 	for i := range grants {
-		held := uint64(grants[i].Waiting)
-		switch permit := grants[i].Permit; {
-		case !permit.ForCell():
-			blocks, g.lastBlock = blocks+1, now
-		case permit.Address() != mac.Nobody:
-			held++
+		grant := &grants[i]
+		// Above the CRC a permit has its class bit, then its address, which is all ones for nobody.
+		field := uint64(grant.Permit >> 8)
+		held := uint64(grant.Waiting) + field>>15&1 - (field+1)>>16
+		blocks, refused, peak = blocks+1-field>>15&1, refused+uint64(grant.Refused), max(peak, held)
+		g.changes[changes%searchPeriod] = uint16(i)
+		changes, busy = changes+uint(-held>>63^busy), -held>>63
+	}
+	for _, i := range g.changes[:changes] {
+		if end := now + datapath.Tick(i); g.tally.Measuring {
+			g.periods[g.busy&1].add(end-g.changed, 1)
 		}
-		if held > 0 != g.busy {
-			g.endPeriod(now)
+		g.busy, g.changed = g.busy^1, now+datapath.Tick(i)
+	}
+	for i := len(grants) - 1; i >= 0 && blocks > 0; i-- {
+		if !grants[i].Permit.ForCell() {
+			g.lastBlock = now + datapath.Tick(i)
+			break
 		}
-		refused, peak = refused+uint64(grants[i].Refused), max(peak, held)
-		now++
 	}
 	if g.tally.Measuring {
 		g.blocks.Events += blocks
@@ -195,19 +204,8 @@ func (g *gauges) observe(grants []mac.Grant, now datapath.Tick) {
 	}
 }
 
-func (g *gauges) endPeriod(now datapath.Tick) {
-	ended := &g.idlePeriod
-	if g.busy {
-		ended = &g.busyPeriod
-	}
-	if g.tally.Measuring {
-		ended.add(now - g.changed)
-	}
-	g.busy, g.changed = !g.busy, now
-}
-
 // findStarved looks for terminals that woke long ago and still wait for a request block. It counts each wait once.
-func (g *gauges) findStarved(t terminals, now datapath.Tick) {
+func (g *probes) findStarved(t terminals, now datapath.Tick) {
 	if !g.tally.Measuring || now-g.lastBlock < starvationSlots {
 		return
 	}
@@ -221,10 +219,10 @@ func (g *gauges) findStarved(t terminals, now datapath.Tick) {
 
 // Warnings returns what the user should know of the slots since the last call.
 func (n *Network) Warnings() []string {
-	if !n.gauges.starving {
+	if !n.probes.starving {
 		return nil
 	}
-	n.gauges.starving = false
+	n.probes.starving = false
 	return []string{fmt.Sprintf("starvation: the permit FIFO did not empty, so a terminal with cells went unheard for "+
 		"over %d slots: lower the load, or force a request block with poll_period", starvationSlots)}
 }
