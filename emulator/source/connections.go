@@ -28,7 +28,7 @@ func processOf(traffic scenario.Traffic) process {
 	case scenario.CBR:
 		return newCBR(t)
 	case scenario.Bernoulli:
-		return bernoulli{load: t.Load, gap: random.GeometricOf(t.Load)}
+		return &bernoulli{load: t.Load, gaps: geometricGaps(t.Load)}
 	case scenario.OnOff:
 		return newOnOff(t)
 	case scenario.MMPP:
@@ -45,13 +45,12 @@ func processOf(traffic scenario.Traffic) process {
 
 // connection has its own random streams, so that its cells do not depend on when the others are drawn.
 type connection struct {
-	next          datapath.Tick
-	state         int64  // the process's own
-	fraction      uint64 // likewise
-	stream, marks random.Stream
-	label         Label
-	phase         uint16
-	frameLeft     uint16 // cells that follow the next one in its frame
+	clock
+	state     int64 // the process's own
+	marks     random.Stream
+	label     Label
+	phase     uint16
+	frameLeft uint16 // cells that follow the next one in its frame
 }
 
 // connections generates the cells of one source that has a process.

@@ -151,11 +151,9 @@ func (m *Mix) merge(wanted datapath.Tick) (until datapath.Tick, err error) {
 	return until, nil
 }
 
-// shuffleSlots makes cells of sorted events, those of each slot in uniformly random order. It is the inside-out
+// shuffleSlotsPortably makes cells of sorted events, those of each slot in uniformly random order. It is the inside-out
 // Fisher-Yates shuffle, with no branch on where a slot ends.
-//
-//go:noinline
-func shuffleSlots(cells []Cell, events []event, stream random.Stream) random.Stream {
+func shuffleSlotsPortably(cells []Cell, events []event, stream random.Stream) random.Stream {
 	cells = cells[:len(events)]
 	previous, inSlot := datapath.Tick(-1), uint64(0)
 	for i := range events {

@@ -55,10 +55,9 @@ type mmpp struct {
 }
 
 type phase struct {
-	meanGap float64 // in units of 2^-shift slot; zero if the phase is silent
-	shift   uint8
-	stay    random.Geometric
-	next    random.Alias[uint16]
+	gaps gaps // zero if the phase is silent
+	stay random.Geometric
+	next random.Alias[uint16]
 }
 
 func newMMPP(t scenario.MMPP) *mmpp {
@@ -72,7 +71,7 @@ func newMMPP(t scenario.MMPP) *mmpp {
 		others[i] = 0
 		p := phase{stay: random.GeometricOf(t.Leaving(i)), next: random.NewAlias(numbers, others)}
 		if load > 0 {
-			p.meanGap, p.shift = fixedPointGap(load)
+			p.gaps = poissonGaps(load)
 		}
 		l.phases = append(l.phases, p)
 	}
@@ -116,9 +115,8 @@ func (l *mmpp) start(c *connection) {
 func (l *mmpp) enter(c *connection, number uint16) {
 	p, start := &l.phases[number], datapath.Tick(c.state)
 	c.phase, c.state = number, c.state+c.stream.Trials(p.stay)
-	if c.next = datapath.Tick(c.state); p.meanGap > 0 {
-		gap := uint64(min(c.stream.Exponential()*p.meanGap, float64(never)))
-		c.next, c.fraction = min(c.next, start+datapath.Tick(gap>>p.shift)), gap&(1<<p.shift-1)
+	if c.next = datapath.Tick(c.state); p.gaps.scale > 0 {
+		c.restart(&p.gaps, start)
 	}
 }
 
@@ -135,30 +133,8 @@ func (l *mmpp) skipPhases(c *connection) {
 
 func (l *mmpp) emit(room []event, c *connection, until datapath.Tick) (n int) {
 	for n < len(room) && c.next < until {
-		n += l.phases[c.phase].emit(room[n:], c, min(until, datapath.Tick(c.state)))
+		n += c.emit(room[n:], &l.phases[c.phase].gaps, c.label, min(until, datapath.Tick(c.state)))
 		l.skipPhases(c)
 	}
-	return n
-}
-
-// emit also stops after a gap that takes more than one random number.
-func (p *phase) emit(room []event, c *connection, until datapath.Tick) (n int) {
-	stream, label, meanGap, shift := c.stream, uint64(c.label), p.meanGap, p.shift&63
-	origin, now, end := c.next, c.fraction, fixedPointSpan(until-c.next, shift)
-	draw, quick := uint64(0), true
-	for n < len(room) && now < end {
-		room[n] = event{At: origin + datapath.Tick(now>>shift), Value: label}
-		n++
-		var x float64
-		stream, draw = stream.Next()
-		if x, quick = random.QuickExponential(draw); !quick {
-			break
-		}
-		now += uint64(int64(x * meanGap))
-	}
-	if c.stream = stream; !quick {
-		now += uint64(c.stream.SlowExponential(draw) * meanGap)
-	}
-	c.next, c.fraction = origin+datapath.Tick(now>>shift), now&(1<<shift-1)
 	return n
 }

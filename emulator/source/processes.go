@@ -55,56 +55,28 @@ func (l *cbr) emit(room []event, c *connection, until datapath.Tick) (n int) {
 	return n
 }
 
-// emitTrials writes a cell at each success of a Bernoulli trial a slot, from the connection's next cell up to until.
-func emitTrials(room []event, c *connection, gap random.Geometric, until datapath.Tick) (n int) {
-	next, label := c.next, uint64(c.label)
-	if gap.Certain() {
-		for ; n < len(room) && next < until; n++ {
-			room[n] = event{At: next, Value: label}
-			next++
-		}
-	}
-	for n < len(room) && next < until {
-		stream, draw, quick := c.stream, uint64(0), true
-		for n < len(room) && next < until { // a loop without calls keeps its values in registers
-			room[n] = event{At: next, Value: label}
-			n++
-			var x float64
-			stream, draw = stream.Next()
-			if x, quick = random.QuickExponential(draw); !quick {
-				break
-			}
-			next += datapath.Tick(gap.From(x))
-		}
-		if c.stream = stream; !quick {
-			next += datapath.Tick(gap.From(c.stream.SlowExponential(draw)))
-		}
-	}
-	c.next = next
-	return n
-}
-
 type bernoulli struct {
 	load float64
-	gap  random.Geometric
+	gaps gaps
 }
 
-func (l bernoulli) describe(g *Group) { g.Variance = l.load * (1 - l.load) }
+func (l *bernoulli) describe(g *Group) { g.Variance = l.load * (1 - l.load) }
 
-func (l bernoulli) start(c *connection) { c.next = datapath.Tick(c.stream.Trials(l.gap) - 1) }
+func (l *bernoulli) start(c *connection) { c.restart(&l.gaps, 0) }
 
-func (l bernoulli) emit(room []event, c *connection, until datapath.Tick) int {
-	return emitTrials(room, c, l.gap, until)
+func (l *bernoulli) emit(room []event, c *connection, until datapath.Tick) int {
+	return c.emit(room, &l.gaps, c.label, until)
 }
 
 // onOff keeps in a connection's state the first slot after the ON period of its next cell.
 type onOff struct {
-	traffic      scenario.OnOff
-	on, off, gap random.Geometric
+	traffic scenario.OnOff
+	on, off random.Geometric
+	gaps    gaps
 }
 
 func newOnOff(t scenario.OnOff) *onOff {
-	return &onOff{t, random.GeometricOf(1 / t.On), random.GeometricOf(1 / t.Off), random.GeometricOf(t.Peak)}
+	return &onOff{t, random.GeometricOf(1 / t.On), random.GeometricOf(1 / t.Off), geometricGaps(t.Peak)}
 }
 
 func (l *onOff) describe(g *Group) {
@@ -120,13 +92,14 @@ func (l *onOff) start(c *connection) {
 	if c.stream.Float()*(l.traffic.On+l.traffic.Off) >= l.traffic.On {
 		on = c.stream.Trials(l.off)
 	}
-	c.next, c.state = datapath.Tick(on+c.stream.Trials(l.gap)-1), on+c.stream.Trials(l.on)
+	c.restart(&l.gaps, datapath.Tick(on))
+	c.state = on + c.stream.Trials(l.on)
 	l.skipOff(c)
 }
 
 func (l *onOff) emit(room []event, c *connection, until datapath.Tick) (n int) {
 	for n < len(room) && c.next < until {
-		n += emitTrials(room[n:], c, l.gap, min(until, datapath.Tick(c.state)))
+		n += c.emit(room[n:], &l.gaps, c.label, min(until, datapath.Tick(c.state)))
 		l.skipOff(c)
 	}
 	return n

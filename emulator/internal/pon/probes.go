@@ -27,14 +27,12 @@ type probes struct {
 	wayUp, propagation datapath.Tick // wayUp includes the slot in which the cell is sent
 	terminals          []terminalSums
 
-	reaction                   histogram
-	periods                    [2]histogram // of the permit FIFO: idle, and busy
-	blocks                     *tally.Share
-	fifoPeak, refused, starved *uint64
+	reaction, busyPeriod, idlePeriod histogram
+	blocks                           *tally.Share
+	fifoPeak, refused, starved       *uint64
 
-	busy      uint64               // 1 or 0
-	changes   [searchPeriod]uint16 // the slots of one call of observe in which that changed
-	changed   datapath.Tick        // when the permit FIFO last became busy or idle
+	busy      bool
+	changed   datapath.Tick // when the permit FIFO last became busy or idle
 	lastBlock datapath.Tick
 	starving  bool            // a starved terminal was found since the last warning
 	counted   []datapath.Tick // by terminal, the start of the last wait that counted as starvation
@@ -62,11 +60,11 @@ type histogram struct {
 	short  [meter.ExactBelow]uint64
 }
 
-func (h *histogram) add(value datapath.Tick, times uint64) {
+func (h *histogram) add(value datapath.Tick) {
 	if uint64(value) < uint64(len(h.short)) {
-		h.short[value] += times
+		h.short[value]++
 	} else {
-		h.series.Add(int64(value), times)
+		h.series.Add(int64(value), 1)
 	}
 }
 
@@ -91,8 +89,8 @@ func newProbes(layout *Layout, t *tally.Tally) *probes {
 	g.reaction.register(t, "reaction")
 	bufferPeak, wasted := t.Peak(all, "buffer_peak"), t.Total(all, "wasted_permits")
 	g.blocks = t.Share(all, "request_block_share")
-	g.periods[1].register(t, "busy_period")
-	g.periods[0].register(t, "idle_period")
+	g.busyPeriod.register(t, "busy_period")
+	g.idlePeriod.register(t, "idle_period")
 	g.fifoPeak = t.Peak(all, "permit_fifo_peak")
 	if layout.MAC.Polling {
 		g.refused = t.Total(all, "refused_requests")
@@ -138,7 +136,7 @@ func (s *terminalSums) register(t *tally.Tally, name string) {
 }
 
 func (g *probes) restart() {
-	g.busy, g.changed, g.lastBlock = 0, 0, 0
+	g.busy, g.changed, g.lastBlock = false, 0, 0
 	for a := range g.counted {
 		g.counted[a] = never
 	}
@@ -164,37 +162,30 @@ func (s *terminalSums) delivery(delay, polling, queueing datapath.Tick) {
 	s.minDelay, s.maxDelay = min(s.minDelay, uint64(delay)), max(s.maxDelay, uint64(delay))
 }
 
-// reacted counts the polling time of a cell that found its terminal's buffer empty, for which woke is 1 and not 0.
-func (s *terminalSums) reacted(polling datapath.Tick, woke uint64) {
-	s.reactions += woke
-	s.reaction += uint64(polling) & -woke
-	s.maxReaction = max(s.maxReaction, uint64(polling)&-woke)
+// reacted counts the polling time of a cell that found its terminal's buffer empty.
+func (g *probes) reacted(s *terminalSums, polling datapath.Tick) {
+	s.reactions++
+	s.reaction += uint64(polling)
+	s.maxReaction = max(s.maxReaction, uint64(polling))
+	g.reaction.add(polling)
 }
 
 // observe follows the permit FIFO through the slots from now on. A period counts if it ends in the measured window.
 func (g *probes) observe(grants []mac.Grant, now datapath.Tick) {
 	var blocks, refused, peak uint64
-	busy, changes := g.busy, uint(0)
 	for i := range grants {
-		grant := &grants[i]
-		// Above the CRC a permit has its class bit, then its address, which is all ones for nobody.
-		field := uint64(grant.Permit >> 8)
-		held := uint64(grant.Waiting) + field>>15&1 - (field+1)>>16
-		blocks, refused, peak = blocks+1-field>>15&1, refused+uint64(grant.Refused), max(peak, held)
-		g.changes[changes%searchPeriod] = uint16(i)
-		changes, busy = changes+uint(-held>>63^busy), -held>>63
-	}
-	for _, i := range g.changes[:changes] {
-		if end := now + datapath.Tick(i); g.tally.Measuring {
-			g.periods[g.busy&1].add(end-g.changed, 1)
+		held := uint64(grants[i].Waiting)
+		switch permit := grants[i].Permit; {
+		case !permit.ForCell():
+			blocks, g.lastBlock = blocks+1, now
+		case permit.Address() != mac.Nobody:
+			held++
 		}
-		g.busy, g.changed = g.busy^1, now+datapath.Tick(i)
-	}
-	for i := len(grants) - 1; i >= 0 && blocks > 0; i-- {
-		if !grants[i].Permit.ForCell() {
-			g.lastBlock = now + datapath.Tick(i)
-			break
+		if held > 0 != g.busy {
+			g.endPeriod(now)
 		}
+		refused, peak = refused+uint64(grants[i].Refused), max(peak, held)
+		now++
 	}
 	if g.tally.Measuring {
 		g.blocks.Events += blocks
@@ -202,6 +193,17 @@ func (g *probes) observe(grants []mac.Grant, now datapath.Tick) {
 		*g.refused += refused
 		*g.fifoPeak = max(*g.fifoPeak, peak)
 	}
+}
+
+func (g *probes) endPeriod(now datapath.Tick) {
+	ended := &g.idlePeriod
+	if g.busy {
+		ended = &g.busyPeriod
+	}
+	if g.tally.Measuring {
+		ended.add(now - g.changed)
+	}
+	g.busy, g.changed = !g.busy, now
 }
 
 // findStarved looks for terminals that woke long ago and still wait for a request block. It counts each wait once.

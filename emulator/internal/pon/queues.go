@@ -167,12 +167,12 @@ func (q *queues) deliver(out []source.Cell) []source.Cell {
 	for i, d := range q.leaving[:q.sent] {
 		t, n, c := &q.queues[d.terminal], &q.pool[d.node], &out[first+i]
 		c.At, c.Since, c.Born, c.Label = d.slot+g.wayUp, n.since, n.born, n.label
-		woke := uint64(t.lastSent-n.since) >> 63
+		woke := n.since > t.lastSent
 		q.release(t, d)
 		if delay, polling := c.At-n.since, t.heard+1-n.since; n.label.Measured() {
-			t.sums.delivery(delay, polling, max(delay-g.propagation-polling, 0))
-			t.sums.reacted(polling, woke)
-			g.reaction.add(polling, woke)
+			if t.sums.delivery(delay, polling, max(delay-g.propagation-polling, 0)); woke {
+				g.reacted(t.sums, polling)
+			}
 		}
 	}
 	q.sent = 0

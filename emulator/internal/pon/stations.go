@@ -141,8 +141,7 @@ func (all *stations) answerCell(out []source.Cell, permit mac.Permit, slot *mac.
 		// A cell that takes another's permit need not wait for its own to come down.
 		s.sums.delivery(delay, polling, max(delay-all.probes.propagation-polling, 0))
 		if sent.woke {
-			s.sums.reacted(polling, 1)
-			all.probes.reaction.add(polling, 1)
+			all.probes.reacted(s.sums, polling)
 		}
 	}
 	return append(out, sent.Cell)

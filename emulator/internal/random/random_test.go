@@ -36,15 +36,6 @@ func geometricBins(stay float64, bins int) (chances []float64) {
 func TestExponential(t *testing.T) {
 	s, chances := Stream(1), geometricBins(math.Exp(-0.05), 200)
 	fits(t, chances, func() int { return int(s.Exponential() * 20) })
-	gaps := NewGaps(20 << 32)
-	fits(t, chances, func() int {
-		draw := s.Uint64()
-		gap, ok := gaps.Quick(draw)
-		if !ok {
-			gap = gaps.Slow(draw, &s)
-		}
-		return int(gap >> 32)
-	})
 }
 
 func TestLayersReachTheTop(t *testing.T) {

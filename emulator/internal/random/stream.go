@@ -10,6 +10,12 @@ import (
 // A copy repeats the original.
 type Stream uint64
 
+// The constants of wyrand, by Wang Yi.
+const (
+	StreamStep = 0xa0761d6478bd642f
+	StreamMask = 0xe7037ed1a0b428db
+)
+
 // Branch returns the i-th stream derived from s, and leaves s as it is.
 func (s Stream) Branch(i uint64) Stream { return Stream(scramble(scramble(uint64(s)) + i)) }
 
@@ -29,8 +35,8 @@ func (s *Stream) Uint64() (draw uint64) {
 
 // Next is Uint64 by value, which lets a loop keep the stream in a register.
 func (s Stream) Next() (rest Stream, draw uint64) {
-	s += 0xa0761d6478bd642f
-	high, low := bits.Mul64(uint64(s), uint64(s)^0xe7037ed1a0b428db)
+	s += StreamStep
+	high, low := bits.Mul64(uint64(s), uint64(s)^StreamMask)
 	return s, high ^ low
 }
 
@@ -58,15 +64,12 @@ type Geometric struct{ scale float64 }
 // GeometricOf returns the distribution for a probability of success p. The mean stops at 2^56, the longest run.
 func GeometricOf(p float64) Geometric { return Geometric{scale: min(-1/math.Log1p(-min(p, 1)), 1<<56)} }
 
-// Certain reports whether the first trial always succeeds.
-func (g Geometric) Certain() bool { return g.scale == 0 }
-
-// From turns an exponential number with mean 1 into trials.
-func (g Geometric) From(exponential float64) int64 { return 1 + int64(exponential*g.scale) }
+// Scale is the factor that turns an exponential number with mean 1, rounded down, into the trials that fail.
+func (g Geometric) Scale() float64 { return g.scale }
 
 // Trials draws a number from 1 to 2^60.
 func (s *Stream) Trials(g Geometric) int64 {
-	if g.Certain() {
+	if g.scale == 0 {
 		return 1
 	}
 	return 1 + int64(min(s.Exponential()*g.scale, 1<<60-1024))

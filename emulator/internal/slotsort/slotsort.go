@@ -55,37 +55,18 @@ func isSorted(events []Event) bool {
 	return true
 }
 
-// countingSort is sortByDigit for a digit that is the whole key.
-func countingSort(dst, src []Event, starts []uint32, from datapath.Tick) {
-	clear(starts)
-	for i := range src {
-		starts[src[i].At-from]++
-	}
-	sumCounts(starts)
-	for i := range src {
-		start := &starts[src[i].At-from]
-		dst[*start] = src[i]
-		*start++
-	}
-}
-
 func sortByDigit(dst, src []Event, starts []uint32, from datapath.Tick, shift uint, mask uint64) {
 	clear(starts)
 	for i := range src {
 		starts[uint64(src[i].At-from)>>(shift&63)&mask]++
 	}
-	sumCounts(starts)
+	sum := uint32(0)
+	for i, n := range starts {
+		starts[i], sum = sum, sum+n
+	}
 	for i := range src {
 		start := &starts[uint64(src[i].At-from)>>(shift&63)&mask]
 		dst[*start] = src[i]
 		*start++
-	}
-}
-
-// sumCounts turns the size of each bucket into its start.
-func sumCounts(counts []uint32) {
-	sum := uint32(0)
-	for i, n := range counts {
-		counts[i], sum = sum, sum+n
 	}
 }

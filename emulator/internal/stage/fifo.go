@@ -86,7 +86,7 @@ func (q *fifoQueue) finish(in []Cell, until datapath.Tick, offered []uint64) (re
 	q.levels.observe(early)
 	for done := 0; done < len(early); done++ {
 		var n int
-		n, q.free = countWhileRoom(early[done:], q.free, &q.limits, offered, delays, width)
+		n, q.free = countWhileRoom(early[done:], q.free, &q.limits, offered, delays, 1<<width)
 		if done += n; done < len(early) {
 			q.tally.Drop(early[done].Label, tally.Overflow)
 		}
@@ -94,13 +94,10 @@ func (q *fifoQueue) finish(in []Cell, until datapath.Tick, offered []uint64) (re
 	return in[len(early):]
 }
 
-// countWhileRoom counts cells and their delays. It stops at one that finds no room, having counted it as offered.
-//
-//go:noinline
-func countWhileRoom(
-	cells []Cell, free datapath.Tick, limits *[2]datapath.Tick, offered, delays []uint64, width uint8,
+// countWhileRoomPortably counts cells and their delays. It stops at one that finds no room, having counted it as offered.
+func countWhileRoomPortably(
+	cells []Cell, free datapath.Tick, limits *[2]datapath.Tick, offered, delays []uint64, rowSize int,
 ) (int, datapath.Tick) {
-	rowSize := 1 << (width & 63)
 	for i := range cells {
 		at, row := cells[i].At, cells[i].Label.Row()
 		offered[row]++

@@ -82,3 +82,51 @@ done:
 unknown:
 	MOVQ $-1, ret+72(FP)
 	RET
+
+// func countWhileRoomAMD64(cells []Cell, free datapath.Tick, limits *[2]datapath.Tick, offered, delays []uint64, rowSize int) (n int, newFree datapath.Tick)
+TEXT ·countWhileRoomAMD64(SB), NOSPLIT, $0-112
+	MOVQ cells_base+0(FP), SI
+	MOVQ cells_len+8(FP), DI
+	SHLQ $5, DI
+	ADDQ SI, DI
+	MOVQ free+24(FP), R8
+	MOVQ limits+32(FP), R9
+	MOVQ offered_base+40(FP), R10
+	MOVQ offered_len+48(FP), R11
+	MOVQ delays_base+64(FP), R12
+	MOVQ rowSize+88(FP), R13
+	CMPQ SI, DI
+	JEQ  done
+
+	PCALIGN $64
+
+next:
+	MOVL    const_cellLabel(SI), BX
+	ANDL    $const_rowMask, BX
+	CMPQ    BX, R11
+	JAE     done
+	INCQ    (R10)(BX*8)
+	MOVQ    (SI), AX
+	MOVQ    R8, DX
+	CMPQ    DX, AX
+	CMOVQLT AX, DX
+	MOVQ    DX, CX
+	SUBQ    AX, CX                 // the cells that it finds
+	MOVL    BX, AX
+	ANDL    $1, AX
+	CMPQ    CX, (R9)(AX*8)
+	JAE     done
+	LEAQ    1(DX), R8
+	IMULQ   R13, BX
+	ADDQ    CX, BX
+	INCQ    8(R12)(BX*8)
+	ADDQ    $const_cellSize, SI
+	CMPQ    SI, DI
+	JNE     next
+
+done:
+	SUBQ cells_base+0(FP), SI
+	SHRQ $5, SI
+	MOVQ SI, n+96(FP)
+	MOVQ R8, newFree+104(FP)
+	RET

@@ -5,6 +5,7 @@ package stage
 import (
 	"unsafe"
 
+	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
 	"github.com/cellrig/cellrig/emulator/internal/tally"
 )
@@ -44,3 +45,17 @@ func setArrivalsAMD64(arrivals []police.Arrival, cells []Cell)
 //
 //go:noescape
 func enforceAMD64(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) int
+
+// countWhileRoom is [countWhileRoomPortably] in fewer instructions. Both limits must be below rowSize.
+func countWhileRoom(
+	cells []Cell, free datapath.Tick, limits *[2]datapath.Tick, offered, delays []uint64, rowSize int,
+) (int, datapath.Tick) {
+	return countWhileRoomAMD64(cells, free, limits, offered, delays[:len(offered)*rowSize], rowSize)
+}
+
+// countWhileRoomAMD64 also stops at a cell whose row is past the end of offered.
+//
+//go:noescape
+func countWhileRoomAMD64(
+	cells []Cell, free datapath.Tick, limits *[2]datapath.Tick, offered, delays []uint64, rowSize int,
+) (n int, newFree datapath.Tick)

@@ -35,3 +35,22 @@ func TestFastLoopsEqualPortableLoops(t *testing.T) {
 		}
 	}
 }
+
+func TestCountingEqualsThePortableLoop(t *testing.T) {
+	const rows, rowSize = 12, 16
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 500 {
+		cells, at := make([]Cell, random.IntN(100)), datapath.Tick(random.Int64N(1<<56))
+		free, limits := at+datapath.Tick(random.IntN(20)-10), [2]datapath.Tick{15, datapath.Tick(1 + random.IntN(15))}
+		for i := range cells {
+			at += datapath.Tick(random.IntN(3))
+			cells[i] = Cell{At: at, Label: source.Label(random.IntN(rows)).WithRef(i)}
+		}
+		got, want := make([]uint64, rows+rows*rowSize), make([]uint64, rows+rows*rowSize)
+		n, gotFree := countWhileRoom(cells, free, &limits, got[:rows], got[rows:], rowSize)
+		m, wantFree := countWhileRoomPortably(cells, free, &limits, want[:rows], want[rows:], rowSize)
+		if n != m || gotFree != wantFree || !slices.Equal(got, want) {
+			t.Fatalf("they differ on %v", cells)
+		}
+	}
+}

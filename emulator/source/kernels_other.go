@@ -1,0 +1,9 @@
+//go:build !amd64 || purego
+
+package source
+
+var (
+	emitEvents   = emitEventsPortably
+	emitCells    = emitCellsPortably
+	shuffleSlots = shuffleSlotsPortably
+)
