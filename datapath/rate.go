@@ -48,8 +48,10 @@ var linkNames = map[string]Rate{
 	"pon155": PON155, "pon600": PON600,
 }
 
+var hyphens = strings.NewReplacer("-", "", "_", "", " ", "")
+
 func namedLink(text string) (Rate, bool) {
-	link, ok := linkNames[strings.NewReplacer("-", "", "_", "", " ", "").Replace(strings.ToLower(strings.TrimSpace(text)))]
+	link, ok := linkNames[hyphens.Replace(strings.ToLower(strings.TrimSpace(text)))]
 	return link, ok
 }
 
@@ -63,7 +65,7 @@ func NewRate(cells, seconds int64) Rate { return Rate{big.NewRat(cells, seconds)
 func RateOf(r *big.Rat) Rate { return Rate{orZero(r)} }
 
 // ParseRate reads cells a second (353207, 18720000/53, 10kcps), bits of whole 424-bit cells a second (2Mbit/s,
-// 2Mbps) or a link's name.
+// 2Mbps), bits of their 384-bit payloads a second (2Mbit/s payload) or a link's name.
 func ParseRate(text string) (Rate, error) {
 	if link, ok := namedLink(text); ok {
 		return link, nil
@@ -96,7 +98,11 @@ var bytesUnit = regexp.MustCompile(`^(?i:[kmg]i?)? ?(?:B ?(?:ps|/|per|$)|(?i:byt
 var perSecond = regexp.MustCompile(`(?:/|per)s(?:ec(?:ond)?)?$`)
 
 func rateUnit(unit string) (*big.Rat, bool) {
-	multiple := int64(1)
+	multiple, bits := int64(1), int64(cellBits)
+	if rest, ok := strings.CutSuffix(unit, "payload"); ok {
+		const payloadBits = 48 * 8
+		unit, bits = strings.TrimRight(rest, " /-_"), payloadBits
+	}
 	if len(unit) > 1 {
 		if m, ok := map[byte]int64{'k': 1e3, 'm': 1e6, 'g': 1e9}[unit[0]]; ok {
 			multiple, unit = m, unit[1:]
@@ -104,9 +110,9 @@ func rateUnit(unit string) (*big.Rat, bool) {
 	}
 	switch perSecond.ReplaceAllString(strings.ReplaceAll(unit, " ", ""), "/s") {
 	case "", "cps", "c/s", "cell/s", "cells/s":
-		return big.NewRat(multiple, 1), true
+		return big.NewRat(multiple, 1), bits == cellBits
 	case "bps", "b/s", "bit/s", "bits/s", "bit":
-		return big.NewRat(multiple, cellBits), true
+		return big.NewRat(multiple, bits), true
 	}
 	return nil, false
 }

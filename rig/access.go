@@ -118,6 +118,7 @@ func (a access) readFiles(ctx context.Context) (before, after *captured, err err
 
 // readCells returns the cells of a capture with NNI headers, so that files of either layout compare.
 func (a access) readCells(ctx context.Context, path string) (*captured, error) {
+	a.read.Context = ctx
 	reader, err := openCapture(path, a.read, a.progress)
 	if err != nil {
 		return nil, err

@@ -76,6 +76,7 @@ func Vectors(ctx context.Context, options VectorsOptions) (*VectorsResult, error
 	case "-":
 		return nil, errors.New("the vectors are several files, so they cannot go to standard output: give --out a folder")
 	}
+	options.Read.Context = ctx
 	design, err := options.design()
 	if err != nil {
 		return nil, err

@@ -64,9 +64,13 @@ var otherConformanceNames = map[string]Conformance{
 
 // squeeze drops from a name its case, its marks, and whether VBR is real-time, which a policer cannot tell.
 func squeeze(name string) string {
-	name = strings.NewReplacer(".", "", "-", "", "_", "", " ", "").Replace(strings.ToLower(strings.TrimSpace(name)))
-	return strings.NewReplacer("nrtvbr", "vbr", "rtvbr", "vbr", "vbrnrt", "vbr", "vbrrt", "vbr").Replace(name)
+	return realTime.Replace(marks.Replace(strings.ToLower(strings.TrimSpace(name))))
 }
+
+var (
+	marks    = strings.NewReplacer(".", "", "-", "", "_", "", " ", "")
+	realTime = strings.NewReplacer("nrtvbr", "vbr", "rtvbr", "vbr", "vbrnrt", "vbr", "vbrrt", "vbr")
+)
 
 // ParseConformance reads a name such as vbr.3, a service category such as vbr-nrt, or a transfer capability such as
 // sbr2, in either case.

@@ -15,6 +15,8 @@ func TestHeadingsAndValues(t *testing.T) {
 		{"PCR CLP=0+1 [kbit/s]", "424", "cbr.1, PCR 1000 cells/s, CDVT 0", ""},
 		{"Peak Cell Rate (PCR) in 100 cells/s", "5", "cbr.1, PCR 500 cells/s, CDVT 0", ""},
 		{"PCR（Mbit/s）", "2", "cbr.1, PCR 2 Mbit/s, CDVT 0", ""},
+		{"PCR", "384 kbit/s payload", "cbr.1, PCR 1000 cells/s, CDVT 0", ""},
+		{"PCR (kbps payload)", "384", "cbr.1, PCR 1000 cells/s, CDVT 0", ""},
 		{"PCR,Unit", "2,Mbps", "cbr.1, PCR 2 Mbit/s, CDVT 0", ""},
 		{"PCR (% of link)", "50", "cbr.1, PCR 74.88 Mbit/s, CDVT 0", "shares of stm-1"},
 		{"PCR,CDVT (0.1us)", "5,2500", "cbr.1, PCR 5 cells/s, CDVT 250us", ""},

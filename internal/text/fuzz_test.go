@@ -5,11 +5,14 @@ import (
 	"bytes"
 	"encoding/csv"
 	"errors"
+	"fmt"
 	"io"
 	"math/big"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/cellrig/cellrig/datapath"
@@ -109,14 +112,19 @@ func FuzzSplit(f *testing.F) {
 	})
 }
 
+var smallWorkbook = sync.OnceValues(func() (*zip.Reader, error) {
+	var book bytes.Buffer
+	if err := text.WriteWorkbook(&book, [][]string{{"x"}}); err != nil {
+		return nil, err
+	}
+	return zip.NewReader(bytes.NewReader(book.Bytes()), int64(book.Len()))
+})
+
 // workbookWith replaces the first sheet of a small workbook, and adds shared strings.
 func workbookWith(t testing.TB, sheet, shared string) []byte {
 	const namespace = ` xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">`
-	var plain, changed bytes.Buffer
-	if err := text.WriteWorkbook(&plain, [][]string{{"x"}}); err != nil {
-		t.Fatal(err)
-	}
-	from, err := zip.NewReader(bytes.NewReader(plain.Bytes()), int64(plain.Len()))
+	var changed bytes.Buffer
+	from, err := smallWorkbook()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -130,7 +138,7 @@ func workbookWith(t testing.TB, sheet, shared string) []byte {
 			err = errors.Join(err, to.Copy(file))
 			continue
 		}
-		part, _ := to.Create(file.Name)
+		part, _ := to.CreateHeader(&zip.FileHeader{Name: file.Name})
 		_, _ = io.WriteString(part, content)
 	}
 	if err := errors.Join(err, to.Close()); err != nil {
@@ -183,5 +191,19 @@ func TestAWorkbookIsReadAsItIsShown(t *testing.T) {
 	if err != nil || len(rows) != 2 || !slices.Equal(rows[0][1:3], []string{"32", "0.07"}) ||
 		!slices.Equal(rows[1][1:3], []string{"33", "0.07"}) {
 		t.Errorf("got %q, %v", rows, err)
+	}
+}
+
+func TestFormatsFarToTheRightTakeNoMemory(t *testing.T) {
+	var far strings.Builder
+	for row := 5; row < 500; row++ {
+		fmt.Fprintf(&far, `<row r="%d"><c r="XFD%[1]d" s="0"/></row>`, row)
+	}
+	book := workbookWith(t, strings.Replace(sampleSheet, "</sheetData>", far.String()+"</sheetData>", 1), sampleStrings)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	rows, err := workbookRows(book, true)
+	if runtime.ReadMemStats(&after); err != nil || len(rows) != 2 || after.TotalAlloc-before.TotalAlloc > 100<<20 {
+		t.Errorf("got %q, %v, after allocating %d MiB", rows, err, (after.TotalAlloc-before.TotalAlloc)>>20)
 	}
 }

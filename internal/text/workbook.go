@@ -2,9 +2,12 @@ package text
 
 import (
 	"bytes"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
+	"path"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -116,7 +119,7 @@ func sheetText(book *excelize.File, sheet string, typed bool) ([]byte, error) {
 
 // asShown returns a function that amends each row in turn to what a person sees in it.
 func asShown(book *excelize.File, sheet string) (func(row int, values []string) ([]string, error), error) {
-	merged, err := mergedValues(book, sheet)
+	merges, err := mergesByTop(book, sheet)
 	if err != nil {
 		return nil, err
 	}
@@ -124,48 +127,84 @@ func asShown(book *excelize.File, sheet string) (func(row int, values []string) 
 	if err != nil {
 		return nil, err
 	}
+	type shownValue struct {
+		value  string
+		bottom int
+	}
+	above := map[int]shownValue{} // by column
 	return func(row int, values []string) ([]string, error) {
 		formatted.Next()
 		shown, err := formatted.Columns()
-		for _, cell := range merged[row] {
-			for len(values) <= cell.column {
-				values = append(values, "")
-			}
-			values[cell.column] = cell.value
-		}
 		for i := range min(len(values), len(shown)) {
 			if share, err := strconv.ParseFloat(values[i], 64); err == nil && strings.HasSuffix(shown[i], Percent) {
 				values[i] = significant(100*share) + Percent
+			}
+		}
+		for column, merged := range above {
+			if row > merged.bottom {
+				delete(above, column)
+				continue
+			}
+			values = append(values, make([]string, max(column+1-len(values), 0))...)
+			values[column] = merged.value
+		}
+		for _, merge := range merges[row] {
+			if merge.column < len(values) {
+				above[merge.column] = shownValue{values[merge.column], merge.bottom}
 			}
 		}
 		return values, err
 	}, nil
 }
 
-type mergedCell struct {
-	column int // from 0
-	value  string
+// mergedCells are cells of one column that show the value of the top one. Cells merged across are mostly titles.
+type mergedCells struct {
+	column, bottom int // the column counts from 0
 }
 
-// mergedValues returns, by row, the cells that are merged with the one above. Cells merged across are mostly titles.
-func mergedValues(book *excelize.File, sheet string) (map[int][]mergedCell, error) {
-	ranges, err := book.GetMergeCells(sheet, true)
-	cells, count := map[int][]mergedCell{}, 0
-	for _, r := range ranges {
-		column, top, _ := excelize.CellNameToCoordinates(r.GetStartAxis())
-		_, bottom, _ := excelize.CellNameToCoordinates(r.GetEndAxis())
-		if count += max(bottom-top, 0); count > maxMergedCells || column < 1 {
+var mergeElement = regexp.MustCompile(`<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+):([A-Z]+\d+)["']`)
+
+// mergesByTop finds the merges in the sheet's XML. excelize would first make every cell of the rectangle that the sheet
+// spans, which takes gigabytes if one column far to the right is formatted.
+func mergesByTop(book *excelize.File, sheet string) (map[int][]mergedCells, error) {
+	merges, count := map[int][]mergedCells{}, 0
+	for _, found := range mergeElement.FindAllSubmatch(sheetXML(book, sheet), maxMergedCells+1) {
+		column, top, _ := excelize.CellNameToCoordinates(string(found[1]))
+		_, bottom, _ := excelize.CellNameToCoordinates(string(found[2]))
+		if count += max(bottom-top, 1); count > maxMergedCells || column < 1 {
 			return nil, errors.New("its merged cells are too many, or corrupt")
 		}
-		value, err := book.GetCellValue(sheet, r.GetStartAxis(), excelize.Options{RawCellValue: true})
-		if err != nil {
-			return nil, err
-		}
-		for row := top + 1; row <= bottom; row++ {
-			cells[row] = append(cells[row], mergedCell{column - 1, value})
+		merges[top] = append(merges[top], mergedCells{column - 1, bottom})
+	}
+	return merges, nil
+}
+
+// sheetXML follows the workbook's relationship to a sheet's part of the archive.
+func sheetXML(book *excelize.File, sheet string) []byte {
+	part := func(name string) []byte {
+		content, _ := book.Pkg.Load(name)
+		data, _ := content.([]byte)
+		return data
+	}
+	var list struct {
+		Relationship []struct {
+			ID     string `xml:"Id,attr"`
+			Target string `xml:"Target,attr"`
 		}
 	}
-	return cells, err
+	_ = xml.Unmarshal(part("xl/_rels/workbook.xml.rels"), &list) // excelize has found the sheet by it
+	for _, listed := range book.WorkBook.Sheets.Sheet {
+		for _, r := range list.Relationship {
+			if listed.Name != sheet || listed.ID != r.ID {
+				continue
+			}
+			if name, isAbsolute := strings.CutPrefix(r.Target, "/"); isAbsolute {
+				return part(name)
+			}
+			return part(path.Join("xl", r.Target))
+		}
+	}
+	return nil
 }
 
 // significant writes the 15 digits that a spreadsheet shows: it stores 0.07 as 7.0000000000000007E-2.
