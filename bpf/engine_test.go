@@ -294,6 +294,6 @@ func TestSchedulerEqualsGo(t *testing.T) {
 		closeLater(t, scheduler)
 		runTerminals(t, r, config, scheduler, 10_000)
 		check(t, scheduler.Reset())
-		runTerminals(t, r, config, scheduler, 100_000)
+		runTerminals(t, r, config, scheduler, effort(100_000))
 	})
 }
