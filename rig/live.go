@@ -319,13 +319,16 @@ func (r *LiveResult) WriteTable(w io.Writer, full bool) error {
 }
 
 // Check returns an error if any figure differs from its prediction, or one with [ErrInconclusive] if the host could be
-// the cause of every difference.
+// the cause of every difference or no figure of a device was judged.
 func (r *LiveResult) Check() error {
 	if r.Comparison == nil {
 		return nil
 	}
 	if n := r.Count(compare.Inconclusive); n > 0 && r.Count(compare.Differs) == 0 {
 		return fmt.Errorf("%w: this host could have moved %s", ErrInconclusive, format.Counted(n, "figure"))
+	}
+	if r.Live.DUT != nil && r.Count(compare.Agrees)+r.Count(compare.Differs) == 0 {
+		return fmt.Errorf("%w: the run saw too few events to judge any figure", ErrInconclusive)
 	}
 	return checkComparison(r.Comparison)
 }

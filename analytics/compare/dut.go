@@ -1,7 +1,6 @@
 package compare
 
 import (
-	"math"
 	"slices"
 	"strings"
 
@@ -29,13 +28,19 @@ func OfDUT(r *live.Result) *Comparison {
 
 	c.Curves, inGo.Stages = nil, append(slices.Clip(inGo.Stages), r.DUT.Stage)
 	p := newPairing(c, len(inGo.Stages)-1)
+	if r.DUT.Stage.All.Tagged == 0 && r.DUT.Reference.Tagged > 0 {
+		p.measureNoTags()
+	}
 	path.predict(p)
+	reference := c.figuresOf(r.DUT.Reference.Stage)
+	besideGo(p, reference)
 	c.Rows = judgeAll(p.pairs, c.Result)
-	host := hostEffect{Comparison: c, dut: r.DUT, alarm: newJudge(p.pairs, c.Result).alarm}
+	host := hostEffect{Comparison: c, dut: r.DUT, reference: reference, alarm: newJudge(p.pairs, c.Result).alarm}
 	for i, row := range p.pairs {
 		switch verdict := &c.Rows[i].Verdict; {
 		case *verdict != Differs:
-		case r.Interrupted && (row.predicted.slack > 0 || r.Scenario.HasTrace()): // the prediction is for the whole run
+		case r.Interrupted && (row.predicted.slack > 0 || r.Scenario.HasTrace()) && !strings.HasSuffix(row.metric, inGoSuffix):
+			// The prediction is for the whole run.
 			*verdict = TooFewEvents
 		default:
 			if cause := host.explains(row); cause != "" {
@@ -44,6 +49,58 @@ func OfDUT(r *live.Result) *Comparison {
 		}
 	}
 	return c
+}
+
+// measureNoTags gives a device that should have tagged cells, and tagged none, the rows that show it.
+func (p *pairing) measureNoTags() {
+	flows := map[string]*meter.Flow{scenario.All: p.stage.All}
+	for _, flow := range p.stage.Flows {
+		flows[flow.Source] = flow
+	}
+	rows := p.pairs
+	p.pairs = nil
+	for _, row := range rows {
+		if p.pairs = append(p.pairs, row); row.metric == "loss" {
+			p.measure(row.source, "tagged_share", estimated(flows[row.source].Tagging.Estimate()))
+		}
+	}
+}
+
+// figuresOf measures another stage in the place of the last, and returns its rows by source and metric.
+func (c *Comparison) figuresOf(stage meter.Stage) map[[2]string]*pair {
+	result, other := *c.Result, *c
+	last := len(result.Stages) - 1
+	result.Stages, other.Result = append(result.Stages[:last:last], stage), &result
+	return newPairing(&other, last).named
+}
+
+// inGoSuffix ends the name of a row that repeats a figure, beside that of the path in Go.
+const inGoSuffix = "_in_go"
+
+// besideGo repeats the main figures that no exact model judges, as with a capture. Go's figure for the same cells then
+// stands in for the prediction, so that a wrong device still differs.
+func besideGo(p *pairing, reference map[[2]string]*pair) {
+	delays := slices.ContainsFunc(p.scenario.Path, func(stage scenario.Stage) bool {
+		_, isPolicer := stage.Mechanism.(scenario.Police)
+		return !isPolicer
+	})
+	rows := p.pairs
+	p.pairs = nil
+	for _, row := range rows {
+		p.pairs = append(p.pairs, row)
+		isMain := row.metric == "loss" || row.metric == "tagged_share" || row.metric == "mean_delay" && delays
+		if !isMain || row.predicted != nil && row.predicted.kind == model.Exact {
+			continue
+		}
+		value := 0.0 // Go has no row of tags if it tagged nothing
+		if inGo := reference[[2]string{row.source, row.metric}]; inGo != nil {
+			value = inGo.measured.value
+		}
+		measured := row.measured
+		measured.thinShare = nil // both met the same backlogs
+		p.measure(row.source, row.metric+inGoSuffix, measured)
+		p.predict(row.source, row.metric+inGoSuffix, prediction{value: value, model: "same cells in Go", kind: model.Exact})
+	}
 }
 
 // pathPredictions joins the predictions for single stages into those for what comes out of the path.
@@ -228,107 +285,4 @@ func (path pathPredictions) delay(stages []scenario.Stage, row *pair) *predictio
 		return new(m.of(m.value + float64(fixedDelayOf(path.Scenario, at)-fixedDelayOf(path.Scenario, len(path.Scenario.Path)))))
 	}
 	return m
-}
-
-// The causes that make a row inconclusive.
-const (
-	hostLost = "Cells lost on this host or its links could explain the difference: see the warnings."
-	hostLate = "This host's timing could explain the difference: add --realtime, choose a slower link, or use slots=yes."
-)
-
-// hostEffect tells how far the host may have moved a figure.
-type hostEffect struct {
-	*Comparison
-	dut     *live.DUT
-	alarm   float64
-	figures []map[[2]string]*pair // of the reference, and then of each replay; made when first needed
-}
-
-// explains returns the cause, if the host alone could have taken a figure from its prediction to its measurement.
-func (h *hostEffect) explains(row *pair) string {
-	// A replay estimates the host's effect from times that are themselves uncertain, so its result is doubled.
-	const margin = 2
-	low, high := row.measured.value, row.measured.value
-	if row.measured.interval != nil {
-		low, high = row.measured.interval(1 - h.alarm)
-	}
-	want := row.predicted
-	within := func(down, up float64) bool { // NaN bounds never miss
-		return !(low > want.value+want.slack+up) && (want.kind == model.Bound || !(high < want.value-want.slack-down))
-	}
-	lost := h.byLoss(row)
-	if within(lost, lost) {
-		return hostLost
-	}
-	down, up := h.byReplays(row)
-	if jitter := h.byJitter(row); within(margin*down+jitter+lost, margin*up+jitter+lost) {
-		return hostLate
-	}
-	return ""
-}
-
-func (h *hostEffect) flowOf(row *pair) *meter.Flow {
-	flow := h.dut.Stage.All
-	if at := slices.IndexFunc(h.dut.Stage.Flows, func(f *meter.Flow) bool { return f.Source == row.source }); at >= 0 {
-		flow = h.dut.Stage.Flows[at]
-	}
-	for clp, class := range flow.Classes {
-		if strings.HasSuffix(row.metric, classSuffix(clp)) {
-			return class
-		}
-	}
-	return flow
-}
-
-// byLoss takes every doubtful cell to be of the row's flow, and as far from the rest as any cell was.
-func (h *hostEffect) byLoss(row *pair) float64 {
-	doubtful, flow := float64(h.dut.Host.Doubtful), h.flowOf(row)
-	longest := float64(max(h.dut.Stage.All.Delay.Histogram().Max(), h.dut.Reference.Stage.All.Delay.Histogram().Max()))
-	switch share := doubtful / float64(max(flow.Delivered, 1)); {
-	case doubtful == 0:
-		return 0
-	case !isDelayMetric(row.metric):
-		return doubtful / float64(max(flow.Offered, 1))
-	case strings.HasPrefix(row.metric, "mean_delay"):
-		return share * longest
-	case strings.HasPrefix(row.metric, "delay_variance"):
-		return share * longest * longest
-	}
-	return longest
-}
-
-// byJitter bounds what errors in the timestamps add to a figure, however they are related to the delays.
-func (h *hostEffect) byJitter(row *pair) float64 {
-	switch jitter := h.dut.Host.Jitter; {
-	case !isDelayMetric(row.metric):
-		return 0
-	case strings.HasPrefix(row.metric, "mean_delay"):
-		return jitter
-	case strings.HasPrefix(row.metric, "delay_variance"): // standard deviations add at most
-		return jitter * (jitter + 2*math.Sqrt(row.predicted.value))
-	}
-	return h.dut.Host.MaxJitter
-}
-
-// byReplays returns how far down and up the host's timing moves the figure when the path runs in Go.
-func (h *hostEffect) byReplays(row *pair) (down, up float64) {
-	if h.figures == nil {
-		for _, stage := range append([]meter.Stage{h.dut.Reference.Stage}, h.dut.Host.Replays...) {
-			result, c := *h.Result, *h.Comparison
-			result.Stages = slices.Clone(result.Stages)
-			c.Result, result.Stages[len(result.Stages)-1] = &result, stage
-			h.figures = append(h.figures, newPairing(&c, len(result.Stages)-1).named)
-		}
-	}
-	value := func(figures map[[2]string]*pair) float64 {
-		if found := figures[[2]string{row.source, row.metric}]; found != nil && Number(found.measured.value).Known() {
-			return found.measured.value
-		}
-		return 0
-	}
-	for _, replay := range h.figures[1:] {
-		shift := value(replay) - value(h.figures[0])
-		down, up = max(down, -shift), max(up, shift)
-	}
-	return down, up
 }

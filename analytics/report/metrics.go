@@ -62,6 +62,10 @@ var metrics = map[string]metric{
 	"delay_p999":          {label: "99.9% delay", unit: slots, detail: true, family: "delay quantile"},
 	"cdv":                 {label: "CDV, slots", unit: slots},
 
+	// A device on a wire.
+	"loss_in_go": {label: "loss, beside Go", unit: lossRatio}, "tagged_share_in_go": {label: "tagged, beside Go"},
+	"mean_delay_in_go": {label: "delay, beside Go", unit: slots},
+
 	// Policers.
 	"cdvt_needed": {label: "CDVT needed, slots", unit: slots}, "limit_needed": {},
 	"mean_first_reaction": {unit: slots}, "max_first_reaction": {unit: slots},

@@ -3,6 +3,7 @@ package testbed
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/bpf"
 	"github.com/cellrig/cellrig/emulator/live"
 	"github.com/cellrig/cellrig/internal/netns"
@@ -24,6 +26,8 @@ type Bed struct {
 	generator, policer, sink *netns.Namespace
 	// The interfaces, in the order in which a cell meets them.
 	generatorOut, policerIn, policerOut, sinkIn string
+	// A third pair leads back to the generator, for a run that measures what it sends.
+	returnOut, returnIn string
 }
 
 // New builds a testbed that runs the given cellrig program.
@@ -36,6 +40,9 @@ func New(cellrig string) (_ *Bed, err error) {
 	}
 	if b.generatorOut, b.policerIn, err = netns.Veth(b.generator, b.policer); err == nil {
 		b.policerOut, b.sinkIn, err = netns.Veth(b.policer, b.sink)
+	}
+	if err == nil {
+		b.returnOut, b.returnIn, err = netns.Veth(b.policer, b.generator)
 	}
 	if err != nil {
 		return nil, errors.Join(err, b.Close())
@@ -55,7 +62,10 @@ func (b *Bed) Close() (err error) {
 
 // attach puts a policer between the two links. The caller closes it.
 func (b *Bed) attach(options bpf.Options, configure func(*bpf.Datapath) error) (d *bpf.Datapath, err error) {
-	options.Interface, options.Redirect = b.policerIn, b.policerOut
+	options.Interface, options.Redirect = b.policerIn, cmp.Or(options.Redirect, b.policerOut)
+	if options.Line != nil {
+		options.Redirect = "" // permits go back the way that their slots came
+	}
 	err = b.policer.Do(func() (err error) {
 		if d, err = bpf.Load(options); err != nil {
 			return err
@@ -89,14 +99,33 @@ func (b *Bed) start(ctx context.Context, n *netns.Namespace, input string, args 
 	return r, n.Start(r.cmd)
 }
 
-func (r *liveRun) wait() (*live.Result, error) {
+// liveDocument is the part of its output that the trials read.
+type liveDocument struct {
+	Rows []compare.Row
+	Live *live.Result
+}
+
+func (r *liveRun) read() (document liveDocument, err error) {
 	messages, _ := io.ReadAll(r.messages) // whatever could be read helps
 	if err := r.cmd.Wait(); err != nil {
-		return nil, fmt.Errorf("%s: %w: %s", r.cmd, err, bytes.TrimSpace(messages))
+		return document, fmt.Errorf("%s: %w: %s", r.cmd, err, bytes.TrimSpace(messages))
 	}
-	var document struct{ Live *live.Result }
-	err := json.Unmarshal(r.document.Bytes(), &document)
+	err = json.Unmarshal(r.document.Bytes(), &document)
+	return document, err
+}
+
+func (r *liveRun) wait() (*live.Result, error) {
+	document, err := r.read()
 	return document.Live, err
+}
+
+// generate runs 'cellrig live' to its end in the generator's namespace.
+func (b *Bed) generate(ctx context.Context, input string, args ...string) (liveDocument, error) {
+	r, err := b.start(ctx, b.generator, input, args...)
+	if err != nil {
+		return liveDocument{}, err
+	}
+	return r.read()
 }
 
 // carry runs the generator with these arguments and this standard input, and counts its cells at each place.

@@ -24,7 +24,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "testbed: FAILED:", wrong)
 		os.Exit(1)
 	}
-	fmt.Println("\nEvery cell is accounted for, and XDP's verdict counts equal those of the Go policer.")
+	fmt.Println("\nEvery cell is accounted for, and XDP's results equal those of Go.")
 }
 
 func run() (wrong, err error) {
@@ -72,6 +72,20 @@ func run() (wrong, err error) {
 		fmt.Printf("1/%d: %s\n", 32+i, contract)
 	}
 	fmt.Println()
-	err = show(bed.LineRate(ctx, *duration))
+	if err := show(bed.LineRate(ctx, *duration)); err != nil {
+		return nil, err
+	}
+	goOn := func(err error) error {
+		if errors.Is(err, testbed.ErrWrong) {
+			wrong, err = errors.Join(wrong, err), nil
+		}
+		return err
+	}
+	fmt.Print("\nMeasuring the policer and its pushout buffer with live --dut, a frame in every slot\n\n")
+	if err := goOn(bed.Buffer(ctx, 500_000, os.Stdout)); err != nil {
+		return nil, err
+	}
+	fmt.Print("\nRunning Go's terminals against the XDP line termination, paced at pon-600\n\n")
+	err = goOn(bed.LineTermination(ctx, 2*time.Second, os.Stdout))
 	return wrong, err
 }
