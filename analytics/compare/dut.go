@@ -1,8 +1,11 @@
 package compare
 
 import (
+	"math"
 	"slices"
 	"strings"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/police"
@@ -33,11 +36,13 @@ func OfDUT(r *live.Result) *Comparison {
 	}
 	path.predict(p)
 	reference := c.figuresOf(r.DUT.Reference.Stage)
-	besideGo(p, reference)
+	besideGo(p, reference, r.DUT.Reference.Differences)
 	c.Rows = judgeAll(p.pairs, c.Result)
 	host := hostEffect{Comparison: c, dut: r.DUT, reference: reference, alarm: newJudge(p.pairs, c.Result).alarm}
 	for i, row := range p.pairs {
 		switch verdict := &c.Rows[i].Verdict; {
+		case *verdict == Agrees && host.hides(row):
+			*verdict, c.Rows[i].Note = Inconclusive, strings.TrimSpace(hostLate+" "+c.Rows[i].Note)
 		case *verdict != Differs:
 		case r.Interrupted && (row.predicted.slack > 0 || r.Scenario.HasTrace()) && !strings.HasSuffix(row.metric, inGoSuffix):
 			// The prediction is for the whole run.
@@ -79,7 +84,7 @@ const inGoSuffix = "_in_go"
 
 // besideGo repeats the main figures that no exact model judges, as with a capture. Go's figure for the same cells then
 // stands in for the prediction, so that a wrong device still differs.
-func besideGo(p *pairing, reference map[[2]string]*pair) {
+func besideGo(p *pairing, reference map[[2]string]*pair, differences map[string]live.Differences) {
 	delays := slices.ContainsFunc(p.scenario.Path, func(stage scenario.Stage) bool {
 		_, isPolicer := stage.Mechanism.(scenario.Police)
 		return !isPolicer
@@ -96,11 +101,25 @@ func besideGo(p *pairing, reference map[[2]string]*pair) {
 		if inGo := reference[[2]string{row.source, row.metric}]; inGo != nil {
 			value = inGo.measured.value
 		}
-		measured := row.measured
-		measured.thinShare = nil // both met the same backlogs
-		p.measure(row.source, row.metric+inGoSuffix, measured)
+		d := differences[row.source]
+		byMetric := map[string]live.Difference{"loss": d.Loss, "tagged_share": d.Tagging, "mean_delay": d.MeanDelay}
+		p.measure(row.source, row.metric+inGoSuffix, paired(row.measured, byMetric[row.metric]))
 		p.predict(row.source, row.metric+inGoSuffix, prediction{value: value, model: "same cells in Go", kind: model.Exact})
 	}
+}
+
+// paired narrows a measurement's interval to that of its difference from Go's, where enough batches show one.
+func paired(m measurement, d live.Difference) measurement {
+	const leastBatches = 10 // as for the events of a share
+	m.thinShare = nil       // both met the same backlogs
+	if d.Unequal < leastBatches || math.IsNaN(d.StdErr) {
+		return m
+	}
+	m.reliable, m.noEvents, m.interval = true, false, func(confidence float64) (low, high float64) {
+		arm := d.StdErr * distuv.StudentsT{Sigma: 1, Nu: float64(d.Unequal - 1)}.Quantile((1+confidence)/2)
+		return max(0, m.value-arm), m.value + arm
+	}
+	return m
 }
 
 // pathPredictions joins the predictions for single stages into those for what comes out of the path.
@@ -110,7 +129,11 @@ type pathPredictions struct {
 	curves []Curve
 }
 
-var byWire = prediction{model: "wire", kind: model.Exact}
+// These predict zero.
+var (
+	byWire   = prediction{model: "wire", kind: model.Exact}
+	noTagger = prediction{model: "no tagging stage", kind: model.Exact}
+)
 
 func isDelayMetric(metric string) bool { return strings.Contains(metric, "delay") || metric == "cdv" }
 
@@ -171,8 +194,10 @@ func (path pathPredictions) share(stages []scenario.Stage, source, metric string
 		if m := path.at(stages[0].Name, source, metric); m != nil || metric != "tagged_share" || tagAt >= 0 {
 			return m
 		}
-		return &byWire
-	case len(stages) == 0, metric == "tagged_share" && tagAt < 0:
+		return &noTagger
+	case metric == "tagged_share" && tagAt < 0:
+		return &noTagger
+	case len(stages) == 0:
 		return &byWire
 	case metric != "loss" && metric != "tagged_share" && tagAt >= 0 && tagAt < len(stages)-1:
 		return nil // later stages class a cell by its new CLP
@@ -209,9 +234,9 @@ func (path pathPredictions) share(stages []scenario.Stage, source, metric string
 // with joins the models of two parts of a figure, which is then as sure as the less sure of them.
 func (m prediction) with(part prediction) prediction {
 	switch {
-	case m.model == byWire.model:
+	case m.model == byWire.model, m.model == noTagger.model:
 		m.model = part.model
-	case part.model != byWire.model && !slices.Contains(strings.Split(m.model, " + "), part.model):
+	case part.model != byWire.model && part.model != noTagger.model && !slices.Contains(strings.Split(m.model, " + "), part.model):
 		m.model += " + " + part.model
 	}
 	if m.slack += part.slack; trust[part.kind] < trust[m.kind] {

@@ -48,6 +48,20 @@ func (h *hostEffect) explains(row *pair) string {
 	return ""
 }
 
+// hides reports whether a figure agrees only because the host's stalls widened its interval.
+func (h *hostEffect) hides(row *pair) bool {
+	calm := h.reference[[2]string{row.source, strings.TrimSuffix(row.metric, inGoSuffix)}]
+	if calm == nil || calm.measured.interval == nil || row.predicted.kind != model.Exact {
+		return false
+	}
+	low, high := calm.measured.interval(1 - h.alarm)
+	if miss := math.Abs(row.measured.value - row.predicted.value); miss > high-low+row.predicted.slack {
+		down, up := h.byReplays(row)
+		return max(down, up) > high-low
+	}
+	return false
+}
+
 func (h *hostEffect) flowOf(row *pair) *meter.Flow {
 	flow := h.dut.Stage.All
 	if at := slices.IndexFunc(h.dut.Stage.Flows, func(f *meter.Flow) bool { return f.Source == row.source }); at >= 0 {

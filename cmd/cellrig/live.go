@@ -155,7 +155,7 @@ func (l *liveCommand) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	return l.output.show(outcome{document: result, warnings: result.Warnings, reported: result.Reported, check: result.Check,
-		unjudged: result.Judged() == 0,
+		unjudged: result.Judged() == 0 && !l.options.DUT,
 		table:    func(w io.Writer) error { return result.WriteTable(w, l.output.full) }, err: err})
 }
 

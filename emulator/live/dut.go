@@ -42,6 +42,8 @@ type Reference struct {
 	Unlike uint64 `json:"unlike_cells"`
 
 	Stage meter.Stage `json:"-"`
+	// Differences are by the name of a source, or [scenario.All].
+	Differences map[string]Differences `json:"-"`
 }
 
 // Host is what this host and the links did to the measurement.

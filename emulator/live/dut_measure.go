@@ -26,6 +26,7 @@ func (t *trial) measure(r *Result) (*DUT, error) {
 	d.FixedDelay = fixed
 	d.Stage, d.Reference.Stage = t.tally(measured, true), t.tally(t.planned, false)
 	d.Reference.Dropped, d.Reference.Tagged = d.Reference.Stage.All.Dropped, d.Reference.Stage.All.Tagged
+	d.Reference.Differences = t.differences(measured)
 	for i, got := range measured {
 		switch want := t.planned[i]; {
 		case !t.cells[i].label.Measured():
