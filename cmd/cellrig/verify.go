@@ -21,6 +21,7 @@ type verifyCommand struct {
 	stimulus, minGap, vc, secondVC, vp string
 
 	contract contractFlags
+	packets  packetTestFlags
 	reading  traceFlags
 	writing  captureOutputFlags
 	output   outputFlags
@@ -37,7 +38,8 @@ func newVerifyCommand() *cobra.Command {
 		Example: "  cellrig verify --pcr 10000 --cdvt 250us --write-stimulus in.csv\n" +
 			"  cellrig verify --pcr 10000 --cdvt 250us --before in.csv --after out.csv\n" +
 			"  cellrig verify --pcr 10000 --cdvt 250us --tx udp:9000 --rx udp:9001\n" +
-			"  cellrig verify --pcr 10000 --cdvt 250us --engine icarus:mine",
+			"  cellrig verify --pcr 10000 --cdvt 250us --engine icarus:mine\n" +
+			"  cellrig verify --meter rfc2697 --cir 10Mbit/s --cbs 15000 --ebs 30000 --tx eth1 --rx eth2",
 		Args: needArguments(),
 		RunE: v.run,
 	}
@@ -49,6 +51,7 @@ func newVerifyCommand() *cobra.Command {
 		flags.StringVar(&v.vp, "vp", "", "the contract is over all cells of the virtual path `VPI`")
 		flags.StringSliceVar(&o.Accept, "accept", nil, "also pass a device built to another `READING`: series or tag-above-pcr")
 	})
+	v.addPacketFlags(cmd)
 	addAccessFlags(cmd, &v.stimulus, &o.Before, &o.After, &o.Tx, &o.Rx, &o.Realtime)
 	topic(cmd, topicAccess, func(flags *pflag.FlagSet) {
 		flags.StringVar(&o.Design, "design", "", "with files, honour the limits stated in the folder `DIR` of vectors")
@@ -119,6 +122,9 @@ func (v *verifyCommand) parse() (err error) {
 }
 
 func (v *verifyCommand) run(cmd *cobra.Command, _ []string) error {
+	if v.packets.given() {
+		return v.runPackets(cmd)
+	}
 	if err := v.parse(); err != nil {
 		return err
 	}
