@@ -54,7 +54,7 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 	crew := &crew{plan: plan, progress: options.Progress}
 	defer func() { err = errors.Join(err, crew.close()) }()
 	for range min(int64(threads), int64(plan.Batches), plan.Replications) {
-		rig, err := plan.NewRig(engine, plan.Sources.NewMix())
+		rig, err := plan.NewRig(engine, loop.BlocksFor(engine, plan.Sources.NewMix()))
 		if err != nil {
 			return nil, err
 		}

@@ -94,7 +94,11 @@ const (
 )
 
 func run(ctx context.Context, t *testing.T, path string, e engine.Engine) error {
-	s, err := scenario.Parse("test", []byte("{duration: 2e5, replications: 1, "+
+	duration := "3000"
+	if path == queued {
+		duration = "2e5" // for the guard to notice a buffer that swallows cells
+	}
+	s, err := scenario.Parse("test", []byte("{duration: "+duration+", warmup: 0, replications: 1, "+
 		"sources: [{type: poisson, count: 3, load: 0.25}], path: ["+path+"]}"))
 	if err != nil {
 		t.Fatal(err)

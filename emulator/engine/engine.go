@@ -58,6 +58,8 @@ type Capabilities struct {
 	MonotonicTime bool
 	// OwnDeadlines means that every call returns in time by itself, so that it needs no watchdog.
 	OwnDeadlines bool
+	// BlockCells is how many cells a call should carry to be worth its fixed cost.
+	BlockCells int
 }
 
 // For returns the engine of one stage.

@@ -6,6 +6,7 @@
 package sim
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,8 @@ const (
 
 // maxCopies bounds the processes of one design. Each takes a few megabytes.
 const maxCopies = 512
+
+const verilatorWindow = 4096
 
 // toolchain is how one simulator is driven.
 type toolchain struct {
@@ -142,6 +145,9 @@ func (d *design) read() error {
 	}
 	if d.Ports["entry_o"] > 0 {
 		d.Limits.Spacings = 0
+	}
+	if d.simulator == Verilator { // so fast that it would wait for requests
+		d.Limits.Window = cmp.Or(d.Limits.Window, verilatorWindow)
 	}
 	d.Limits.Polling = d.Ports["polling_i"] > 0
 	return nil

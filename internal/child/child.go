@@ -151,6 +151,12 @@ func (s *Stream) Read(p []byte) (int, error) { return s.answers.Read(p) }
 
 func (s *Stream) Write(p []byte) (int, error) { return s.requests.Write(p) }
 
+// Reserve asks for room for so many bytes each way, and returns how many bytes of answers can wait unread.
+func (s *Stream) Reserve(bytes int) int {
+	resizePipe(s.requests, bytes)
+	return resizePipe(s.answers, bytes)
+}
+
 // CloseWrite ends the program's input, and gives it a moment to finish its files.
 func (s *Stream) CloseWrite() error {
 	const grace = 2 * time.Second

@@ -47,7 +47,7 @@ func init() {
 type cellID = uint16
 
 // maxHeld is the largest buffer. It leaves ids for a device that holds more than it should, and for a batch.
-const maxHeld, maxBatch = 1 << 15, 1 << 13
+const maxHeld, maxBatch = 1 << 15, 1 << 14
 
 // heldCells knows the cells that a device holds.
 type heldCells struct {
@@ -61,8 +61,8 @@ type heldCell struct {
 	serial uint64 // from 1, in order of arrival; 0 if the id is free
 	owner  uint32 // the stage's own name for it
 	stored bool   // the device has answered its store
-	// fate is how Go lost it, if it has.
-	fate buffer.Outcome
+	// expected is how Go lost it, if it has.
+	expected buffer.Outcome
 }
 
 // add returns false if the ids have run out.
@@ -123,6 +123,8 @@ type server struct {
 
 	slot, idle datapath.Tick
 	commands   []command
+	collected  int         // commands whose answers have become departures
+	wrong      error       // the first impossible answer
 	order      []heldEntry // for a device with silent losses: the cells in order of arrival
 }
 
@@ -170,9 +172,9 @@ func (s *server) Reset() error {
 	return s.instance.Reset()
 }
 
-func (s *server) Serve(dst []buffer.Departure, arrivals []buffer.Arrival, until datapath.Tick) (_ []buffer.Departure, err error) {
+func (s *server) Serve(dst []buffer.Departure, arrivals []buffer.Arrival, until datapath.Tick) ([]buffer.Departure, error) {
 	for len(arrivals) > 0 || s.slot < until {
-		for s.commands = s.commands[:0]; len(s.commands) < maxBatch && (len(arrivals) > 0 || s.slot < until); {
+		for s.commands, s.collected = s.commands[:0], 0; len(s.commands) < maxBatch && (len(arrivals) > 0 || s.slot < until); {
 			next := until
 			if len(arrivals) > 0 {
 				if next = arrivals[0].Slot; next < s.slot || next >= until {
@@ -190,9 +192,18 @@ func (s *server) Serve(dst []buffer.Departure, arrivals []buffer.Arrival, until 
 			default:
 				s.send()
 			}
+			if len(s.link.answers) > 2*s.collected {
+				dst = s.collect(dst)
+			}
 		}
-		if dst, err = s.collect(dst); err != nil {
+		for s.link.advance() {
+			dst = s.collect(dst)
+		}
+		if _, err := s.exchange(); err != nil {
 			return dst, err
+		}
+		if s.wrong != nil {
+			return dst, s.impossible("%w", s.wrong)
 		}
 	}
 	return dst, nil
@@ -206,7 +217,7 @@ func (s *server) store(a buffer.Arrival) error {
 	s.offer(uint64(s.slot), actionStore, uint64(id), uint64(a.CLP&s.clpMask))
 	outcome, lost := s.twin.Store(id, a.CLP)
 	if s.silent {
-		s.held.cells[lost].fate, outcome, lost = outcome, buffer.Stored, 0
+		s.held.cells[lost].expected, outcome, lost = outcome, buffer.Stored, 0
 	}
 	s.expect(uint64(outcome), uint64(lost))
 	s.commands, s.idle = append(s.commands, command{s.slot, id}), 0
@@ -226,38 +237,39 @@ func (s *server) send() {
 	s.slot++
 }
 
-// collect turns the answers into departures.
-func (s *server) collect(dst []buffer.Departure) ([]buffer.Departure, error) {
-	answers, err := s.exchange()
-	if err != nil {
-		return dst, err
-	}
-	for i, c := range s.commands {
-		switch outcome, leaving := answers[2*i], answers[2*i+1]; {
+// collect turns the answers so far into departures, while the device works on later requests.
+func (s *server) collect(dst []buffer.Departure) []buffer.Departure {
+	answers, commands := s.link.answers[2*s.collected:], s.commands[s.collected:]
+	s.collected = len(s.link.answers) / 2
+	for i := 0; i < len(answers)/2 && s.wrong == nil; i++ {
+		switch c, outcome, leaving := commands[i], answers[2*i], answers[2*i+1]; {
 		case c.id != 0:
 			if s.silent {
 				s.order = append(s.order, heldEntry{c.id, s.held.cells[c.id].serial})
 			}
-			owner, err := s.held.lost(c.id, outcome, leaving)
-			if err != nil {
-				return dst, s.impossible("in slot %d %w", c.slot, err)
-			}
-			if outcome != uint64(buffer.Stored) {
+			if outcome == uint64(buffer.Stored) {
+				s.held.cells[c.id].stored = true
+			} else if owner, err := s.held.lost(c.id, outcome, leaving); err != nil {
+				s.wrong = fmt.Errorf("in slot %d %w", c.slot, err)
+			} else {
 				dst = append(dst, buffer.Departure{Slot: c.slot, ID: owner, Outcome: buffer.Outcome(outcome)})
 			}
 		case outcome == outcomeEmpty:
 			dst = s.inferLosses(dst, 0, c.slot)
 		case outcome != outcomeSent:
-			return dst, s.impossible("answered the send of slot %d with outcome %d: only 3 (sent) and 4 (empty) fit", c.slot, outcome)
+			s.wrong = fmt.Errorf("answered the send of slot %d with outcome %d: only 3 (sent) and 4 (empty) fit", c.slot, outcome)
+		case !s.held.holds(leaving) && s.silent:
+			s.wrong = fmt.Errorf("in slot %d sent cell %d, which it did not hold, or had passed over", c.slot, leaving)
 		case !s.held.holds(leaving):
-			return dst, s.impossible("in slot %d sent cell %d, which it did not hold%s", c.slot, leaving,
-				map[bool]string{true: ", or had passed over"}[s.silent])
+			s.wrong = fmt.Errorf("in slot %d sent cell %d, which it did not hold", c.slot, leaving)
 		default:
-			dst = s.inferLosses(dst, cellID(leaving), c.slot)
+			if s.silent {
+				dst = s.inferLosses(dst, cellID(leaving), c.slot)
+			}
 			dst = append(dst, buffer.Departure{Slot: c.slot, ID: s.held.remove(cellID(leaving))})
 		}
 	}
-	return dst, nil
+	return dst
 }
 
 // inferLosses counts as lost the cells that a device with silent losses has passed over to send this one, or all if it
@@ -269,7 +281,7 @@ func (s *server) inferLosses(dst []buffer.Departure, sent cellID, slot datapath.
 		case e.id == sent:
 			return dst
 		default:
-			dst = append(dst, buffer.Departure{Slot: slot, ID: s.held.remove(e.id), Outcome: max(c.fate, buffer.Refused)})
+			dst = append(dst, buffer.Departure{Slot: slot, ID: s.held.remove(e.id), Outcome: max(c.expected, buffer.Refused)})
 		}
 	}
 	return dst

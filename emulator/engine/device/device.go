@@ -73,6 +73,9 @@ func (d *Device) Close() error {
 	return nil
 }
 
+// widePipeCopies is how many copies get a long window. The system limits the memory of a user's pipes.
+const widePipeCopies = 8
+
 func (d *Device) acquire() (*link, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -99,7 +102,11 @@ func (d *Device) acquire() (*link, error) {
 		l.close()
 		return nil, d.errorf("now says that it is a %s", l.block.Name)
 	}
-	d.open++
+	if d.open++; d.open > widePipeCopies {
+		l.setWindow(defaultWindow)
+	} else {
+		l.setWindow(maxWindow)
+	}
 	return l, nil
 }
 
@@ -152,7 +159,7 @@ func (d *Device) Attach(e *engine.Engine, stage Stage) *Run {
 	if !d.block.serves(d.limits, stage) || !d.block.attach(e, r) {
 		return nil
 	}
-	e.Name, e.Capabilities.OwnDeadlines = d.transport.Name, true
+	e.Name, e.Capabilities.OwnDeadlines, e.Capabilities.BlockCells = d.transport.Name, true, maxBatch
 	return r
 }
 

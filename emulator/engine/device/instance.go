@@ -15,6 +15,7 @@ type instance struct {
 	fresh    bool // a reset is due before the next cell
 	expected []uint64
 	actual   []uint64
+	stopped  bool     // an exchange has ended with an error
 	cells    uint64   // offered since the last exchange
 	history  *history // nil unless a waveform is wanted
 }
@@ -53,10 +54,17 @@ func (in *instance) offer(inputs ...uint64) {
 		in.link.put(reset, in.settings...)
 		in.fresh = false
 	}
-	in.link.put(step, inputs...)
+	l := in.link
+	if l.put(step, inputs...); l.queued()-l.sent >= l.chunk {
+		l.push() // the device works on these while we make the next
+	}
 }
 
-func (in *instance) expect(outputs ...uint64) { in.expected = append(in.expected, outputs...) }
+func (in *instance) expect(outputs ...uint64) {
+	for _, word := range outputs { // a call to copy costs more
+		in.expected = append(in.expected, word)
+	}
+}
 
 // exchange returns the outputs of the cells offered, one after another. They are valid until the next call.
 func (in *instance) exchange() ([]uint64, error) {
@@ -75,10 +83,10 @@ func (in *instance) exchange() ([]uint64, error) {
 	if in.history != nil {
 		err = cmp.Or(in.record(first, err), err)
 	}
-	if err != nil {
+	if in.stopped = err != nil; in.stopped {
 		return nil, err
 	}
-	in.actual, in.expected = append(in.actual[:0], l.answers...), in.expected[:0]
+	in.actual, l.answers, in.expected = l.answers, in.actual, in.expected[:0]
 	l.clear()
 	return in.actual, nil
 }

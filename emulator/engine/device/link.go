@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -17,7 +16,11 @@ import (
 	"github.com/cellrig/cellrig/internal/format"
 )
 
-const defaultWindow = 1024
+// The requests that may be unanswered if a device does not say, and whatever it says.
+const defaultWindow, maxWindow = 1024, 4096
+
+// maxChunk is the most requests in one write.
+const maxChunk = 1024
 
 // link is the stream to one copy of a device. Requests are queued, and then exchanged for their answers. After an error
 // the device's state is unknown, so every later exchange fails too. It is not safe for concurrent use.
@@ -33,6 +36,7 @@ type link struct {
 	block   *Block // nil until the greeting
 	limits  Limits
 	window  int
+	chunk   int // requests in one write: at most half the window, so that the device has work while we read
 	outputs int // words in a cell's answer
 
 	requests       []byte
@@ -50,7 +54,7 @@ type link struct {
 
 // openLink says hello on a stream, which it closes on failure.
 func openLink(ctx context.Context, stream io.ReadWriteCloser, timeout time.Duration) (*link, error) {
-	l := &link{ctx: ctx, stream: stream, timeout: timeout, window: 1, starts: []int32{0}, received: make([]byte, 0, 1<<12)}
+	l := &link{ctx: ctx, stream: stream, timeout: timeout, window: 1, chunk: 1, starts: []int32{0}, received: make([]byte, 0, 1<<12)}
 	l.watchdog = time.AfterFunc(timeout, func() {
 		l.expired.Store(true)
 		_ = stream.Close()
@@ -66,12 +70,22 @@ func openLink(ctx context.Context, stream io.ReadWriteCloser, timeout time.Durat
 		l.close()
 		return nil, err
 	}
-	// Writing blocks for ever if the device is itself blocked on answers that we have not read.
-	pipeSize := map[string]int{"linux": 32 << 10, "windows": 4 << 10}[runtime.GOOS]
 	l.outputs = SizeOf(l.block.Outputs)
-	l.window = min(cmp.Or(l.limits.Window, defaultWindow), cmp.Or(pipeSize, 8<<10)/(headerSize+wordSize*l.outputs))
 	l.clear()
 	return l, nil
+}
+
+// setWindow keeps the answers in flight within what the stream holds. Otherwise a write could wait for a device that is
+// itself waiting for us to read.
+func (l *link) setWindow(longest int) {
+	l.window = min(cmp.Or(l.limits.Window, defaultWindow), longest)
+	room := 32 << 10 // the least of a TCP connection's buffers
+	if program, ok := l.stream.(*child.Stream); ok {
+		// A pipe's pages may be only half full.
+		room = program.Reserve(l.window*(headerSize+wordSize*max(SizeOf(l.block.Inputs), 2*l.outputs+1))) / 2
+	}
+	l.window = min(l.window, room/(headerSize+wordSize*l.outputs))
+	l.chunk = min(max(1, l.window/2), maxChunk)
 }
 
 func (l *link) close() {
@@ -90,11 +104,18 @@ func (l *link) request(i int) []byte { return l.requests[l.starts[i]:l.starts[i+
 // put queues a request.
 func (l *link) put(k kind, words ...uint64) {
 	h := header{kind: k, more: 1, words: uint16(len(words)), sequence: l.first + uint32(l.queued())}
-	requests := binary.BigEndian.AppendUint64(l.requests, h.word())
-	for _, word := range words {
-		requests = binary.BigEndian.AppendUint64(requests, word)
+	start := len(l.requests)
+	end := start + h.size()
+	if end > cap(l.requests) {
+		l.requests = slices.Grow(l.requests, end)
 	}
-	l.requests, l.starts = requests, append(l.starts, int32(len(requests)))
+	l.requests, l.starts = l.requests[:end], append(l.starts, int32(end))
+	record := l.requests[start:]
+	binary.BigEndian.PutUint64(record, h.word())
+	for _, word := range words {
+		record = record[wordSize:]
+		binary.BigEndian.PutUint64(record, word)
+	}
 }
 
 // clear forgets an exchange that is complete.
@@ -106,10 +127,10 @@ func (l *link) clear() {
 	l.requests, l.starts, l.answers, l.sent, l.answered = l.requests[:0], l.starts[:1], l.answers[:0], 0, 0
 }
 
-// send writes what the window allows, in halves so that the device has work while we read.
+// send writes what the window allows.
 func (l *link) send() {
 	for l.err == nil && l.sent < l.queued() {
-		end := min(l.sent+max(1, l.window/2), l.queued())
+		end := min(l.sent+l.chunk, l.queued())
 		if end-l.answered > l.window {
 			return
 		}
@@ -127,12 +148,26 @@ func (l *link) send() {
 	}
 }
 
-// exchange sends the queued requests and reads their answers.
-func (l *link) exchange() error {
-	for l.send(); l.err == nil && l.answered < l.queued(); l.send() {
+// push sends every queued request, and reads only as many answers as that takes.
+func (l *link) push() {
+	for l.send(); l.err == nil && l.sent < l.queued(); l.send() {
 		l.receive()
 	}
-	l.watchdog.Stop()
+}
+
+// advance reads more answers. It returns false if there are none to wait for.
+func (l *link) advance() bool {
+	if l.send(); l.err != nil || l.answered == l.queued() {
+		return false
+	}
+	l.receive()
+	return true
+}
+
+// exchange sends the queued requests and reads their answers.
+func (l *link) exchange() error {
+	for l.advance() {
+	}
 	if l.err == nil && len(l.received) > 0 {
 		l.err = l.fail("sent %s that no request asked for: %s", format.Counted(len(l.received), "byte"), quote(l.received))
 	}
@@ -140,20 +175,40 @@ func (l *link) exchange() error {
 }
 
 func (l *link) receive() {
-	l.received = slices.Grow(l.received, min(l.queued()*(headerSize+wordSize*l.outputs), 32<<10)+headerSize)
+	l.received = slices.Grow(l.received, min(l.queued()*(headerSize+wordSize*l.outputs), 64<<10)+headerSize)
 	l.watchdog.Reset(l.timeout)
 	n, err := l.stream.Read(l.received[len(l.received):cap(l.received)])
-	rest := l.received[:len(l.received)+n]
+	l.watchdog.Stop()
+	rest := l.takeCells(l.received[:len(l.received)+n])
 	for l.err == nil && len(rest) >= headerSize && l.answered < l.sent {
 		size := l.take(rest)
 		if size == 0 {
 			break
 		}
-		rest = rest[size:]
+		rest = l.takeCells(rest[size:])
 	}
 	if l.received = append(l.received[:0], rest...); l.err == nil && err != nil && l.answered < l.queued() {
 		l.err = l.broken(err)
 	}
+}
+
+// takeCells is a fast path for take: it reads well-formed answers to cells, and returns the rest.
+func (l *link) takeCells(data []byte) []byte {
+	want := header{kind: step, words: uint16(l.outputs)}
+	size, base, answers, i := want.size(), want.word(), l.answers, l.answered
+	for ; i < l.sent && len(data) >= size && kind(l.requests[l.starts[i]]) == step; i++ {
+		if binary.BigEndian.Uint64(data) != base|uint64(l.first+uint32(i)) {
+			break
+		}
+		for at := headerSize; at < size; at += wordSize {
+			answers = append(answers, binary.BigEndian.Uint64(data[at:]))
+		}
+		data = data[size:]
+	}
+	if i > l.answered {
+		l.answers, l.answered, l.clocks, l.everHeard = answers, i, 0, true
+	}
+	return data
 }
 
 // take reads one record and returns its size, or zero if it is wrong or not all there.

@@ -141,7 +141,7 @@ func (t *terminal) Overhear(slot datapath.Tick, permit mac.Permit) error {
 }
 
 func (t *terminal) flush() error {
-	if len(t.overheard) == 0 || t.link.err != nil || t.link.sent > 0 {
+	if len(t.overheard) == 0 || t.link.err != nil || t.stopped {
 		return nil
 	}
 	_, err := t.wait()

@@ -106,6 +106,7 @@ func (in *instance) writeWaveform(path string) (note string, err error) {
 	if err != nil {
 		return "", d.errorf("%w", err)
 	}
+	l.setWindow(maxWindow)
 	last, failed := h.play(l)
 	l.close()
 	note = "the design's signals up to that answer"
