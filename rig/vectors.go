@@ -62,6 +62,8 @@ type VectorsResult struct {
 	// Design is the file whose limits the vectors started from, if any.
 	Design string `json:"design,omitempty"`
 	vectors.Written
+	// Command runs the bench, in the folder. It is empty if no bench was written.
+	Command  string   `json:"command,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
 }
 
@@ -97,6 +99,9 @@ func Vectors(ctx context.Context, options VectorsOptions) (*VectorsResult, error
 	result.Cases, result.Cells = suite.Size()
 	if result.Written, err = suite.Write(options.Out, formats, inputs...); err != nil {
 		return nil, err
+	}
+	if slices.Contains(formats, vectors.Hex) {
+		result.Command = suite.Command()
 	}
 	result.Warnings = slices.Concat(design.warnings, recording.Warnings, suite.Warnings(), result.warnings())
 	return result, nil

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -263,9 +262,8 @@ func printVectors(w io.Writer, r *rig.VectorsResult, dir string) {
 			fmt.Fprintf(w, "  --json lists all %d %ss\n", len(r.Connections), numbered)
 		}
 	}
-	if slices.Contains(r.Files, string(r.Block)+"_tb.v") {
-		fmt.Fprintf(w, "To run them on the design in %[1]s_dut.v, in that folder:\n"+
-			"  iverilog -y . -y rtl -o sim %[1]s_tb.v && vvp sim\n", r.Block)
+	if r.Command != "" {
+		fmt.Fprintf(w, "To run them on the design in %s_dut.v, in that folder:\n  %s\n", r.Block, r.Command)
 	}
 }
 

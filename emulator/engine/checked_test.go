@@ -151,7 +151,7 @@ func TestImpossibleAnswersEndTheRunWithAMessage(t *testing.T) {
 }
 
 func TestSenselessButPossiblePermitsAreMeasured(t *testing.T) {
-	for _, keys := range []string{"", ", discipline: pushout", ", mac: request-polling, poll_period: 4"} {
+	for _, keys := range []string{"", ", discipline: pushout", ", mac: request-polling, poll_period: 16"} {
 		r := rand.New(rand.NewPCG(1, 1))
 		anyGrant := func() mac.Grant {
 			a := []mac.Address{0, 1, 2, mac.Nobody}[r.IntN(4)]

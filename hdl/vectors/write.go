@@ -178,11 +178,13 @@ func (s *Suite) outputs(dir string) ([]output, error) {
 		}
 		outputs = append(outputs, output{
 			name: source[0], format: Hex, isDesign: !strings.HasPrefix(source[1], "tb/bench."),
-			fill: func(w *bufio.Writer) { put(w, text) }, signature: string(text[:bytes.IndexByte(text, '\n')]),
+			fill: func(w *bufio.Writer) { put(w, text) }, signature: firstSentence(text),
 		})
 	}
 	return outputs, nil
 }
+
+func firstSentence(text []byte) string { return string(text[:bytes.IndexAny(text, ".\n")]) }
 
 // source returns an embedded file, filled in if it is a template. No text of the user's goes into it.
 func (s *Suite) source(name string, patience int) ([]byte, error) {
@@ -202,6 +204,16 @@ func (s *Suite) source(name string, patience int) ([]byte, error) {
 		Cases, Patience int
 	}{s.layout, s.config.Block, s.design, len(s.cases), patience})
 	return text.Bytes(), err
+}
+
+// Command returns a shell command that runs the Verilog bench in its folder. It takes Icarus, which needs no C++
+// compiler, unless that would take minutes.
+func (s *Suite) Command() string {
+	const manyClocks = 1 << 20
+	if s.design.Clocked && s.patience() > manyClocks {
+		return fmt.Sprintf("verilator --binary -Wno-fatal -y rtl %[1]s_tb.v >/dev/null && obj_dir/V%[1]s_tb", s.config.Block)
+	}
+	return fmt.Sprintf("iverilog -y . -y rtl -o sim %s_tb.v && vvp sim", s.config.Block)
 }
 
 // patience returns how many clocks a bench waits for an answer.

@@ -154,7 +154,8 @@ func (t *connections[S]) find(number police.Connection) *connection[S] {
 	return &t.entries[number]
 }
 
-func (t *connections[S]) place(e *connection[S], number police.Connection) error {
+// assign gives a connection its copy of the device, and its number there.
+func (t *connections[S]) assign(e *connection[S], number police.Connection) error {
 	holds := max(1, t.run.device.limits.Connections)
 	if c := e.contract; c.open == nil || c.open.size == holds {
 		in, err := t.run.newInstance(slices.Clone(c.settings))
@@ -177,7 +178,7 @@ var errTimeRange = errors.New("the traffic lasts more than 2^62 of the device's 
 func (t *connections[S]) offer(e *connection[S], a *police.Arrival) (datapath.Tick, error) {
 	const nearZero = 1 << 16 // a first cell this early keeps the stage's own times
 	if e.group == nil {
-		if err := t.place(e, a.Connection); err != nil {
+		if err := t.assign(e, a.Connection); err != nil {
 			return 0, err
 		}
 	}
@@ -225,11 +226,23 @@ func (t *connections[S]) exchange() (err error) {
 			return err
 		}
 	}
-	t.run.noteCells(t.steppedBack, "have a time that steps back, which a device's clock cannot do; "+
-		"they took the latest time before them")
-	t.run.noteCells(t.crowded, "came closer than the design's min-gap to the cell before, and were offered that much later")
+	t.run.noteSteppedBack(t.steppedBack)
+	t.run.noteCrowded(t.crowded)
 	t.steppedBack, t.crowded = 0, 0
 	return nil
+}
+
+func (r *Run) noteSteppedBack(cells uint64) {
+	r.noteCells(cells, "have a time that steps back, which a device's clock cannot do; they took the latest time before them")
+}
+
+func (r *Run) noteCrowded(cells uint64) {
+	const crowded = "came closer than the design's min-gap to the one before, and were offered that much later"
+	if r.device.limits.Tick.String() == "" {
+		r.noteCells(cells, crowded+"; the design states no tick, so one of its ticks is one of the traffic's")
+	} else {
+		r.noteCells(cells, crowded)
+	}
 }
 
 // answer returns the next word that the connection's copy answered.

@@ -90,7 +90,7 @@ func (m *packetMeter) deviceTime(at datapath.Tick) (uint64, error) {
 		m.origin, m.latest, m.next = at-(at%period+period)%period, at, 0
 	}
 	if at < m.latest {
-		m.run.noteCells(1, "have a time that steps back, which a device's clock cannot do; they took the latest time before them")
+		m.run.noteSteppedBack(1)
 	}
 	m.latest = max(m.latest, at)
 	high, low := bits.Mul64(uint64(m.latest-m.origin), m.ratio.Num().Uint64())
@@ -100,7 +100,7 @@ func (m *packetMeter) deviceTime(at datapath.Tick) (uint64, error) {
 	ticks, _ := bits.Div64(high, low, m.ratio.Denom().Uint64())
 	if ticks < m.next {
 		ticks = m.next
-		m.run.noteCells(1, "came closer than the design's min-gap to the one before, and were offered that much later")
+		m.run.noteCrowded(1)
 	}
 	if m.next = ticks + uint64(m.run.device.limits.MinGap); ticks >= 1<<62 {
 		return 0, errTimeRange

@@ -24,6 +24,8 @@ type Options struct {
 	Buffers []buffer.Config
 	// Lines are the line terminations to try. Nil means one for each MAC.
 	Lines []mac.Config
+	// OneBucket means that the policer has only cbr.1 and ubr.1.
+	OneBucket bool
 }
 
 // Run tests each mechanism that the engine has of its own.
@@ -45,7 +47,15 @@ func Run(t *testing.T, e engine.Engine, options Options) {
 		}
 	}
 	if e.NewPolicer != nil {
-		t.Run("policer", func(t *testing.T) { testPolicer(t, e) })
+		t.Run("policer", func(t *testing.T) { testPolicer(t, e, options) })
+	}
+	if e.NewSpacer != nil {
+		t.Run("spacer", func(t *testing.T) { testSpacer(t, e) })
+	}
+	for _, newTerminal := range e.NewTerminals {
+		for _, discipline := range []buffer.Discipline{buffer.FIFO, buffer.Pushout} {
+			t.Run("terminal/"+discipline.String(), func(t *testing.T) { testTerminal(t, newTerminal, discipline) })
+		}
 	}
 	if e.NewMeter != nil {
 		t.Run("packet meter", func(t *testing.T) { testMeter(t, e) })
@@ -86,23 +96,34 @@ func requireEqual[T comparable](t *testing.T, got, want []T) {
 	}
 }
 
-func testPolicer(t *testing.T, e engine.Engine) {
+// randomProfile has the conformance definition of a number, which wraps.
+func randomProfile(t *testing.T, r *rand.Rand, conformance int, can engine.Capabilities) *police.Profile {
+	bucket := func(ticks int64) police.GCRA {
+		scale := 1 + r.Int64N(1<<min(3, cmp.Or(can.FractionBits, 3)))
+		interval := big.NewRat(ticks*scale+r.Int64N(scale), scale)
+		return police.GCRA{Interval: interval, Limit: new(big.Rat).Mul(interval, big.NewRat(r.Int64N(6), 2))}
+	}
+	profile, err := police.NewProfile(police.Conformance(conformance)%(police.UBR2+1), bucket(10), bucket(30))
+	must(t, err)
+	return profile
+}
+
+func testPolicer(t *testing.T, e engine.Engine, options Options) {
 	r, can := rand.New(rand.NewPCG(1, 1)), e.Capabilities
 	connections := min(4, cmp.Or(can.Connections, 4))
 	ours, errOurs := police.NewTable(connections, police.Drop)
 	theirs, err := e.Policer(connections, police.Drop)
 	must(t, errOurs, err)
 	closeLater(t, theirs)
-	bucket := func(ticks int64) police.GCRA {
-		scale := 1 + r.Int64N(1<<min(3, cmp.Or(can.FractionBits, 3)))
-		interval := big.NewRat(ticks*scale+r.Int64N(scale), scale)
-		return police.GCRA{Interval: interval, Limit: new(big.Rat).Mul(interval, big.NewRat(r.Int64N(6), 2))}
-	}
 	for round := range rounds {
 		must(t, ours.Reset(), theirs.Reset())
 		for c := range police.Connection(connections) {
-			profile, err := police.NewProfile(police.Conformance((round+int(c))%6), bucket(10), bucket(30))
-			must(t, err, ours.Set(c, profile), theirs.Set(c, profile))
+			conformance := round + int(c)
+			if options.OneBucket {
+				conformance = int(police.CBR1)
+			}
+			profile := randomProfile(t, r, conformance, can)
+			must(t, ours.Set(c, profile), theirs.Set(c, profile))
 		}
 		var now datapath.Tick
 		for range callsPerRound {

@@ -1,0 +1,57 @@
+package sim_test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/cellrig/cellrig/hdl/sim"
+	"github.com/cellrig/cellrig/hdl/vectors"
+	"github.com/cellrig/cellrig/internal/hdlsim"
+)
+
+// everyBug lets one build stand for the right design and its six faults.
+const everyBug = `  integer bug;
+  initial if ($value$plusargs("bug=%d", bug) == 0) bug = 0;
+  wire [9:0] outs[0:6];
+  assign {out_valid, out_first, out_data} = outs[bug];
+  for (genvar i = 0; i <= 6; i = i + 1) begin : bugs
+    /* verilator lint_off PINMISSING */
+    clocked_gcra #(.BUG(i), .CW(TIME_BITS)) policer (
+      .clk(design_clk), .rst(rst_i), .inc(peak_interval), .lim(peak_limit),
+      .in_en(in_valid), .in_soc(in_first), .in_data(in_data),
+      .out_en(outs[i][9]), .out_soc(outs[i][8]), .out_data(outs[i][7:0]));
+  end
+`
+
+// TestClockedGCRA takes a design that was not written for cellrig. A short counter makes its wrap quick.
+func TestClockedGCRA(t *testing.T) { testClockedGCRA(t, 18) }
+
+func testClockedGCRA(t *testing.T, timeBits int) {
+	t.Parallel()
+	f := newFolder(t, sim.Verilator, vectors.Police, "interface=utopia", "connections=1", "conformances=cbr.1",
+		"fixed-point=16.16", "tick=19.44MHz", fmt.Sprint("time-bits=", timeBits))
+	plain := filepath.Join(t.TempDir(), "design") // Verilator's makefile refuses a space
+	must(t, os.Rename(f.dir, plain))
+	f.dir = plain
+	design, errDesign := os.ReadFile("testdata/clocked_gcra.v")
+	wrapper, err := os.ReadFile(filepath.Join(f.dir, "police_dut.v"))
+	must(t, err, errDesign,
+		os.WriteFile(filepath.Join(f.dir, "rtl", "clocked_gcra.v"), append([]byte("/* verilator lint_off WIDTH */\n"), design...), 0o600))
+	f.replace("police_dut.v", string(regexp.MustCompile(`(?s)  example_policer #.*?\n  \);\n`).Find(wrapper)), everyBug)
+	_, err = hdlsim.Verilator(f.dir, "police", timeBits > 20)
+	must(t, err)
+	for bug, want := range []string{"< for <=", "stale fraction", "lost carry", "no guard against the counter's wrap",
+		"charging a dropped cell", "low fraction bits"} {
+		output, err := hdlsim.Command(f.dir, "obj_dir/Vpolice_tb", fmt.Sprint("+bug=", bug+1))
+		_, explanation, _ := strings.Cut(output, "this case catches")
+		if explanation, _, _ = strings.Cut(explanation, "\n"); err == nil || !strings.Contains(explanation, want) {
+			t.Errorf("the first failure of fault %d does not say %q:\n%s", bug+1, want, output)
+		}
+	}
+	f.simulator = sim.Icarus
+	f.requireNoMismatch(40, "{stage: police, sources: [bulk], pcr: 61.3Mbit/s, cdvt: 3us}")
+}

@@ -1,0 +1,2 @@
+module unfinished_bench;
+  this does not compile, and nothing uses it
