@@ -85,19 +85,18 @@ func RunOn(ctx context.Context, s Setup, device Device, progress func(done, tota
 		return nil, err
 	}
 	var cells exchange
-	if _, err := cells.offer(ctx, device, plan, 0, r.testCell, progress); err != nil {
+	if _, err := cells.offer(ctx, device, plan, r.testCell, progress); err != nil {
 		return nil, err
 	}
 	return r.newTrial(plan, &cells.sent, &cells.received).judge(), nil
 }
 
 // offer runs events through a device, and returns when it is empty again.
-func (x *exchange) offer(ctx context.Context, device Device, events []event, start datapath.Tick, build cellMaker,
+func (x *exchange) offer(ctx context.Context, device Device, events []event, build cellMaker,
 	progress func(done, total int)) (datapath.Tick, error) {
 	const batch = 4096
 	cells := make([]Cell, 0, min(batch, len(events)))
 	for i, e := range events {
-		e.early += start
 		c := build(e, uint64(x.sent.Len()))
 		x.sent.Add(c.Time, &c.Cell)
 		if cells = append(cells, c); len(cells) < batch && i+1 < len(events) {

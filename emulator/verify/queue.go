@@ -106,10 +106,11 @@ func (o *observation) sortedDepartures() []datapath.Tick {
 
 // release says how finely a shaper's departures are known.
 type release struct {
-	jitter  datapath.Tick // a cell is seen up to this long after it leaves
-	step    datapath.Tick // cells leave only at the ticks of a clock; zero if at any time
-	minWait datapath.Tick // a shorter wait may be no more than jitter
-	gap     datapath.Tick // the line takes this long over each cell
+	jitter   datapath.Tick // a cell is seen up to this long after it leaves
+	step     datapath.Tick // cells leave only at the ticks of a clock; zero if at any time
+	lateness datapath.Tick // and may leave this long after it was due
+	minWait  datapath.Tick // a shorter wait may be no more than jitter
+	gap      datapath.Tick // the line takes this long over each cell
 }
 
 // asPoliced turns a shaper's departures into a policer's decisions, so that one estimator serves both. A cell is accepted
@@ -125,7 +126,7 @@ func (o *observation) asPoliced(from, to int, r release) []event {
 		}
 		last, started := previous[e.connection]
 		left = max(left, last)
-		refusedAt := left - r.jitter - max(2*rounding, r.step-rounding)
+		refusedAt := left - r.jitter - r.lateness - max(2*rounding, r.step-rounding)
 		if started && left-e.late > r.minWait+2*rounding && refusedAt >= max(e.late, last+r.gap-2*rounding) {
 			refusal := e
 			refusal.early, refusal.late, refusal.outcome = refusedAt, refusedAt, police.Drop

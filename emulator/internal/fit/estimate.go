@@ -264,6 +264,9 @@ func (s *solver) measureStep(found *Solution, best datapath.Tick) {
 		found.Step.Value = min(least, 1.5*float64(best))
 		found.Step.Low = found.Step.Value / 3
 	}
+	if least <= 1 && found.Unexplained > 0 { // the search began with a step, and needed none
+		found.Step = nil
+	}
 	s.step = datapath.Tick(math.Ceil(2 * least))
 	for k, wide := range s.exact(nearest(found.Ranges)) {
 		if wide.Acted {
