@@ -45,6 +45,8 @@ type Comparison struct {
 	offered [][]offer
 	// predicted holds the loss and delay of each source at each of those stages.
 	predicted map[[2]string]stream.Flow
+	// delayBounds holds the bound on each captured source's delay, likewise.
+	delayBounds map[[2]string]float64
 	pairs     []*pair // behind Rows
 }
 
@@ -111,6 +113,7 @@ func newComparison(s *scenario.Scenario, result *meter.Result) *Comparison {
 		Slots: int64(result.Slots), Replications: result.Replications, WarmupSlots: int64(result.Warmup),
 		WallSeconds: result.Wall.Seconds(), Warnings: result.Warnings, Scenario: s, Result: result,
 		Splitting: map[string]*meter.Splitting{}, effort: effortFor(s), predicted: map[[2]string]stream.Flow{},
+		delayBounds: map[[2]string]float64{},
 	}
 	for _, setting := range s.Settings {
 		c.Settings = append(c.Settings, setting.String())

@@ -257,6 +257,9 @@ func (p *pairing) wholePath(index int) (whole stream.Flow, by prediction, ok boo
 		if !known {
 			return whole, by, false
 		}
+		if whole.Load == 0 && whole.Loss < 1 { // only its cells tell the load of a trace or port
+			whole.Load = flow.Load / (1 - whole.Loss)
+		}
 		whole = stream.InSeries(whole, flow)
 	}
 	if len(stages) == 1 {

@@ -72,6 +72,9 @@ func predictAccess(p *pairing) {
 	p.predictSolution(solved, by)
 	waiting := whole.Delay.Mean()*whole.Unit - network.Propagation()
 	p.predict(scenario.All, "mean_access", by.of(waiting))
+	if !pon.MAC.Polling && !pon.Faults.Any() && whole.Load < 1 { // every slot has a cell or a request block
+		p.predict(scenario.All, "request_block_share", by.of(1-whole.Load*(1-whole.Loss)))
+	}
 	if pon.MAC.Polling && !pon.Faults.Any() {
 		polling := float64(pon.Blocks()*pon.MAC.BlockPeriod+1) / 2
 		p.predict(scenario.All, "mean_polling", by.of(polling))

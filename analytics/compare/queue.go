@@ -38,6 +38,7 @@ func predictQueue(p *pairing) {
 	if !ok {
 		return
 	}
+	p.raiseCaptured(solved.Flows)
 	by := byStreams
 	if solved.Exact {
 		by = prediction{model: p.exactModel(solved.Discipline), kind: model.Exact}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cellrig/cellrig/analytics/internal/semimarkov"
+	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/police"
@@ -16,7 +17,7 @@ import (
 func init() {
 	for kind, predict := range map[string]func(*pairing){
 		"queue": predictTraceAtQueue, scenario.FrameQueueKind: boundQueueDelay,
-		"police": predictTraceAtPolicer, "space": predictTraceAtSpacer,
+		"police": predictTraceAtPolicer, "space": predictTraceAtSpacer, scenario.EndToEnd: boundPathDelay,
 	} {
 		predictors[kind] = slices.Insert(predictors[kind], 0, predict)
 	}
@@ -82,27 +83,21 @@ func (p *pairing) predictLosses(flow *meter.Flow, loss, lostCLP1 float64) {
 	p.predict(flow.Source, "loss"+classSuffix(1), byBlockChain.of(min(1, loss*lostCLP1/clp)))
 }
 
-// predictDelays predicts the delays of cells that wait until a bucket has drained to a credit, in slots.
-func (p *pairing) predictDelays(source string, found semimarkov.Law, interval, credit float64) {
-	const maxDelay = 1 << 22 // of a law with an entry for each slot
+// delayed returns a captured flow whose cells wait until a bucket has drained to a credit, in slots.
+func (p *pairing) delayed(place int, loss float64, found semimarkov.Law, interval, credit float64) stream.Flow {
+	const maxSteps = 1 << 20
 	delayAt := func(i int) float64 { return 1 + math.Ceil(max(0, float64(i)*found.Step*interval-credit)-rounding) }
-	mean := 0.0
+	unit := math.Ceil(delayAt(len(found.Shares)-1) / maxSteps)
+	law := make(model.PMF, int(math.Round(delayAt(len(found.Shares)-1)/unit))+1)
 	for i, share := range found.Shares {
-		mean += share * delayAt(i)
+		law[int(math.Round(delayAt(i)/unit))] += share
 	}
-	for _, suffix := range []string{"", classSuffix(0), classSuffix(1)} {
-		p.predict(source, "mean_delay"+suffix, byBlockChain.of(mean))
-	}
-	longest := delayAt(len(found.Shares) - 1)
-	if longest > maxDelay {
-		p.predict(source, "cdv", byBlockChain.of(delayAt(model.PMF(found.Shares).Quantile(p.scenario.CDVAlpha))-1))
-		return
-	}
-	law := make(model.PMF, int(longest)+1)
-	for i, share := range found.Shares {
-		law[int(delayAt(i))] += share
-	}
-	p.predictFlow(source, model.Flow{Loss: math.NaN(), Delay: law}, byBlockChain)
+	return stream.Flow{Flow: model.Flow{Load: p.loadOf(place), Loss: loss, Delay: law}, Unit: unit}
+}
+
+// loadOf returns the cells a slot that a flow offered.
+func (p *pairing) loadOf(place int) float64 {
+	return float64(p.stage.Flows[place].Offered) / float64(p.comparison.Slots)
 }
 
 // predictTraceAtQueue serves a trace that has a queue to itself, and meets it as a FIFO. Beside other sources, or with
@@ -121,7 +116,7 @@ func predictTraceAtQueue(p *pairing) {
 	}
 	outcome := p.solveBucket(0, cellStore{Bucket: semimarkov.Bucket{Interval: 1, Limit: float64(config.Capacity - 1)}})
 	p.predictLosses(flow, outcome.Loss, outcome.LostCLP1)
-	p.predictDelays(flow.Source, outcome.Found, 1, 0)
+	p.predictAlike(flow.Source, p.delayed(0, outcome.Loss, outcome.Found, 1, 0), byBlockChain)
 }
 
 // boundQueueDelay applies the network calculus (Cruz, "A calculus for network delay", 1991). Cells that fit a bucket at
@@ -159,9 +154,27 @@ func (p *pairing) boundDelay(slots float64) {
 	bound := prediction{value: slots, model: "envelope", kind: model.Bound}
 	for _, place := range p.captured() {
 		p.predict(p.stage.Flows[place].Source, "max_delay", bound)
+		p.comparison.delayBounds[[2]string{p.stage.Name, p.stage.Flows[place].Source}] = slots
 	}
 	if _, isSpacer := p.spec.Mechanism.(scenario.Space); !isSpacer || len(p.captured()) == len(p.stage.Flows) {
 		p.predict(scenario.All, "max_delay", bound)
+	}
+}
+
+// boundPathDelay adds up a captured flow's bounds, if every stage that delays it has one.
+func boundPathDelay(p *pairing) {
+	for _, index := range p.spec.Sources {
+		name, sum := p.scenario.Sources[index].Name, 0.0
+		for _, stage := range p.earlier(index) {
+			if slots, bounded := p.comparison.delayBounds[[2]string{stage.Name, name}]; bounded {
+				sum += slots
+			} else if _, isPolicer := stage.Mechanism.(scenario.Police); !isPolicer {
+				sum = math.Inf(1)
+			}
+		}
+		if sum > 0 {
+			p.predict(name, "max_delay", prediction{value: sum, model: "envelope", kind: model.Bound})
+		}
 	}
 }
 
@@ -177,10 +190,6 @@ func contractBuckets(profile *police.Profile, conformance police.Conformance) []
 	return buckets
 }
 
-// eitherRefuses is the share of cells that two buckets refuse together. It is at least the greater share, when one
-// bucket's drops relieve the other wholly, and about the sum when they do not at all; this is halfway.
-func eitherRefuses(a, b float64) float64 { return max(a, b) + min(a, b)*(1-max(a, b))/2 }
-
 func predictTraceAtPolicer(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Police)
 	buckets := contractBuckets(spec.Profile, spec.Contract.Conformance)
@@ -188,7 +197,8 @@ func predictTraceAtPolicer(p *pairing) {
 		flow := p.stage.Flows[place]
 		outcome := p.solveBucket(place, buckets[0])
 		if len(buckets) > 1 {
-			refused := eitherRefuses(outcome.Loss, p.solveBucket(place, buckets[1]).Loss)
+			// The same bursts fill both buckets, and what the one drops relieves the other.
+			refused := max(outcome.Loss, p.solveBucket(place, buckets[1]).Loss)
 			if spec.Contract.Conformance == police.VBR3 {
 				p.predict(flow.Source, "tagged_share", byBlockChain.of(refused-outcome.Loss))
 			} else {
@@ -221,8 +231,7 @@ func predictTraceAtSpacer(p *pairing) {
 				longestWait, slowest, interval, credit = wait, outcome.Found, b.Interval, limit
 			}
 		}
-		p.predict(p.stage.Flows[place].Source, "loss", byBlockChain.of(loss))
-		p.predictDelays(p.stage.Flows[place].Source, slowest, interval, credit)
+		p.predictAlike(p.stage.Flows[place].Source, p.delayed(place, loss, slowest, interval, credit), byBlockChain)
 	}
 }
 

@@ -79,3 +79,16 @@ func TestATraceKeepsItsBurstsInThePrediction(t *testing.T) {
 		}
 	}
 }
+
+func TestATraceIsPredictedFromEndToEnd(t *testing.T) {
+	c := compareWith(emulator.Engine{}, 1, fmt.Sprintf(`{sources: [%s], path: [{stage: police, pcr: 300000, cdvt: 100 slots},
+ {stage: space, pcr: 150000, capacity: 64}, {stage: queue, capacity: 2}]}`, burstyTrace(t.TempDir(), 1, 50_000, 3, 40, 0.5, 150)))
+	for _, metric := range []string{"loss", "mean_delay"} {
+		if row, _ := c.Find("path", "t", metric); !(row.Ratio > 0.5 && row.Ratio < 2) {
+			t.Errorf("%+v", row)
+		}
+	}
+	if row, _ := c.Find("path", "t", "max_delay"); row.Kind != model.Bound || row.Verdict != compare.Agrees || row.Ratio < 0.8 {
+		t.Errorf("%+v", row)
+	}
+}
