@@ -69,7 +69,8 @@ func newShapeMeter(s *survey, c *census) *shapeMeter {
 		peak = min(peak, m.ticksPerSecond/float64(c.leastGap))
 	}
 	for i := range envelopePoints {
-		rate := roundedUp(mean * math.Pow(peak/mean, float64(i)/(envelopePoints-1)))
+		const nearMean = 1.6 // crowds the rates where the burst changes most, and links are chosen
+		rate := roundedUp(mean * math.Pow(peak/mean, math.Pow(float64(i)/(envelopePoints-1), nearMean)))
 		if i == 0 || rate > m.buckets[len(m.buckets)-1].rate {
 			m.buckets = append(m.buckets, shapeBucket{rate: rate, perTick: rate / m.ticksPerSecond, peak: 1})
 		}

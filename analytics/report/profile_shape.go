@@ -33,6 +33,9 @@ func envelopeTable(envelope []profile.EnvelopePoint) *table.Table {
 
 // rateLines draws the rates as one line of bars. A window with any cell gets a bar, so that silence stands out.
 func rateLines(series *profile.RateSeries) string {
+	if len(series.Rates) == 1 {
+		return ""
+	}
 	bars, most := []rune(" ▁▂▃▄▅▆▇█"), slices.Max(series.Rates)
 	var line strings.Builder
 	for _, rate := range series.Rates {
@@ -73,7 +76,9 @@ func (v profileView) shapeSection() webpage.Section {
 		add("all", chart.Grey, v.Shape)
 	}
 	for i, c := range v.busiest[:min(len(v.busiest), int(chart.Colours))] {
-		add(v.name(c), chart.Colour(i), c.Shape)
+		if i == 0 || c.Cells >= fewestCells { // a handful of cells would only stretch the axes
+			add(v.name(c), chart.Colour(i), c.Shape)
+		}
 	}
 	return webpage.Section{Title: "Bursts and rates", Charts: []*chart.Chart{envelope, rates}}
 }

@@ -80,17 +80,21 @@ func (v *stageView) lossChart() *chart.Chart {
 	}
 	c.Series = []chart.Series{
 		{Name: "predicted", Style: chart.Ticks, Colour: chart.Black},
-		{Name: "approximation or bound", Style: chart.Rings, Colour: chart.Grey},
+		{Name: "approximation", Style: chart.Rings, Colour: chart.Grey},
+		{Name: "bound", Style: chart.Brackets, Colour: chart.Black},
 		{Name: "measured", Colour: chart.Blue},
 		{Name: "measured, differs", Colour: chart.Vermilion},
 	}
 	for i, r := range rows {
-		predicted, measured := &c.Series[0], &c.Series[2]
-		if r.Kind != model.Exact {
+		predicted, measured := &c.Series[0], &c.Series[3]
+		switch r.Kind {
+		case model.Approximation:
 			predicted = &c.Series[1]
+		case model.Bound:
+			predicted = &c.Series[2]
 		}
 		if r.Verdict == compare.Differs {
-			measured = &c.Series[3]
+			measured = &c.Series[4]
 		}
 		c.X.Categories = append(c.X.Categories, lossName(r))
 		predicted.Points = append(predicted.Points, chart.Point{X: float64(i), Y: plotted(r)})

@@ -108,7 +108,7 @@ func curveName(c study.Curve, group []study.Curve) string {
 	return cmp.Or(strings.Join(parts, ", "), c.Source)
 }
 
-var lineNames = map[chart.Style]string{chart.Line: "exact model", chart.Dashed: "bound or approximation"}
+var lineNames = map[chart.Style]string{chart.Line: "exact model", chart.Dashed: "approximation", chart.Dotted: "bound"}
 
 func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 	family, unit := familyOf(group[0].Metric), unitOf(group[0].Metric)
@@ -117,7 +117,7 @@ func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 		Title: cmp.Or(r.Title, r.Scenario),
 		Y:     chart.Axis{Label: family, Log: unit == lossRatio},
 		Caption: "Marks are measurements with their 95% intervals. Lines join the predictions, dashed where the model " +
-			"is a bound or an approximation.",
+			"is an approximation, and dotted where it is a bound.",
 	}
 	if unit != "" {
 		c.Y.Label += ", " + string(unit)
@@ -142,8 +142,8 @@ func sweepChart(r *study.SweepResult, group []study.Curve) *chart.Chart {
 			measured.Points = append(measured.Points,
 				chart.Point{X: x, Y: float64(p.Measured), Low: float64(p.Low), High: float64(p.High)})
 			predicted.Points = append(predicted.Points, chart.Point{X: x, Y: plotted(p.Row)})
-			if p.Predicted.Known() && p.Kind != model.Exact {
-				predicted.Style = chart.Dashed
+			if p.Predicted.Known() && p.Kind != model.Exact && predicted.Style != chart.Dashed { // the weakest kind stands
+				predicted.Style = predictedSeries(p.Kind, predicted.Colour).Style
 			}
 		}
 		c.Series = append(c.Series, predicted, measured)

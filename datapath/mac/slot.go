@@ -3,7 +3,7 @@
 //
 // The line termination ([LineTermination]) and the network terminations ([Terminal]) share no state. They meet only
 // through the encoded [Permit] that goes down and the encoded [Slot] that comes up, so another implementation can
-// stand in for either side. docs/pon.md defines both, bit by bit and step by step.
+// stand in for either side. docs/reference/pon-mac.md defines both, bit by bit and step by step.
 package mac
 
 import (

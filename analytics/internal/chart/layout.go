@@ -23,7 +23,7 @@ const (
 	lineHeight vg.Length = 17
 	edge       vg.Length = 6
 	swatch     vg.Length = 20
-	widerFont            = 1.12 // the reader of an SVG may lack the font that it was laid out in
+	widerFont            = 1.15 // the reader of an SVG may lack the font that it was laid out in
 )
 
 const longestLabel = 60 // characters
@@ -217,7 +217,7 @@ func (l *layout) drawSecondUnit(c draw.Canvas) {
 	c.StrokeLine2(axis.LineStyle, c.Min.X, c.Max.Y, c.Max.X, c.Max.Y)
 	at := func(value float64) vg.Length { return c.X(axis.Norm(value / unit.Factor)) }
 	for _, tick := range apart((Axis{Log: l.bottom.Log}).Ticks(axis.Min*unit.Factor, axis.Max*unit.Factor), at) {
-		if x := at(tick.Value); tick.Label != "" && x+widerFont*style.Width(tick.Label)/2 < width {
+		if x := at(tick.Value); tick.Label != "" && x+(widerFont-0.5)*style.Width(tick.Label) < width {
 			c.StrokeLine2(axis.LineStyle, x, c.Max.Y, x, c.Max.Y+4)
 			c.FillText(style, vg.Point{X: x, Y: c.Max.Y + 0.7*lineHeight}, tick.Label)
 		}

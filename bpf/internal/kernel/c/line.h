@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-// The twin of mac.LineTermination. docs/pon.md defines each step.
+// The twin of mac.LineTermination. docs/reference/pon-mac.md defines each step.
 #pragma once
 
 #include "common.h"
