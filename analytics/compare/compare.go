@@ -47,7 +47,7 @@ type Comparison struct {
 	predicted map[[2]string]stream.Flow
 	// delayBounds holds the bound on each captured source's delay, likewise.
 	delayBounds map[[2]string]float64
-	pairs     []*pair // behind Rows
+	pairs       []*pair // behind Rows
 }
 
 // Row is one metric of one source at one stage. Delays are in slots.

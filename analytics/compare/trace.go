@@ -26,17 +26,17 @@ func init() {
 var byBlockChain = prediction{model: "block-chain", kind: model.Approximation,
 	note: "The times that blocks of the offered cells take are treated as a Markov chain."}
 
-// captured returns the places of the stage's flows that come from a trace or port, and offered any cell.
-func (p *pairing) captured() (places []int) {
+// captured returns the indices of the stage's flows that come from a trace or port, and offered any cell.
+func (p *pairing) captured() (indices []int) {
 	if p.stage.Traffic == nil {
 		return nil
 	}
-	for place, chains := range p.stage.Traffic.Blocks {
-		if chains != nil && p.stage.Flows[place].Offered > 0 {
-			places = append(places, place)
+	for index, chains := range p.stage.Traffic.Blocks {
+		if chains != nil && p.stage.Flows[index].Offered > 0 {
+			indices = append(indices, index)
 		}
 	}
-	return places
+	return indices
 }
 
 // highestLevel returns the most cells that any offered cell finds in a bucket that drains one in so many slots and has no
@@ -58,16 +58,16 @@ type cellStore struct {
 }
 
 // solveBucket gives a captured flow to a bucket. The loss is a share of all the flow's cells.
-func (p *pairing) solveBucket(place int, b cellStore) semimarkov.Outcome {
-	flow, traffic := p.stage.Flows[place], p.stage.Traffic
+func (p *pairing) solveBucket(index int, b cellStore) semimarkov.Outcome {
+	flow, traffic := p.stage.Flows[index], p.stage.Traffic
 	offered := float64(flow.Offered)
 	highest := min(p.highestLevel(b.Interval), offered)
 	if b.clp0Only && flow.OfferedCLP1 > 0 {
-		outcome := b.Solve(chainsOf(traffic.BlocksCLP0[place]), highest)
+		outcome := b.Solve(chainsOf(traffic.BlocksCLP0[index]), highest)
 		outcome.Loss *= 1 - float64(flow.OfferedCLP1)/offered
 		return outcome
 	}
-	outcome := b.Solve(chainsOf(traffic.Blocks[place]), highest)
+	outcome := b.Solve(chainsOf(traffic.Blocks[index]), highest)
 	if len(p.captured()) == 1 &&
 		slices.ContainsFunc(traffic.Envelope, func(point meter.TokenBucket) bool { return point.Interval == b.Interval }) {
 		outcome.Loss = max(outcome.Loss, (highest-b.Limit)/offered) // what the largest burst alone loses
@@ -84,7 +84,7 @@ func (p *pairing) predictLosses(flow *meter.Flow, loss, lostCLP1 float64) {
 }
 
 // delayed returns a captured flow whose cells wait until a bucket has drained to a credit, in slots.
-func (p *pairing) delayed(place int, loss float64, found semimarkov.Law, interval, credit float64) stream.Flow {
+func (p *pairing) delayed(index int, loss float64, found semimarkov.Law, interval, credit float64) stream.Flow {
 	const maxSteps = 1 << 20
 	delayAt := func(i int) float64 { return 1 + math.Ceil(max(0, float64(i)*found.Step*interval-credit)-rounding) }
 	unit := math.Ceil(delayAt(len(found.Shares)-1) / maxSteps)
@@ -92,12 +92,12 @@ func (p *pairing) delayed(place int, loss float64, found semimarkov.Law, interva
 	for i, share := range found.Shares {
 		law[int(math.Round(delayAt(i)/unit))] += share
 	}
-	return stream.Flow{Flow: model.Flow{Load: p.loadOf(place), Loss: loss, Delay: law}, Unit: unit}
+	return stream.Flow{Flow: model.Flow{Load: p.loadOf(index), Loss: loss, Delay: law}, Unit: unit}
 }
 
 // loadOf returns the cells a slot that a flow offered.
-func (p *pairing) loadOf(place int) float64 {
-	return float64(p.stage.Flows[place].Offered) / float64(p.comparison.Slots)
+func (p *pairing) loadOf(index int) float64 {
+	return float64(p.stage.Flows[index].Offered) / float64(p.comparison.Slots)
 }
 
 // predictTraceAtQueue serves a trace that has a queue to itself, and meets it as a FIFO. Beside other sources, or with
@@ -152,9 +152,9 @@ func longestBusyPeriod(envelope []meter.TokenBucket) float64 {
 
 func (p *pairing) boundDelay(slots float64) {
 	bound := prediction{value: slots, model: "envelope", kind: model.Bound}
-	for _, place := range p.captured() {
-		p.predict(p.stage.Flows[place].Source, "max_delay", bound)
-		p.comparison.delayBounds[[2]string{p.stage.Name, p.stage.Flows[place].Source}] = slots
+	for _, index := range p.captured() {
+		p.predict(p.stage.Flows[index].Source, "max_delay", bound)
+		p.comparison.delayBounds[[2]string{p.stage.Name, p.stage.Flows[index].Source}] = slots
 	}
 	if _, isSpacer := p.spec.Mechanism.(scenario.Space); !isSpacer || len(p.captured()) == len(p.stage.Flows) {
 		p.predict(scenario.All, "max_delay", bound)
@@ -193,12 +193,12 @@ func contractBuckets(profile *police.Profile, conformance police.Conformance) []
 func predictTraceAtPolicer(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Police)
 	buckets := contractBuckets(spec.Profile, spec.Contract.Conformance)
-	for _, place := range p.captured() {
-		flow := p.stage.Flows[place]
-		outcome := p.solveBucket(place, buckets[0])
+	for _, index := range p.captured() {
+		flow := p.stage.Flows[index]
+		outcome := p.solveBucket(index, buckets[0])
 		if len(buckets) > 1 {
 			// The same bursts fill both buckets, and what the one drops relieves the other.
-			refused := max(outcome.Loss, p.solveBucket(place, buckets[1]).Loss)
+			refused := max(outcome.Loss, p.solveBucket(index, buckets[1]).Loss)
 			if spec.Contract.Conformance == police.VBR3 {
 				p.predict(flow.Source, "tagged_share", byBlockChain.of(refused-outcome.Loss))
 			} else {
@@ -216,7 +216,7 @@ func predictTraceAtSpacer(p *pairing) {
 	spec := p.spec.Mechanism.(scenario.Space)
 	buckets := contractBuckets(spec.Profile, spec.Contract.Conformance)
 	p.boundDelay(min(p.longestSpacing(buckets), float64(spec.Capacity)*math.Ceil(spec.SlowestInterval())))
-	for _, place := range p.captured() {
+	for _, index := range p.captured() {
 		var loss, longestWait, interval, credit float64
 		var slowest semimarkov.Law
 		for i, b := range buckets {
@@ -225,13 +225,13 @@ func predictTraceAtSpacer(p *pairing) {
 				b.Interval = spec.BacklogInterval()
 			}
 			b.Limit = limit/b.Interval + float64(spec.Capacity-1)
-			outcome := p.solveBucket(place, b)
+			outcome := p.solveBucket(index, b)
 			loss = max(loss, outcome.Loss)
 			if wait := outcome.Found.MeanAbove(limit/b.Interval) * b.Interval; wait >= longestWait {
 				longestWait, slowest, interval, credit = wait, outcome.Found, b.Interval, limit
 			}
 		}
-		p.predictAlike(p.stage.Flows[place].Source, p.delayed(place, loss, slowest, interval, credit), byBlockChain)
+		p.predictAlike(p.stage.Flows[index].Source, p.delayed(index, loss, slowest, interval, credit), byBlockChain)
 	}
 }
 

@@ -13,12 +13,12 @@ import (
 
 // traceLaw returns the law of a flow that comes from a trace or port, as it is offered to this queue. Of the flow's
 // chains it takes the one that does most harm on the part of the link that the other flows leave.
-func (p *pairing) traceLaw(place int) (model.Source, bool) {
+func (p *pairing) traceLaw(index int) (model.Source, bool) {
 	const maxPhases = 12
-	if !slices.Contains(p.captured(), place) || len(p.stage.Traffic.Blocks[place]) == 0 {
+	if !slices.Contains(p.captured(), index) || len(p.stage.Traffic.Blocks[index]) == 0 {
 		return model.Source{}, false
 	}
-	chains, b := chainsOf(p.stage.Traffic.Blocks[place]), semimarkov.Bucket{Interval: 1 / p.shareLeft(place)}
+	chains, b := chainsOf(p.stage.Traffic.Blocks[index]), semimarkov.Bucket{Interval: 1 / p.shareLeft(index)}
 	switch m := p.spec.Mechanism.(type) {
 	case scenario.Queue:
 		b.Limit = float64(m.Buffer.Capacity - 1)
@@ -34,9 +34,9 @@ func (p *pairing) traceLaw(place int) (model.Source, bool) {
 }
 
 // shareLeft returns the part of the link that the other flows leave to one.
-func (p *pairing) shareLeft(place int) float64 {
+func (p *pairing) shareLeft(index int) float64 {
 	const minShare = 0.05 // an overloaded queue still has to choose
-	others := p.stage.All.Offered - p.stage.Flows[place].Offered
+	others := p.stage.All.Offered - p.stage.Flows[index].Offered
 	return max(minShare, 1-float64(others)/float64(p.comparison.Slots))
 }
 
@@ -45,23 +45,23 @@ func (p *pairing) shareLeft(place int) float64 {
 // that errs low too, so the greater result stands.
 func (p *pairing) raiseCaptured(flows [][2]stream.Flow) {
 	config := p.spec.Mechanism.(scenario.Queue).Buffer
-	for _, place := range p.captured() {
-		traffic, share, classes := p.stage.Traffic, p.shareLeft(place), &flows[place]
+	for _, index := range p.captured() {
+		traffic, share, classes := p.stage.Traffic, p.shareLeft(index), &flows[index]
 		solve := func(blocks []meter.BlockChain, interval float64, capacity int) semimarkov.Outcome {
 			return semimarkov.Bucket{Interval: interval, Limit: float64(max(capacity-1, 0))}.Solve(chainsOf(blocks), p.highestLevel(1))
 		}
-		clp := float64(p.stage.Flows[place].OfferedCLP1) / float64(p.stage.Flows[place].Offered)
+		clp := float64(p.stage.Flows[index].OfferedCLP1) / float64(p.stage.Flows[index].Offered)
 		room := config.Capacity
 		if config.Discipline == buffer.PartialSharing && p.stage.All.OfferedCLP1 > 0 {
 			room = config.Threshold
 		}
 		// While the flow overloads the link it has at least its share of the cells, and so of those lost.
-		all := solve(traffic.Blocks[place], 1/share, room)
+		all := solve(traffic.Blocks[index], 1/share, room)
 		losses := [2]float64{all.Loss * share, all.Loss * share}
 		if config.Discipline != buffer.FIFO && p.stage.All.OfferedCLP1 > 0 {
-			blocks := traffic.Blocks[place]
+			blocks := traffic.Blocks[index]
 			if clp > 0 {
-				blocks = traffic.BlocksCLP0[place]
+				blocks = traffic.BlocksCLP0[index]
 			}
 			// CLP=0 cells lose at least what they would on a link of their own, and the rest falls on the others.
 			losses[0] = solve(blocks, 1, config.Capacity).Loss
@@ -69,7 +69,7 @@ func (p *pairing) raiseCaptured(flows [][2]stream.Flow) {
 				losses[1] = min(1, (all.Loss*share-(1-clp)*max(losses[0], classes[0].Loss))/clp)
 			}
 		}
-		delay, known := p.delayed(place, 0, all.Found, 1, 0), stream.Mix(classes[:]...)
+		delay, known := p.delayed(index, 0, all.Found, 1, 0), stream.Mix(classes[:]...)
 		longer := config.Discipline != buffer.LDOLL && delay.Delay.Mean()*delay.Unit > known.Delay.Mean()*known.Unit
 		for k := range classes {
 			if classes[k].Loss = max(classes[k].Loss, losses[k]); longer {

@@ -129,18 +129,18 @@ func (f *fitting) misfit(m modulation) float64 {
 
 // search tries a grid of logarithms and refines the best point.
 func (f *fitting) search() (best modulation, misfit float64) {
-	mostVariance := max(1, 100*f.load*f.load)
+	maxVariance := max(1, 100*f.load*f.load)
 	if f.model == OnOff {
-		mostVariance = f.load * (1 - f.load) // a cell in every slot that is on
+		maxVariance = f.load * (1 - f.load) // a cell in every slot that is on
 	}
-	leastVariance := min(f.load*f.load, mostVariance) / 1e3
+	leastVariance := min(f.load*f.load, maxVariance) / 1e3
 	longest := f.windows[len(f.windows)-1].slots
 	at := func(x []float64) modulation {
-		return modulation{max(leastVariance, min(math.Exp(x[0]), mostVariance)), 1 + min(math.Exp(x[1]), 4*longest)}
+		return modulation{max(leastVariance, min(math.Exp(x[0]), maxVariance)), 1 + min(math.Exp(x[1]), 4*longest)}
 	}
 	objective := func(x []float64) float64 { return f.misfit(at(x)) }
 	start, least := []float64{0, 0}, math.Inf(1)
-	for variance := math.Log(mostVariance) - 0.6; variance > math.Log(leastVariance); variance-- {
+	for variance := math.Log(maxVariance) - 0.6; variance > math.Log(leastVariance); variance-- {
 		for memory := 0.0; memory < math.Log(4*longest); memory++ {
 			if value := objective([]float64{variance, memory}); value < least {
 				start, least = []float64{variance, memory}, value

@@ -56,7 +56,7 @@ type shapeMeter struct {
 type shapeBucket struct{ rate, perTick, level, peak float64 }
 
 // newShapeMeter takes what the first pass found. It returns nil if no time passes between the cells.
-func newShapeMeter(s *survey, c *census) *shapeMeter {
+func newShapeMeter(s *survey, c *summary) *shapeMeter {
 	if c.span() <= 0 {
 		return nil
 	}
@@ -136,21 +136,21 @@ type shapes struct {
 }
 
 func (s *survey) newShapes() *shapes {
-	m := &shapes{connections: make([]*shapeMeter, len(s.censuses))}
-	if len(s.censuses) == 0 {
+	m := &shapes{connections: make([]*shapeMeter, len(s.summaries))}
+	if len(s.summaries) == 0 {
 		return m
 	}
-	all, busiest := s.censuses[0], make([]int, len(s.censuses))
+	all, busiest := s.summaries[0], make([]int, len(s.summaries))
 	for i := 1; i < len(busiest); i++ {
-		c := &s.censuses[i]
+		c := &s.summaries[i]
 		all.earliest, all.latest, all.cells = min(all.earliest, c.earliest), max(all.latest, c.latest), all.cells+c.cells
 		all.leastGap, busiest[i] = 0, i // cells of different connections can be as close as the link allows
 	}
 	m.all, m.origin = newShapeMeter(s, &all), all.earliest
 	if len(busiest) > 1 {
-		slices.SortStableFunc(busiest, func(a, b int) int { return cmp.Compare(s.censuses[b].cells, s.censuses[a].cells) })
+		slices.SortStableFunc(busiest, func(a, b int) int { return cmp.Compare(s.summaries[b].cells, s.summaries[a].cells) })
 		for _, i := range busiest[:min(len(busiest), ShapedConnections)] {
-			m.connections[i] = newShapeMeter(s, &s.censuses[i])
+			m.connections[i] = newShapeMeter(s, &s.summaries[i])
 		}
 	}
 	return m

@@ -16,17 +16,17 @@ const longestSpan = 1 << 61
 // survey is the state of [Read].
 type survey struct {
 	Profile
-	capture  *trace.Reader
-	options  Options
-	template police.Contract
-	clock    datapath.Clock
-	index    trace.Index
-	censuses []census
-	spool    spool
+	capture   *trace.Reader
+	options   Options
+	template  police.Contract
+	clock     datapath.Clock
+	index     trace.Index
+	summaries []summary
+	spool     spool
 }
 
-// census is what the first pass learns of a connection. Times are in the capture's clock.
-type census struct {
+// summary is what the first pass learns of a connection. Times are in the capture's clock.
+type summary struct {
 	connection             trace.Connection
 	cells, clp1, frames    uint64
 	kinds                  [cell.Reserved + 1]uint64
@@ -36,9 +36,9 @@ type census struct {
 	leastGap, greatestGap  datapath.Tick
 }
 
-func (c *census) span() datapath.Tick { return c.latest - c.earliest }
+func (c *summary) span() datapath.Tick { return c.latest - c.earliest }
 
-func (c *census) add(at datapath.Tick, content *cell.Cell) {
+func (c *summary) add(at datapath.Tick, content *cell.Cell) {
 	switch gap := at - c.last; c.cells {
 	case 0:
 		c.earliest, c.latest = at, at
@@ -91,9 +91,9 @@ func (s *survey) count() error {
 				if number, err = s.index.Add(connection); err != nil {
 					return fmt.Errorf("%s: %w", s.capture.Name(), err)
 				}
-				s.censuses = append(s.censuses, census{connection: connection})
+				s.summaries = append(s.summaries, summary{connection: connection})
 			}
-			c, at := &s.censuses[number], s.capture.Tick(record.Time)
+			c, at := &s.summaries[number], s.capture.Tick(record.Time)
 			s.spool.add(number, at-c.last, record.Cell.Header.CLP())
 			c.add(at, &record.Cell)
 		}
@@ -113,25 +113,25 @@ func (s *survey) count() error {
 
 // measure is the second pass.
 func (s *survey) measure() (err error) {
-	gauges := make([]gauge, len(s.censuses))
-	for i := range gauges {
-		if err := gauges[i].start(s, &s.censuses[i]); err != nil {
-			return fmt.Errorf("connection %s: %w", s.censuses[i].connection, err)
+	meters := make([]connectionMeter, len(s.summaries))
+	for i := range meters {
+		if err := meters[i].start(s, &s.summaries[i]); err != nil {
+			return fmt.Errorf("connection %s: %w", s.summaries[i].connection, err)
 		}
 	}
 	shapes := s.newShapes()
 	err = s.spool.replay(func(number int, step datapath.Tick, clp cell.CLP) {
-		g := &gauges[number]
+		g := &meters[number]
 		g.add(step, clp)
-		shapes.add(number, g.census.earliest+g.at)
+		shapes.add(number, g.summary.earliest+g.at)
 	})
 	if err != nil {
 		return err
 	}
-	s.Connections, s.Shape = make([]Connection, len(gauges)), shapes.all.shape(shapes.origin)
-	for i := range gauges {
-		if s.Connections[i], err = gauges[i].finish(); err != nil {
-			return fmt.Errorf("connection %s: %w", s.censuses[i].connection, err)
+	s.Connections, s.Shape = make([]Connection, len(meters)), shapes.all.shape(shapes.origin)
+	for i := range meters {
+		if s.Connections[i], err = meters[i].finish(); err != nil {
+			return fmt.Errorf("connection %s: %w", s.summaries[i].connection, err)
 		}
 		s.Connections[i].Shape = shapes.of(i)
 	}

@@ -34,15 +34,15 @@ func (v *stageView) slotAxis(label string) chart.Axis {
 		Also: chart.Unit{Label: label + ", µs", Factor: slotMicroseconds(v.Comparison)}}
 }
 
-// sourceColour is the same in every plot if there are enough colours. Otherwise it goes by the place in the plot.
-func (v *stageView) sourceColour(name string, place int) chart.Colour {
+// sourceColour is the same in every plot if there are enough colours. Otherwise it goes by the index in the plot.
+func (v *stageView) sourceColour(name string, index int) chart.Colour {
 	switch sources := v.Scenario.Sources; {
 	case name == scenario.All:
 		return chart.Black
 	case len(sources) <= int(chart.Colours):
 		return chart.Colour(slices.IndexFunc(sources, func(s scenario.Source) bool { return s.Name == name }))
 	}
-	return chart.Colour(place)
+	return chart.Colour(index)
 }
 
 // predictedSeries returns the line, still empty, for a kind of prediction.
@@ -83,13 +83,13 @@ func spread(first, last, most int64) (values []int64) {
 // tailSeries returns the predicted and the measured share above x, drawn at x + shift. The prediction goes a little
 // further than the run could see.
 func tailSeries(d *meter.Distribution, law model.PMF, shift int64) (predicted, measured []chart.Point) {
-	const mostMarks, mostCorners, beyond = 24, 200, 1e-2
+	const maxMarks, maxCorners, beyond = 24, 200, 1e-2
 	h := d.Histogram()
 	if h.Count() == 0 {
 		return nil, nil
 	}
 	first := h.Min() - 1
-	for _, x := range spread(first, h.Max()-1, mostMarks) {
+	for _, x := range spread(first, h.Max()-1, maxMarks) {
 		tail := d.Tail(x)
 		low, high := tail.Interval(0.95)
 		measured = append(measured, chart.Point{X: float64(x + shift), Y: tail.Value, Low: low, High: high})
@@ -98,7 +98,7 @@ func tailSeries(d *meter.Distribution, law model.PMF, shift int64) (predicted, m
 		return nil, measured
 	}
 	last := max(h.Max()-1, min(int64(law.Quantile(beyond/float64(h.Count()))), 2*h.Max()))
-	for _, x := range spread(first, last, mostCorners) {
+	for _, x := range spread(first, last, maxCorners) {
 		if tail := law.Tail(int(x)); tail*float64(h.Count()) >= beyond*beyond {
 			predicted = append(predicted, chart.Point{X: float64(x + shift), Y: tail})
 		}
@@ -107,7 +107,7 @@ func tailSeries(d *meter.Distribution, law model.PMF, shift int64) (predicted, m
 }
 
 func (v *stageView) tailChart() *chart.Chart {
-	const mostFlows = 4
+	const maxFlows = 4
 	if !v.stage.Delays {
 		return nil
 	}
@@ -115,9 +115,9 @@ func (v *stageView) tailChart() *chart.Chart {
 		Y:       chart.Axis{Label: "share of cells delayed longer", Log: true},
 		Caption: "Marks are measured on delivered cells, with 95% intervals."}
 	flows := v.stage.Flows
-	if len(flows) > mostFlows {
-		c.Caption += fmt.Sprintf(" Of the %d sources, the first %d are drawn.", len(flows), mostFlows-1)
-		flows = flows[:mostFlows-1]
+	if len(flows) > maxFlows {
+		c.Caption += fmt.Sprintf(" Of the %d sources, the first %d are drawn.", len(flows), maxFlows-1)
+		flows = flows[:maxFlows-1]
 	}
 	predictedAlone := !slices.ContainsFunc(flows, func(f *meter.Flow) bool { return v.curve(f.Source).Delay != nil })
 	if len(flows) < len(v.stage.Flows) || len(flows) > 1 && predictedAlone {
@@ -156,7 +156,7 @@ func (v *stageView) total() string {
 }
 
 func (v *stageView) cdvChart() *chart.Chart {
-	const mostBars = 60
+	const maxBars = 60
 	h := v.stage.All.Delay.Histogram()
 	cdv, found := v.Find(v.stage.Name, v.total(), "cdv")
 	if !found || !cdv.Measured.Known() {
@@ -164,7 +164,7 @@ func (v *stageView) cdvChart() *chart.Chart {
 	}
 	fixed := h.Quantile(v.Scenario.CDVAlpha) - int64(cdv.Measured)
 	last := h.Max()
-	step, curve := (last-fixed)/mostBars+1, v.curve(v.total())
+	step, curve := (last-fixed)/maxBars+1, v.curve(v.total())
 	bars, line := chart.Series{Name: "measured", Style: chart.Bars, Colour: chart.Sky}, predictedSeries(curve.Kind, chart.Black)
 	tallest, oneCell := 0.0, 100/float64(h.Count())
 	for from := fixed; from <= last; from += step {

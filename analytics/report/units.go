@@ -17,8 +17,8 @@ func levelLine(name string, from, to, height float64) chart.Series {
 		Points: []chart.Point{{X: from, Y: height}, {X: to, Y: height}}}
 }
 
-// fateSeries returns the series, still empty, that mark cells in a plot of a bucket, in the order of police.Verdict.
-func fateSeries() []chart.Series {
+// verdictSeries returns the series, still empty, that mark cells in a plot of a bucket, in the order of police.Verdict.
+func verdictSeries() []chart.Series {
 	return []chart.Series{
 		{Name: "passed", Colour: chart.Blue},
 		{Name: "tagged", Style: chart.Rings, Colour: chart.Orange},

@@ -99,18 +99,18 @@ func decisionChart(name string, decisions []verify.Decision, levelOf func(verify
 	x, xLength := timeAxis("time after cell "+strconv.Itoa(first.Index)+", at "+format.TimeTo(first.Elapsed, 7), span)
 	y, yLength := timeAxis("level on arrival", highest)
 	y.Zero = true
-	fates, wrong := fateSeries(), chart.Series{Name: "wrong decision", Style: chart.Halos, Colour: chart.Black}
+	verdicts, wrong := verdictSeries(), chart.Series{Name: "wrong decision", Style: chart.Halos, Colour: chart.Black}
 	for _, d := range decisions {
 		level := levelOf(d)
 		point := chart.Point{X: float64(d.Time-first.Time) / xLength, Y: (level.Low + level.High) / 2 / yLength,
 			Low: level.Low / yLength, High: level.High / yLength}
-		fate := &fates[max(0, slices.Index([]string{"pass", "tag", "drop"}, d.Got))]
+		fate := &verdicts[max(0, slices.Index([]string{"pass", "tag", "drop"}, d.Got))]
 		if fate.Points = append(fate.Points, point); d.Offends {
 			wrong.Points = append(wrong.Points, point)
 		}
 	}
 	return &chart.Chart{Name: name + "-bucket", Title: name + "-rate bucket of the contract", X: x, Y: y,
-		Series: append(fates, wrong, levelLine("limit", 0, span/xLength, limit/yLength)),
+		Series: append(verdicts, wrong, levelLine("limit", 0, span/xLength, limit/yLength)),
 		Caption: fmt.Sprintf("What the device did with %s of %d/%d, from cell %d on. A cell conforms if it finds the "+
 			"level at or below the limit of %s.", format.Counted(len(decisions), "cell"), first.VPI, first.VCI, first.Index,
 			format.Time(limit))}
@@ -151,7 +151,7 @@ func violationsSection(violations []verify.Violation) webpage.Section {
 	x, xLength := timeAxis("time from the start of the run", max(1, last))
 	y, yLength := timeAxis("level beyond the limit", max(1, furthest))
 	x.Zero, y.Zero = true, true
-	outcomes := fateSeries()
+	outcomes := verdictSeries()
 	for _, v := range violations {
 		series := &outcomes[max(0, slices.Index([]string{"pass", "tag", "drop"}, v.Got))]
 		series.Points = append(series.Points, chart.Point{X: float64(v.Elapsed) / xLength, Y: v.Margin / yLength})

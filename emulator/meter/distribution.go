@@ -16,11 +16,11 @@ type Distribution struct {
 // batch's shape is kept, which costs memory.
 func (d *Distribution) AddBatch(h *Histogram, keepShape bool) {
 	d.total.Merge(h)
-	if place := d.add(h.sums); keepShape && place <= len(d.shapes) {
-		if place == len(d.shapes) {
+	if index := d.add(h.sums); keepShape && index <= len(d.shapes) {
+		if index == len(d.shapes) {
 			d.shapes = append(d.shapes, Histogram{})
 		}
-		d.shapes[place].Merge(h)
+		d.shapes[index].Merge(h)
 	}
 }
 

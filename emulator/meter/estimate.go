@@ -29,9 +29,9 @@ const (
 	share           // of events, which may be rare and come in clusters
 )
 
-// fewestEvents is the least number of independent events on which an interval can be trusted. It is the usual condition
+// minEvents is the least number of independent events on which an interval can be trusted. It is the usual condition
 // for treating a count as normal, and gives a standard error of a third.
-const fewestEvents = 10
+const minEvents = 10
 
 // Interval returns bounds that hold the true value with the given confidence, such as 0.95. They are NaN if a single
 // batch leaves the error unknown.
@@ -63,7 +63,7 @@ func (e Estimate) Interval(confidence float64) (low, high float64) {
 	default:
 		low, high = e.Value-t*e.stdErr, e.Value+t*e.stdErr
 	}
-	if clusters := e.Value * e.trials / e.cluster; e.cluster > 1 && clusters < fewestEvents && !e.Reliable() {
+	if clusters := e.Value * e.trials / e.cluster; e.cluster > 1 && clusters < minEvents && !e.Reliable() {
 		high = max(high, mathext.GammaIncRegCompInv(clusters+1, outside)*e.cluster/e.trials)
 	}
 	if e.shape == share && e.Value <= 1 {
@@ -98,26 +98,26 @@ func (e Estimate) Reliable() bool {
 		return false
 	}
 	if e.shape == share {
-		return e.Events() >= fewestEvents && e.eventful >= min(fewestEvents, e.batches)
+		return e.Events() >= minEvents && e.eventful >= min(minEvents, e.batches)
 	}
-	return e.stdErr == 0 || e.Events() >= fewestEvents
+	return e.stdErr == 0 || e.Events() >= minEvents
 }
 
-// batchSums keeps the sums of each batch. Past mostBatches they are added to earlier ones in turn, which are then
+// batchSums keeps the sums of each batch. Past maxBatches they are added to earlier ones in turn, which are then
 // still independent of each other, so that memory does not grow with the run.
 type batchSums struct {
 	batches []moments
 	added   int
 }
 
-const mostBatches = 128
+const maxBatches = 128
 
-func (b *batchSums) add(batch moments) (place int) {
-	if place = b.added % mostBatches; b.added < mostBatches {
+func (b *batchSums) add(batch moments) (index int) {
+	if index = b.added % maxBatches; b.added < maxBatches {
 		b.batches = append(b.batches, moments{})
 	}
-	b.batches[place], b.added = b.batches[place].plus(batch, 1), b.added+1
-	return place
+	b.batches[index], b.added = b.batches[index].plus(batch, 1), b.added+1
+	return index
 }
 
 // Ratio is events over trials, such as cells lost over cells offered, kept batch by batch. The zero value is empty.

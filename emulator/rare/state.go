@@ -32,7 +32,7 @@ func (s *state) copyFrom(other *state) {
 	s.inPhase = append(s.inPhase[:0], other.inPhase...)
 }
 
-// stepper runs slots. It holds one lane's random stream and scratch space.
+// stepper runs slots. It holds one replication's random stream and scratch space.
 type stepper struct {
 	*system
 	stream         random.Stream
@@ -70,7 +70,7 @@ func (st *stepper) step(s *state, favour bool) (factor float64) {
 	return factor
 }
 
-// stepCells runs a slot by its true law, and leaves the phases as they are.
+// stepCells runs a slot by its true probabilities, and leaves the phases as they are.
 func (st *stepper) stepCells(s *state) {
 	st.arrivals, st.lost = st.arrivals[:0], st.lost[:0]
 	for i, connections := range s.inPhase {
@@ -87,8 +87,8 @@ func (st *stepper) stepCells(s *state) {
 func (st *stepper) arrive(p *phase) {
 	last := len(st.arrivals)
 	st.arrivals = append(st.arrivals, *p.owners.Pick(st.stream.Uint64()))
-	place := st.stream.Below(uint64(last + 1))
-	st.arrivals[last], st.arrivals[place] = st.arrivals[place], st.arrivals[last]
+	index := st.stream.Below(uint64(last + 1))
+	st.arrivals[last], st.arrivals[index] = st.arrivals[index], st.arrivals[last]
 }
 
 func (st *stepper) serve(s *state) {
@@ -110,7 +110,7 @@ type binning struct {
 }
 
 func newBinning(sys *system) binning {
-	const mostRates, mostBins = 32, 40_000
+	const maxRates, maxBins = 32, 40_000
 	b := binning{high: 1, rateOf: make([]float64, len(sys.phases))}
 	span, finest := 0.0, math.Inf(1)
 	for _, g := range sys.groups {
@@ -126,8 +126,8 @@ func newBinning(sys *system) binning {
 		}
 	}
 	// Rates far above the link's are hardly ever reached, so they share the last bin.
-	step := max(finest, min(span, 4)/mostRates)
-	b.rates = min(int(span/step+0.5), mostRates) + 1
+	step := max(finest, min(span, 4)/maxRates)
+	b.rates = min(int(span/step+0.5), maxRates) + 1
 	for i := range b.rateOf {
 		b.rateOf[i] /= step
 	}
@@ -136,7 +136,7 @@ func newBinning(sys *system) binning {
 		if b.contents = sys.config.Capacity/b.cellsPerBin + 1; favours && sys.offered() == [2]bool{true, true} {
 			b.high = b.contents
 		}
-		if b.size() <= mostBins {
+		if b.size() <= maxBins {
 			return b
 		}
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/cellrig/cellrig/emulator/meter"
 )
 
-// lanes is the number of independent runs, whose spread gives the intervals.
-const lanes = 32
+// replications is the number of independent runs, whose spread gives the intervals.
+const replications = 32
 
 // allOfThem stands for every source, or for both classes.
 const allOfThem = -1
@@ -24,38 +24,38 @@ var errRunaway = errors.New("an excursion did not end")
 // study measures one queue.
 type study struct {
 	*system
-	options Options
-	warmup  datapath.Tick
-	lanes   []*lane
-	windows windows
-	reached [2]bool // by class: the pilots got as far as its loss
+	options      Options
+	warmup       datapath.Tick
+	replications []*replication
+	windows      windows
+	reached      [2]bool // by class: the pilots got as far as its loss
 }
 
 func newStudy(sys *system, stream random.Stream, warmup datapath.Tick, options Options) *study {
 	st := &study{system: sys, options: options, warmup: warmup}
-	for i := range uint64(lanes) {
-		l := &lane{stepper: stepper{system: sys, stream: stream.Branch(i)}}
-		l.root, l.scores = sys.newState(&l.stream), make([]float64, len(sys.loads))
-		st.lanes = append(st.lanes, l)
+	for i := range uint64(replications) {
+		r := &replication{stepper: stepper{system: sys, stream: stream.Branch(i)}}
+		r.root, r.scores = sys.newState(&r.stream), make([]float64, len(sys.loads))
+		st.replications = append(st.replications, r)
 	}
 	return st
 }
 
 func (st *study) spent() (slots datapath.Tick) {
-	for _, l := range st.lanes {
-		slots += l.spent
+	for _, r := range st.replications {
+		slots += r.spent
 	}
 	return slots
 }
 
-// each calls a function for every lane, on all threads.
-func (st *study) each(ctx context.Context, do func(*lane)) error {
+// each calls a function for every replication, on all threads.
+func (st *study) each(ctx context.Context, do func(*replication)) error {
 	var workers errgroup.Group
 	workers.SetLimit(st.options.Threads)
-	for _, l := range st.lanes {
+	for _, r := range st.replications {
 		workers.Go(func() error {
 			if ctx.Err() == nil {
-				do(l)
+				do(r)
 			}
 			return ctx.Err()
 		})
@@ -64,21 +64,21 @@ func (st *study) each(ctx context.Context, do func(*lane)) error {
 }
 
 // prepare chooses between tilting and splitting, and tunes it. It returns a good length for a round, and the function
-// that spends a lane's part of one and reports whether it could.
-func (st *study) prepare(ctx context.Context) (datapath.Tick, func(*lane, datapath.Tick) bool, error) {
+// that spends a replication's part of one and reports whether it could.
+func (st *study) prepare(ctx context.Context) (datapath.Tick, func(*replication, datapath.Tick) bool, error) {
 	if t := st.newTilting(); t != nil {
 		round, ok, err := t.try(ctx, st)
 		if ok || err != nil {
 			st.reached = st.offered()
-			return round, func(l *lane, slots datapath.Tick) bool { t.run(l, slots); return true }, err
+			return round, func(r *replication, slots datapath.Tick) bool { t.run(r, slots); return true }, err
 		}
-		for _, l := range st.lanes {
-			l.root = st.newState(&l.stream)
+		for _, r := range st.replications {
+			r.root = st.newState(&r.stream)
 		}
 	}
 	round, err := st.tune(ctx)
-	return round, func(l *lane, slots datapath.Tick) bool {
-		return l.run(&st.windows, slots, lanes*slots+st.options.Budget/4)
+	return round, func(r *replication, slots datapath.Tick) bool {
+		return r.run(&st.windows, slots, replications*slots+st.options.Budget/4)
 	}, err
 }
 
@@ -88,13 +88,13 @@ func (st *study) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for _, l := range st.lanes {
-		l.tallies = tallies{scores: make([]float64, len(st.loads))}
+	for _, r := range st.replications {
+		r.tallies = tallies{scores: make([]float64, len(st.loads))}
 	}
 	for measured := datapath.Tick(0); st.reached != [2]bool{}; {
 		var runaway atomic.Bool
-		if err := st.each(ctx, func(l *lane) {
-			if !measure(l, slots/lanes) {
+		if err := st.each(ctx, func(r *replication) {
+			if !measure(r, slots/replications) {
 				runaway.Store(true)
 			}
 		}); err != nil {
@@ -110,7 +110,7 @@ func (st *study) run(ctx context.Context) error {
 		}
 		// Few large rounds give few chances to stop on an interval that is narrow by luck.
 		needed := datapath.Tick(min(float64(measured)*(shortfall+0.3), float64(left)))
-		if slots = max(lanes, min(needed, 3*measured)); st.options.Progress != nil {
+		if slots = max(replications, min(needed, 3*measured)); st.options.Progress != nil {
 			st.options.Progress(st.spent(), st.spent()+needed)
 		}
 	}
@@ -126,14 +126,14 @@ func (st *study) loss(source, class int) (ratio meter.Ratio, load float64) {
 			flows, load = append(flows, f), load+flowLoad
 		}
 	}
-	for _, l := range st.lanes {
+	for _, r := range st.replications {
 		lost := 0.0
 		for _, f := range flows {
 			if st.reached[f&1] { // otherwise its score is a few lucky jumps, and far too low
-				lost += l.scores[f]
+				lost += r.scores[f]
 			}
 		}
-		ratio.AddBatch(lost, l.rootSlots*load)
+		ratio.AddBatch(lost, r.rootSlots*load)
 	}
 	return ratio, load
 }

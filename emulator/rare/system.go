@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	mostSources     = 256
-	mostModulated   = 1000 // connections of one on/off or MMPP source
-	mostCellsInSlot = 50   // on average, from one source
+	maxSources     = 256
+	maxModulated   = 1000 // connections of one on/off or MMPP source
+	maxCellsInSlot = 50   // on average, from one source
 )
 
 // flow is a source's place in the stage, times two, plus the CLP.
@@ -53,8 +53,8 @@ func newSystem(s *scenario.Scenario, index int) (*system, error) {
 	if !isQueue {
 		return nil, errors.New("is not a fifo, pushout, partial-sharing or ldoll queue")
 	}
-	if len(stage.Sources) > mostSources {
-		return nil, fmt.Errorf("has more than %d sources", mostSources)
+	if len(stage.Sources) > maxSources {
+		return nil, fmt.Errorf("has more than %d sources", maxSources)
 	}
 	sys := &system{config: queue.Buffer, loads: make([]float64, 2*len(stage.Sources))}
 	merged := make([]float64, len(sys.loads))
@@ -87,9 +87,9 @@ func (sys *system) addSource(source scenario.Source, owners []float64) error {
 	switch {
 	case source.Framing != nil:
 		return fmt.Errorf("has the source %q, which sends frames", source.Name)
-	case n > mostModulated && !memoryless, floats.Sum(owners) > mostCellsInSlot:
-		return fmt.Errorf("has the source %q, with over %d connections or %d cells a slot", source.Name, mostModulated,
-			mostCellsInSlot)
+	case n > maxModulated && !memoryless, floats.Sum(owners) > maxCellsInSlot:
+		return fmt.Errorf("has the source %q, with over %d connections or %d cells a slot", source.Name, maxModulated,
+			maxCellsInSlot)
 	}
 	switch t := source.Traffic.(type) {
 	case scenario.Bernoulli:

@@ -17,7 +17,7 @@ import (
 // Splitting pays for every slot of every copy, which is too dear where a loss waits for many slow sources to be busy at
 // once. There the sources' phases are drawn by importance sampling instead: a window of slots is built around one slot
 // whose phases are tilted towards a high rate, and its losses are weighted by the likelihood ratio. The cells and the
-// buffer follow their true laws.
+// buffer follow their true probabilities.
 
 const (
 	// slowSources is the warm-up from which a queue's sources count as slow: ten stays of 200 slots.
@@ -131,17 +131,17 @@ func newPhaseMove(next []float64, own, first int) (m phaseMove) {
 // try runs pilots, and reports whether tilting finds the losses of every class and misses none that matter.
 func (t *tilting) try(ctx context.Context, st *study) (round datapath.Tick, ok bool, err error) {
 	const (
-		firstWindows = 16 // for each lane
+		firstWindows = 16 // for each replication
 		negligible   = 0.02
 	)
-	for slots := firstWindows * t.span; st.spent()+lanes*slots < st.options.Budget/8; slots *= 2 {
-		if err := st.each(ctx, func(l *lane) { t.run(l, slots) }); err != nil {
+	for slots := firstWindows * t.span; st.spent()+replications*slots < st.options.Budget/8; slots *= 2 {
+		if err := st.each(ctx, func(r *replication) { t.run(r, slots) }); err != nil {
 			return 0, false, err
 		}
 		if loss := st.rarestLoss(); loss > 0 {
 			unseen := 0.0
-			for _, l := range st.lanes {
-				unseen += l.unseen / l.rootSlots / lanes
+			for _, r := range st.replications {
+				unseen += r.unseen / r.rootSlots / replications
 			}
 			return st.spent(), unseen < negligible*loss, nil
 		}
@@ -149,17 +149,17 @@ func (t *tilting) try(ctx context.Context, st *study) (round datapath.Tick, ok b
 	return 0, false, nil
 }
 
-// rarestLoss returns the cells a slot lost by the class that loses least, or zero if most lanes saw no such loss.
+// rarestLoss returns the cells a slot lost by the class that loses least, or zero if most replications saw no such loss.
 func (st *study) rarestLoss() float64 {
 	rarest := math.Inf(1)
 	for class, offered := range st.offered() {
 		hit, lost := 0, 0.0
-		for _, l := range st.lanes {
-			if lost += l.byClass[class] / l.rootSlots / lanes; l.byClass[class] > 0 {
+		for _, r := range st.replications {
+			if lost += r.byClass[class] / r.rootSlots / replications; r.byClass[class] > 0 {
 				hit++
 			}
 		}
-		if offered && hit < lanes/2 {
+		if offered && hit < replications/2 {
 			return 0
 		} else if offered {
 			rarest = min(rarest, lost)
@@ -187,34 +187,34 @@ func (t *tilting) unseenLoss(rate float64) float64 {
 }
 
 // run measures windows until so many more slots are spent.
-func (t *tilting) run(l *lane, slots datapath.Tick) {
-	for end := l.spent + slots; l.spent < end; {
-		t.window(l)
+func (t *tilting) run(r *replication, slots datapath.Tick) {
+	for end := r.spent + slots; r.spent < end; {
+		t.window(r)
 	}
 }
 
-// window adds one window's weighted losses to a lane. The tilted slot is anywhere in it or its lead with equal chance,
-// so the likelihood ratio of the whole history is one over the tilt's mean over those slots.
-func (t *tilting) window(l *lane) {
-	s := l.root
+// window adds one window's weighted losses to a replication. The tilted slot is anywhere in it or its lead with
+// equal chance, so the likelihood ratio of the whole history is one over the tilt's mean over those slots.
+func (t *tilting) window(r *replication) {
+	s := r.root
 	s.buffer.Reset()
-	changes := t.history(s.inPhase, &l.stream)
+	changes := t.history(s.inPhase, &r.stream)
 	start, ratio, unseen := t.survey(s.inPhase, changes)
-	l.unseen += ratio * unseen
+	r.unseen += ratio * unseen
 	for slot := start; slot < t.span; slot++ {
 		for ; len(changes) > 0 && changes[0].slot <= slot; changes = changes[1:] {
 			s.inPhase[changes[0].from]--
 			s.inPhase[changes[0].to]++
 		}
-		if l.stepCells(s); slot < 0 {
+		if r.stepCells(s); slot < 0 {
 			continue
 		}
-		for _, f := range l.lost {
-			l.scores[f] += ratio
-			l.byClass[f&1] += ratio
+		for _, f := range r.lost {
+			r.scores[f] += ratio
+			r.byClass[f&1] += ratio
 		}
 	}
-	l.spent, l.rootSlots = l.spent+t.span-start, l.rootSlots+float64(t.span)
+	r.spent, r.rootSlots = r.spent+t.span-start, r.rootSlots+float64(t.span)
 }
 
 // history draws the phases from slot -before to the window's end. It sets inPhase to the first of them.

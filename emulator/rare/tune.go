@@ -11,7 +11,7 @@ import (
 const (
 	leastPilot   = 400_000 // slots
 	slotsPerBin  = 1500
-	mostPilots   = 60
+	maxPilots    = 60
 	pilotsToKeep = 3 // that reached a class's loss, before its windows are trusted
 	// stride is how much rarer a state each pilot aims at. Beyond that it sees only lucky jumps of tiny weight, and
 	// windows set by those would split the next honest copy without end.
@@ -44,19 +44,19 @@ func (st *study) tune(ctx context.Context) (round datapath.Tick, err error) {
 		credit: [2][]float64{make([]float64, size), make([]float64, size)}}
 	// With every bin usual, the first pilot is a plain run.
 	st.windows = windows{weight: make([]float64, size), usual: slices.Repeat([]bool{true}, size)}
-	if err := st.each(ctx, func(l *lane) { l.settle(st.warmup) }); err != nil {
+	if err := st.each(ctx, func(r *replication) { r.settle(st.warmup) }); err != nil {
 		return 0, err
 	}
 	known, idle := 0, 0
-	for pilot := 0; pilot < mostPilots && idle < pilotsToKeep && (pilot == 0 || st.spent() < st.options.Budget/2); pilot++ {
-		round = max(leastPilot, slotsPerBin*datapath.Tick(known), lanes*st.warmup)
-		if err := st.each(ctx, func(l *lane) {
-			l.tallies = tallies{scores: make([]float64, len(st.loads)), bins: make([]binTally, size)}
-			l.run(&st.windows, round/lanes, round/2) // an excursion cut short only makes the tuning rougher
+	for pilot := 0; pilot < maxPilots && idle < pilotsToKeep && (pilot == 0 || st.spent() < st.options.Budget/2); pilot++ {
+		round = max(leastPilot, slotsPerBin*datapath.Tick(known), replications*st.warmup)
+		if err := st.each(ctx, func(r *replication) {
+			r.tallies = tallies{scores: make([]float64, len(st.loads)), bins: make([]binTally, size)}
+			r.run(&st.windows, round/replications, round/2) // an excursion cut short only makes the tuning rougher
 		}); err != nil {
 			return 0, err
 		}
-		found := k.learn(st.lanes)
+		found := k.learn(st.replications)
 		if known, idle = known+found, idle+1; found > 0 || k.glimpsed() {
 			idle = 0
 		}
@@ -82,19 +82,19 @@ func (k *knowledge) glimpsed() bool {
 }
 
 // learn adds a pilot's tallies, and returns how many bins it was the first to visit.
-func (k *knowledge) learn(lanes []*lane) (found int) {
+func (k *knowledge) learn(replications []*replication) (found int) {
 	var slots float64
 	var scores [2]float64
-	for _, l := range lanes {
-		slots += l.rootSlots + 1
-		for f, score := range l.scores {
+	for _, r := range replications {
+		slots += r.rootSlots + 1
+		for f, score := range r.scores {
 			scores[f&1] += score
 		}
 	}
 	for bin := range k.visits {
 		var all binTally
-		for _, l := range lanes {
-			t := &l.bins[bin]
+		for _, r := range replications {
+			t := &r.bins[bin]
 			all.visits, all.weight = all.visits+t.visits, all.weight+t.weight
 			all.credit = [2]float64{all.credit[0] + t.credit[0], all.credit[1] + t.credit[1]}
 		}

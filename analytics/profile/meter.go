@@ -10,10 +10,10 @@ import (
 	"github.com/cellrig/cellrig/emulator/contracts"
 )
 
-// gauge is the second pass over one connection.
-type gauge struct {
+// connectionMeter is the second pass over one connection.
+type connectionMeter struct {
 	survey   *survey
-	census   *census
+	summary  *summary
 	contract police.Contract
 	at       datapath.Tick // from the connection's earliest cell
 	seen     bool
@@ -35,8 +35,8 @@ func toFloat(v *big.Rat) float64 {
 }
 
 // leastPCR returns the least whole rate whose interval is no longer than any gap, but no more than the link's.
-func (g *gauge) leastPCR() datapath.Rate {
-	pcr, c := g.survey.options.Link, g.census
+func (g *connectionMeter) leastPCR() datapath.Rate {
+	pcr, c := g.survey.options.Link, g.summary
 	if c.cells == 1 {
 		pcr = datapath.NewRate(1, 1)
 	} else if c.leastGap > 0 {
@@ -51,8 +51,8 @@ func (g *gauge) leastPCR() datapath.Rate {
 	return pcr
 }
 
-func (g *gauge) start(s *survey, c *census) (err error) {
-	g.survey, g.census, g.contract, g.at = s, c, s.template, -c.earliest
+func (g *connectionMeter) start(s *survey, c *summary) (err error) {
+	g.survey, g.summary, g.contract, g.at = s, c, s.template, -c.earliest
 	if g.contract.PCR.IsZero() {
 		g.contract.PCR = g.leastPCR()
 	}
@@ -89,7 +89,7 @@ func (g *gauge) start(s *survey, c *census) (err error) {
 	return nil
 }
 
-func (g *gauge) add(step datapath.Tick, clp cell.CLP) {
+func (g *connectionMeter) add(step datapath.Tick, clp cell.CLP) {
 	g.at += step
 	g.peak.add(g.at)
 	if rule := g.contract.Conformance; rule == police.VBR1 || rule.HasSustained() && clp == 0 {
@@ -111,12 +111,12 @@ func (g *gauge) add(step datapath.Tick, clp cell.CLP) {
 	g.seen = true
 }
 
-func (g *gauge) nanoseconds(ticks float64) float64 {
+func (g *connectionMeter) nanoseconds(ticks float64) float64 {
 	return ticks * (1e9 / g.survey.clock.TicksPerSecond().Float())
 }
 
 // tighten gives the contract its least CDVT, unless more was granted, and then its least MBS.
-func (g *gauge) tighten() (leastCDVT uint64, err error) {
+func (g *connectionMeter) tighten() (leastCDVT uint64, err error) {
 	clock, c := g.survey.clock, &g.contract
 	seconds := new(big.Rat).Quo(g.peak.leastLimit(), clock.TicksPerSecond().Rat())
 	nanoseconds := ceiling(seconds.Mul(seconds, big.NewRat(1e9, 1)))
@@ -140,9 +140,9 @@ func (g *gauge) tighten() (leastCDVT uint64, err error) {
 	return nanoseconds.Uint64(), err
 }
 
-func (g *gauge) finish() (Connection, error) {
+func (g *connectionMeter) finish() (Connection, error) {
 	leastCDVT, err := g.tighten()
-	c, cells := g.census, float64(g.census.cells)
+	c, cells := g.summary, float64(g.summary.cells)
 	result := Connection{
 		Interface: c.connection.Interface, VPI: c.connection.VC.VPI, VCI: c.connection.VC.VCI,
 		Origin: g.survey.capture.Describe(c.connection),
