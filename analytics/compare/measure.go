@@ -151,6 +151,7 @@ func (p *pairing) thinTail(f *meter.Flow) thinTail {
 		}
 		whole = c.Curves[at].Delay
 		resolved, _ := f.Delay.Resolved()
+		resolved++ // the cells above it reached the next value, which in a full buffer is the last
 		relaxation := settlingOf(c.Result) / relaxationsToSettle
 		// A backlog holds about one cell for each slot that it lasts.
 		rare := enoughBacklogs * relaxation / float64(max(1, p.stage.All.Delivered))

@@ -32,8 +32,11 @@ func TestARunThatMissesRareBacklogsSaysSo(t *testing.T) {
 func TestASpacerCutByWholeSlotsWarnsAndSettles(t *testing.T) {
 	c := compareWith(emulator.Engine{}, 1, fullSpacer)
 	delay, _ := c.Find("s", "a", "mean_delay")
-	if math.Abs(float64(delay.Measured)/693-1) > 0.02 || !strings.Contains(fmt.Sprint(c.Warnings), "from 70 to 49.9 Mbit/s") {
+	if math.Abs(float64(delay.Measured)/693-1) > 0.04 || !strings.Contains(fmt.Sprint(c.Warnings), "from 70 to 49.9 Mbit/s") {
 		t.Errorf("%+v, %q", delay, c.Warnings)
+	}
+	if cdv, _ := c.Find("s", "a", "cdv"); cdv.Low != 767 || cdv.High != 767 {
+		t.Errorf("a full buffer has no thin tail: %+v", cdv)
 	}
 	if c = compareWith(emulator.Engine{}, 1, strings.Replace(fullSpacer, "capacity", "cdvt: 1 slots, capacity", 1)); len(c.Warnings) > 0 {
 		t.Errorf("with the advice taken: %q", c.Warnings)

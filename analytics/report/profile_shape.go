@@ -47,6 +47,7 @@ func rateLines(series *profile.RateSeries) string {
 
 // shapeSection plots all connections together, and as many of the busiest as there are colours.
 func (v profileView) shapeSection() webpage.Section {
+	const minCells = 20
 	timeline, unit := timeAxis("time", v.RateOverTime.Window*float64(len(v.RateOverTime.Rates)))
 	envelope := &chart.Chart{Name: "envelope", Title: "Envelope", X: chart.Axis{Label: "rate, cells/s", Log: true},
 		Y:       chart.Axis{Label: "burst, cells", Log: true, Whole: true},
@@ -76,7 +77,7 @@ func (v profileView) shapeSection() webpage.Section {
 		add("all", chart.Grey, v.Shape)
 	}
 	for i, c := range v.busiest[:min(len(v.busiest), int(chart.Colours))] {
-		if i == 0 || c.Cells >= fewestCells { // a handful of cells would only stretch the axes
+		if i == 0 || c.Cells >= minCells { // a handful of cells would only stretch the axes
 			add(v.name(c), chart.Colour(i), c.Shape)
 		}
 	}
