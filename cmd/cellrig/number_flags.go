@@ -35,7 +35,8 @@ func (f wholeFlag) Set(typed string) error {
 	return nil
 }
 
-// countFlag is a flag for a rate or a count that may have a fraction. It warns of a value such as 10.000.
+// countFlag is a flag for a rate or a count that may have a fraction. It reads whole numbers as wholeFlag does, and
+// warns of a value such as 10.000.
 type countFlag struct {
 	pflag.Value
 	cmd  *cobra.Command
@@ -46,6 +47,9 @@ func (f countFlag) Set(typed string) error {
 	log := doubt.Log{Source: "--" + f.name}
 	text.NoteAmbiguous(&log, 0, strings.TrimSpace(typed))
 	warn(f.cmd, log.Warnings()...)
+	if n, err := text.ParseWhole(typed); err == nil && n.Sign() > 0 {
+		typed = n.String()
+	}
 	return f.Value.Set(typed)
 }
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cellrig/cellrig/internal/doubt"
 	"github.com/cellrig/cellrig/internal/suggest"
 	"github.com/cellrig/cellrig/internal/text"
 )
@@ -28,7 +29,7 @@ var vocabulary = text.Vocabulary{
 	{Key: "pcr", Measure: text.Rate, ByCLP: true, Names: []string{"pcr", "peak cell rate", "peak rate", "peak bit rate", "peak"}},
 	{Key: "scr", Measure: text.Rate, ByCLP: true, Names: []string{
 		"scr", "sustainable cell rate", "sustained cell rate", "sustainable rate", "sustained rate", "sustainable",
-		"sustained", "average cell rate", "avg/min",
+		"sustained", "average cell rate", "average rate", "avg/min",
 	}},
 	{Key: "mbs", Measure: text.Cells, ByCLP: true, Names: []string{
 		"mbs", "maximum burst size", "max burst size", "maximum burst", "max burst", "burst size", "burst length", "burst",
@@ -102,6 +103,10 @@ func (s *sheet) read(data []byte, byPort bool) error {
 			}
 		}
 		if err := s.add(s.table.Line(), values); err != nil {
+			var ignored doubt.Log
+			if s.header.NameIgnored(&ignored); len(s.Entries) == 0 && ignored.Warnings() != nil { // which may be the cause
+				return fmt.Errorf("%w; note that cellrig %s", err, ignored.Warnings()[0])
+			}
 			return err
 		}
 	}

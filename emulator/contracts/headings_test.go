@@ -50,7 +50,7 @@ func TestHeadingsAndValues(t *testing.T) {
 
 func TestHeadingsThatAreNotUnderstoodAreRefused(t *testing.T) {
 	for _, table := range []string{
-		"PCR (furlongs)\n8,35,5", "PCR 2\n8,35,5", "PCR (kB/s)\n8,35,5", "PCR,CDVT (10)\n8,35,5,25", "PCR (0)\n8,35,5",
+		"PCR (furlongs)\n8,35,5", "PCR 2\n8,35,5", "PCR (kB/s)\n8,35,5", "PCR,CDVT (10)\n8,35,5,25", "PCR (0)\n8,35,5", "PCR (hex)\n8,35,10",
 		"PCR (kbit/s)\n,,Mbit/s\n8,35,5", "PCR,SCR,MBS (bytes)\n8,35,9,5,480",
 	} {
 		if file, err := contracts.Parse("f", []byte("VPI,VCI,"+table+"\n")); err == nil {

@@ -33,6 +33,9 @@ var savedTables = map[string]string{
 	"tshark": "frame.time_epoch\tatm.vpi\tatm.vci\tatm.clp\n1700000000.000000001\t10\t103\t0\n1700000000.2\t\t\t\n" +
 		"1700000000.500000000\t10\t1024\t1\n",
 	"analyser":  "Timestamp (10 ns),VPI/VCI,Cell Loss Priority\n170000000000000000.1,10/103,False\n170000000050000000,10/1024,True\n",
+	"hex":       "time_ns,VPI (hex),VCI in hex,CLP (0/1)\n1700000000000000001,A,67,0\n1700000000500000000,0x0a,400,1\n",
+	"hex pairs": "time,VPI/VCI,CLP\nns,hex,-\n1700000000000000001,a/67,0\n1700000000500000000,A/400,1\n",
+	"dates":     "Time;VPI (8 bits);VCI;CLP\n2023-11-14 22:13:20,000000001;10;103;0\n2023-11-14T23:13:20.5+01:00;10;1024;1\n",
 	"own units": "time,vpi,vci,clp\n1700000000000000001ns,10,103,0\n1700000000500 ms,10,1024,1\n",
 }
 

@@ -36,6 +36,7 @@ type Heading struct {
 	measure  Measure
 	rank     int
 	taken    bool
+	hex      bool // its numbers are hexadecimal
 }
 
 // Header is the headings of a table. It remembers which were taken, so that the others can be named.
@@ -54,7 +55,9 @@ const (
 // Words before and after a name that do not change its meaning. The first are tshark's protocols.
 var (
 	leadingWords  = []string{"atm", "frame", "wscol", "cell", "packet", "pkt", "upc", "policed", "policing"}
-	trailingWords = regexp.MustCompile(`(?i)^(?:(?:bit|flag|field|value|val|number|num|no|nr|id|index|idx|hex|dec) ?)*$`)
+	trailingWords = regexp.MustCompile(`(?i)^(?:(?:bit|flag|field|value|val|number|num|no|nr|id|index|idx|dec|decimal) ?)*$`)
+	hexWord       = regexp.MustCompile(`(?i)(?:^| )(?:in )?hex(?:adecimal)?$`)
+	rangeWords    = regexp.MustCompile(`(?i)^(?:\d+(?:/| |\.\.| to | or )\d+|\d+ ?bits?)$`) // CLP (0/1), VPI (8 bits)
 	clpWords      = regexp.MustCompile(`(?i)(?:^| )(?:for )?(?:clp ?=? ?)?(0 ?\+ ?1|0 1|01|0)(?: |$)`)
 	tenthWithout  = regexp.MustCompile(`^0 1 ?\pL`) // cdvt_0_1us: 0.1 us, or CLP=0+1 in us
 )
@@ -143,6 +146,10 @@ func (c *Column) qualify(name, rest string) (h Heading, ok bool) {
 			h.Key += "0"
 		}
 		rest = strings.Trim(rest[:at[0]]+" "+rest[at[1]:], ", ")
+	}
+	if c.Measure == Plain {
+		h.hex = hexWord.MatchString(rest)
+		rest = rangeWords.ReplaceAllString(hexWord.ReplaceAllString(rest, ""), "")
 	}
 	h.Unit = parseUnit(c.Measure, rest)
 	if rest == "" || h.Unit.err != nil && trailingWords.MatchString(rest) {

@@ -57,7 +57,7 @@ func (t *Table) Number(field string) (string, error) {
 	default:
 		t.decimal, t.relied = cmp.Or(t.decimal, mark), true
 		if (t.Typed || t.hundreds) && !t.shown && rest == "" {
-			NoteAmbiguous(t.Doubts, t.line, number)
+			noteAmbiguous(t.Doubts, t.line, number)
 		}
 	}
 	whole, fraction, isFraction := strings.Cut(number, string(t.decimal))
@@ -80,8 +80,15 @@ func (t *Table) isCustomary(decimal byte) bool {
 	return decimal == '.'
 }
 
-// NoteAmbiguous warns of a bare number such as 10.000, which is read with a decimal mark. The line may be 0.
+// NoteAmbiguous warns of a bare number such as 10.000 outside a table, where the point is the decimal mark and a comma
+// is refused. The line may be 0.
 func NoteAmbiguous(log *doubt.Log, line int, number string) {
+	if !strings.Contains(number, ",") {
+		noteAmbiguous(log, line, number)
+	}
+}
+
+func noteAmbiguous(log *doubt.Log, line int, number string) {
 	if IsAmbiguous(number) {
 		whole, fraction := number[:len(number)-4], number[len(number)-3:]
 		log.Linef(line, "%q is ambiguous, and was read as %s: write %s for thousands, or %s0 for decimals", number,
@@ -104,7 +111,7 @@ func (t *Table) Whole(row []string, column *Heading, lowest, highest uint64) (ui
 	}
 	if whole := WithoutZeroFraction(number); whole != number {
 		if !t.shown && column.measure != Plain {
-			NoteAmbiguous(t.Doubts, t.line, field)
+			noteAmbiguous(t.Doubts, t.line, field)
 		}
 		number = whole
 	} else if IsAmbiguous(number) {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -45,6 +47,7 @@ type Table struct {
 	header    *Header  // nil if there is none
 	above     []string // the lines before the first row
 	fields    []string
+	hasHex    bool
 	decimal   byte // the decimal mark that the table's numbers have shown or been taken to use
 	relied    bool // a number has been read that only this mark settles
 	bothMarks bool // so neither settles anything
@@ -123,7 +126,8 @@ func (t *Table) FindHeader(v Vocabulary, accept func(*Header) bool) (*Header, bo
 			}
 			t.delimiter, t.first, t.header = delimiter, fields, header
 			t.above, t.ahead, t.line = t.ahead[:i], t.ahead[i+1:], i+1
-			t.readUnitsRow(v)
+			t.readUnitsRow()
+			t.hasHex = slices.ContainsFunc(header.Headings, func(h Heading) bool { return h.hex })
 			header.filled = make([]bool, len(fields))
 			for row := range t.firstRows {
 				for j, field := range row[:min(len(row), len(fields))] {
@@ -137,7 +141,7 @@ func (t *Table) FindHeader(v Vocabulary, accept func(*Header) bool) (*Header, bo
 }
 
 // readUnitsRow takes a row of units under the header, as instruments write one, for a part of the headings.
-func (t *Table) readUnitsRow(v Vocabulary) {
+func (t *Table) readUnitsRow() {
 	if len(t.ahead) == 0 {
 		return
 	}
@@ -150,6 +154,8 @@ func (t *Table) readUnitsRow(v Vocabulary) {
 		h, unit := &headings[i], strings.Trim(field, "()[]- ")
 		switch {
 		case unit == "":
+		case h.Key != "" && h.measure == Plain && hexWord.MatchString(unit):
+			h.hex, hasUnit = true, true
 		case h.Key == "" || h.measure == Plain && strings.IndexFunc(unit, unicode.IsDigit) < 0:
 			hasOther = true
 		case h.measure == Plain || !isNotDigit(rune(field[0])) || field[0] == '-' || field[0] == '.':
@@ -286,7 +292,27 @@ func (t *Table) Next() ([]string, error) {
 		for len(t.fields) < len(t.first) {
 			t.fields = append(t.fields, "")
 		}
+		if t.hasHex {
+			t.header.hexToDecimal(t.fields)
+		}
 		return t.fields, nil
+	}
+}
+
+var (
+	hexField  = regexp.MustCompile(`(?i)^(?:0x)?[0-9a-f]{1,16}(?:[/.](?:0x)?[0-9a-f]{1,16})?$`)
+	hexNumber = regexp.MustCompile(`(?i)(?:0x)?[0-9a-f]+`)
+)
+
+// hexToDecimal rewrites the numbers and VPI/VCI pairs in columns that are headed hex. A payload is too long to be one.
+func (h *Header) hexToDecimal(fields []string) {
+	for i := range h.Headings {
+		if h.Headings[i].hex && hexField.MatchString(fields[i]) {
+			fields[i] = hexNumber.ReplaceAllStringFunc(fields[i], func(digits string) string {
+				n, _ := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(digits), "0x"), 16, 64)
+				return strconv.FormatUint(n, 10)
+			})
+		}
 	}
 }
 

@@ -75,6 +75,9 @@ func scaleOf(u Unit) (timeScale, bool) {
 
 // Read returns the time in a row, to the nearest nanosecond.
 func (c *Times) Read(row []string) (datapath.Tick, error) {
+	if field := row[c.column.At]; strings.Contains(field, ":") {
+		return c.readClock(field)
+	}
 	field, err := c.table.Number(row[c.column.At])
 	if err != nil {
 		return 0, err
@@ -101,6 +104,25 @@ func (c *Times) Read(row []string) (datapath.Tick, error) {
 		c.watch(at, number)
 	}
 	return at, err
+}
+
+// clockLayouts are the ways that analysers and Wireshark show a time of day. Each takes a fraction of a second.
+var clockLayouts = []string{time.TimeOnly, time.DateTime, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02 15:04:05Z07:00"}
+
+// readClock takes a time with no zone as UTC, and one with no date as on the first day of 1970.
+func (c *Times) readClock(field string) (datapath.Tick, error) {
+	for _, layout := range clockLayouts {
+		clock, err := time.Parse(layout, field)
+		if layout == time.TimeOnly {
+			clock = clock.AddDate(1970, 0, 0)
+		}
+		if at := clock.UnixNano(); err == nil && time.Unix(0, at).Equal(clock) {
+			c.guessed = ""
+			c.watch(datapath.Tick(at), "")
+			return datapath.Tick(at), nil
+		}
+	}
+	return 0, fmt.Errorf("%.40q is not a time such as 12:00:01.5 or 2024-01-31 12:00:01.5", field)
 }
 
 func (c *Times) convert(number string, scale timeScale) (datapath.Tick, error) {
