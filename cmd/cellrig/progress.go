@@ -26,6 +26,9 @@ func newProgress(description string) *progress {
 
 // show takes a total of -1 for one that is unknown.
 func (p *progress) show(done, total int64) {
+	if total == 0 {
+		total = -1
+	}
 	if p.bar == nil {
 		if time.Now().Before(p.showAt) || !term.IsTerminal(int(os.Stderr.Fd())) {
 			return
@@ -34,6 +37,8 @@ func (p *progress) show(done, total int64) {
 			progressbar.OptionSetDescription(p.description), progressbar.OptionSetWidth(30),
 			progressbar.OptionThrottle(time.Second/10), progressbar.OptionSetSpinnerChangeInterval(0))
 	}
+	// By itself the bar is drawn only when its whole percentage changes, which in a long job takes minutes.
+	defer func() { _ = p.bar.RenderBlank() }()
 	if total < 0 {
 		_ = p.bar.Set64(done)
 		return
