@@ -274,3 +274,11 @@ func IdentifyPackets(ctx context.Context, options IdentifyPacketsOptions) (*Iden
 func (r *IdentifyPacketsResult) WriteTable(w io.Writer) error {
 	return report.MeterIdentityTable(w, r.Identity)
 }
+
+// Check returns an error with [ErrInconclusive] if the device fits no known meter.
+func (r *IdentifyPacketsResult) Check() error {
+	if r.Kind == meters.KindUnknown {
+		return fmt.Errorf("%w: the device fits no known meter", ErrInconclusive)
+	}
+	return nil
+}

@@ -17,6 +17,7 @@ type identifyCommand struct {
 	options                  rig.IdentifyOptions
 	stimulus, vc, discipline string
 
+	packets packetTestFlags
 	reading traceFlags
 	writing captureOutputFlags
 	output  outputFlags
@@ -32,7 +33,8 @@ func newIdentifyCommand() *cobra.Command {
 			"The exit status is 0 if it was identified, 2 for bad input and 3 if it fits nothing that cellrig knows.",
 		Example: "  cellrig identify --write-stimulus in.erf\n" +
 			"  cellrig identify --before in.erf --after out.erf --report device.html\n" +
-			"  cellrig identify --tx udp:9000 --rx udp:9001",
+			"  cellrig identify --tx udp:9000 --rx udp:9001\n" +
+			"  cellrig identify --packets --tx eth1 --rx eth2",
 		Args: needArguments(),
 		RunE: c.run,
 	}
@@ -53,6 +55,7 @@ func newIdentifyCommand() *cobra.Command {
 		flags.StringVar(&c.discipline, "discipline", "", "its `DISCIPLINE`: fifo, pushout or partial-sharing")
 		flags.IntVar(&o.Buffer.Threshold, "threshold", 0, "the threshold of partial sharing, in `CELLS`")
 	})
+	c.addPacketFlags(cmd)
 	c.output.add(cmd)
 	c.output.addReport()
 	c.writing.add(cmd)
@@ -77,6 +80,9 @@ func (c *identifyCommand) parse() (err error) {
 }
 
 func (c *identifyCommand) run(cmd *cobra.Command, _ []string) error {
+	if c.packets.given() {
+		return c.runPackets(cmd)
+	}
 	if err := c.parse(); err != nil {
 		return err
 	}

@@ -97,3 +97,32 @@ func (v *verifyCommand) runPackets(cmd *cobra.Command) error {
 	v.output.check = true // the verdict is always the exit status
 	return v.output.show(shown)
 }
+
+func (c *identifyCommand) addPacketFlags(cmd *cobra.Command) {
+	c.packets.add(cmd, func(flags *pflag.FlagSet) {
+		flags.Bool("packets", false, "look for a packet meter; the flags of a profile only set up an engine")
+		flags.String("max-burst", "4MB", "the deepest bucket to look for, in `BYTES`")
+	})
+}
+
+func (c *identifyCommand) runPackets(cmd *cobra.Command) error {
+	if err := c.packets.check("capacity", "discipline", "threshold"); err != nil {
+		return err
+	}
+	o := &c.options
+	options := rig.IdentifyPacketsOptions{Meter: c.packets.text, MaxBurst: typed(cmd, "max-burst"),
+		PacketDevice: rig.PacketDevice{Before: o.Before, After: o.After, Tx: o.Tx, Rx: o.Rx, Realtime: o.Realtime, Engines: o.Engines}}
+	if err := c.packets.complete(&options.PacketDevice, &c.reading, &c.output); err != nil {
+		return err
+	}
+	if c.stimulus != "" {
+		return writePackets(&c.output, c.stimulus, options, rig.WritePacketSurvey)
+	}
+	result, err := withProgress(cmd, rig.IdentifyPackets, &options, &options.Progress)
+	if result == nil {
+		return err
+	}
+	c.output.check = true
+	return c.output.show(outcome{document: result, table: result.WriteTable, warnings: result.Warnings,
+		reported: result.Reported, check: result.Check, err: err})
+}

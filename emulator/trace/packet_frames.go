@@ -82,7 +82,9 @@ func (r *PacketReader) pcapDecoder() (func() error, error) {
 		file.fcs != frame.UnknownFCS || r.options.KeepFrames || r.options.IDs {
 		return general, nil
 	}
-	r.ipv4Flows = map[ipv4Flow]marker.Flow{}
+	if r.options.PerFlow {
+		r.recentFlows = new(flowCache)
+	}
 	return func() error {
 		if r.decodePlainFrames(file.unit) {
 			return nil
@@ -93,6 +95,14 @@ func (r *PacketReader) pcapDecoder() (func() error, error) {
 
 // ipv4Flow is the two addresses, and then the two ports and the protocol.
 type ipv4Flow [2]uint64
+
+// flowCache keeps the latest flow for each hash. Its pages take memory only as they are used.
+type flowCache [1 << flowCacheBits]struct {
+	key  ipv4Flow
+	flow marker.Flow
+}
+
+const flowCacheBits = 18
 
 // decodePlainFrames is the fast path: it takes a run of Ethernet frames with IP that give nothing to report, and that
 // cannot end in a check sequence. A test holds it equal to [PacketReader.takeFrame].
@@ -162,12 +172,14 @@ func (r *PacketReader) plainFlow(ip []byte, length int) (marker.Flow, bool) {
 		return 0, false
 	}
 	key := ipv4Flow{binary.LittleEndian.Uint64(ip[12:]), uint64(binary.LittleEndian.Uint32(ip[20:]))<<8 | uint64(ip[9])}
-	if flow, known := r.ipv4Flows[key]; known {
-		return flow, true
+	const golden = 0x9e3779b97f4a7c15 // Knuth's multiplicative hash
+	recent := &r.recentFlows[(key[0]*golden+key[1])*golden>>(64-flowCacheBits)]
+	if recent.key == key {
+		return recent.flow, true
 	}
 	flow, err := r.flowOf(r.file.packets.decoder.Decode(frame.RawIP, frame.Bytes{Data: ip, Length: len(ip)}, 0).Flow)
 	if err == nil {
-		r.ipv4Flows[key] = flow
+		recent.key, recent.flow = key, flow
 	}
 	return flow, err == nil
 }

@@ -69,15 +69,15 @@ type PacketReader struct {
 	unread  bool // the batch
 	err     error
 
-	flows      map[frame.Flow]marker.Flow
-	ipv4Flows  map[ipv4Flow]marker.Flow // a quicker way to some of them
-	labels     []string                 // of a table's flows
-	origins    []frame.Flow             // of a capture's
-	table      *packetTable
-	packets    uint64
-	latest     datapath.Tick
-	firstFrom  *stream
-	irregulars packetIrregulars
+	flows       map[frame.Flow]marker.Flow
+	recentFlows *flowCache   // a quicker way to some of them
+	labels      []string     // of a table's flows
+	origins     []frame.Flow // of a capture's
+	table       *packetTable
+	packets     uint64
+	latest      datapath.Tick
+	firstFrom   *stream
+	irregulars  packetIrregulars
 }
 
 // packetIrregulars counts what the user should hear of.

@@ -17,8 +17,8 @@ import (
 const (
 	// replyTimeout is how long a packet may take to come back.
 	replyTimeout = second / 2
-	// maxLateness is how far a sender may fall behind and still catch up. After more, the rest of the plan moves.
-	maxLateness = 200e3
+	// keptGap is the shortest gap that a sender which has fallen behind does not cut to catch up.
+	keptGap = 2e6
 	// probeSequence numbers the packets that look for the path.
 	probeSequence = math.MaxUint32
 )
@@ -126,10 +126,13 @@ func (d *portDevice) offer(ctx context.Context, t *trial, plan []event) error {
 
 // send appends the packets that left, each with the span in which it did.
 func (d *portDevice) send(ctx context.Context, t *trial, plan, sent []event) ([]event, error) {
-	start := port.Now()
+	start, last := port.Now(), datapath.Tick(0)
 	for i, e := range plan {
 		if d.progress != nil && (i == 0 || e.test != plan[i-1].test) {
 			d.progress(testNames[e.test].name, time.Duration(plan[len(plan)-1].Time-e.Time))
+		}
+		if i > 0 && e.Time-plan[i-1].Time >= keptGap {
+			start = max(start, last-plan[i-1].Time)
 		}
 		p := e.Packet
 		p.Time, p.Length = start+p.Time, uint32(d.FrameLength(p.Length))
@@ -137,7 +140,7 @@ func (d *portDevice) send(ctx context.Context, t *trial, plan, sent []event) ([]
 		if err != nil {
 			return sent, err
 		}
-		if start += max(0, departure.Earliest-p.Time-maxLateness); departure.Lost {
+		if last = departure.Earliest; departure.Lost {
 			t.unsent++
 			continue
 		}

@@ -90,6 +90,8 @@ func (t *trial) verify(s Setup) *Result {
 				d.Index, d.ColorIn, d.Length, d.Got, d.Expected)
 		case doubt != "":
 			test.Verdict, test.Reason = verify.Inconclusive, doubt
+		case testID(id) >= testBurst && testID(id) <= testRateShort && test.Green == test.Packets && v.violations == 0:
+			test.Verdict, test.Reason = verify.Inconclusive, "the packets left too slowly to overload the meter: try --realtime, or a quieter machine"
 		}
 		if r.Tests = append(r.Tests, test); r.Verdict != verify.Fail && test.Verdict != verify.Pass {
 			r.Verdict = test.Verdict
@@ -134,7 +136,7 @@ func (t *trial) doubt(s Setup, v *evidence, r *Result) string {
 	smallest := min(cmp.Or(s.Contract.CBS, secondSize), cmp.Or(secondSize, s.Contract.CBS))
 	switch blur := rate * (r.Uncertainty.Median + toNanoseconds(s.Tolerance.Time)); {
 	case v.violations > 0:
-	case blur > float64(smallest)/2:
+	case blur > float64(smallest)/2 || rate*r.Uncertainty.Median > float64(smallest)/8:
 		return fmt.Sprintf("times are uncertain by %s, in which %s bytes come: that hides a bucket of %s",
 			format.Time(blur/rate), format.Count(blur), format.Count(smallest))
 	case v.demoted == 0:
