@@ -30,6 +30,7 @@ type scoredCase struct{ name, kind, text string }
 func main() {
 	first := flag.Uint64("first", 0, "the first seed of the generated scenarios")
 	count := flag.Uint64("count", 600, "how many to generate")
+	extremes := flag.Uint64("extremes", 200, "how many scenarios near the format's limits to predict, for time and memory")
 	only := flag.String("only", "", "score only the cases whose name, kind or text matches this `REGEXP`")
 	cache := flag.String("cache", "", "keep the measurements in this `DIR`, and on later runs only predict")
 	show := flag.Bool("show", false, "print the scenarios, and score nothing")
@@ -39,7 +40,11 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	cases := labCases()
+	var cases []scoredCase
+	for i := range *extremes {
+		cases = append(cases, extreme(*first+i))
+	}
+	cases = append(cases, labCases()...)
 	for i := range *count {
 		cases = append(cases, generate(*first+i))
 	}
@@ -49,6 +54,8 @@ func main() {
 		case !chosen.MatchString(c.name + " " + c.kind + "\n" + c.text):
 		case *show:
 			fmt.Printf("# %s\n%s", c.name, c.text)
+		case c.kind == extremeKind:
+			card.scoreExtreme(c)
 		default:
 			if err := card.score(c, *cache); err != nil {
 				log.Fatalf("%s: %v", c.name, err)
@@ -114,7 +121,7 @@ func (c *card) score(of scoredCase, cache string) error {
 		c.scoreDescribed(of, rows)
 	}
 	c.check(quick, took < 2*time.Second, of, took.String())
-	c.check(neverSlow, took < 10*time.Second, of, took.String())
+	c.check(neverSlow, took < maxModelTime, of, took.String())
 	return nil
 }
 

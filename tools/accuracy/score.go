@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/analytics/model"
@@ -37,7 +38,11 @@ var (
 
 	quick     = target{"models in under 2 s", 0.95}
 	neverSlow = target{"models in under 10 s", 1}
+	small     = target{"models in under 1 GB", 1}
+	possible  = target{"a possible figure, or a reason", 1}
 )
+
+const maxModelTime = 10 * time.Second
 
 type tally struct{ passed, checked int }
 

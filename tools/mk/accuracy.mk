@@ -5,4 +5,4 @@ accuracy:
 	go run ./tools/accuracy $(SEEDS)
 
 accuracy-quick:
-	go run ./tools/accuracy -count 96
+	go run ./tools/accuracy -count 96 -extremes 12

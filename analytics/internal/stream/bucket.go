@@ -50,7 +50,13 @@ type lattice struct {
 	drain  int     // nodes in a step
 	// counts holds the law of a step's cells, jointly with the next phase, for each phase.
 	counts [][]model.PMF
+	// lot is the real cells that one of the lattice's stands for. The source and the interval are scaled to it.
+	lot    float64
+	effort float64
 }
+
+// cellInterval is the interval of one real cell.
+func (l lattice) cellInterval() float64 { return l.Interval / l.lot }
 
 func (l lattice) spacing() float64 { return l.slots / float64(l.drain) }
 
@@ -64,38 +70,59 @@ func (l lattice) withResolution(nodes float64) lattice {
 	return l
 }
 
-// cost returns the states and the multiplications of the lattice's chain.
-func (l lattice) cost() (states, work float64) {
-	phases, widest := float64(l.source.phases()), 0.0
+// widest estimates the most cells that a step brings.
+func (l lattice) widest() (widest float64) {
 	for _, batch := range l.source.batch {
 		widest = max(widest, float64(len(cut(batch, unseen))-1))
 	}
-	if peak := floats.Max(l.source.rates(both)) * l.slots; l.slots > 1 {
-		widest = min(widest*l.slots, widest+peak+8*math.Sqrt(peak)+8)
+	if l.slots <= 1 {
+		return widest
 	}
+	// A tail of 1e-16 lies 8 standard deviations out in a normal law, and 37 means out in a geometric one.
+	variance, memory := l.source.variation()
+	top, mean := floats.Max(l.source.rates(both)), l.source.load(both)*l.slots
+	atPeak := top*l.slots + 8*math.Sqrt(top*l.slots*max(1, widest/8))
+	inBursts := mean + 8*math.Sqrt(mean*widest+2*variance*memory*l.slots) + 37*top*(memory+1)
+	return min(widest*l.slots, widest+8+min(atPeak, inBursts))
+}
+
+// cost returns the states and the multiplications of the lattice's chain.
+func (l lattice) cost() (states, work float64) {
+	phases, widest := float64(l.source.phases()), l.widest()
 	nodes := (l.Limit+l.Interval)/l.spacing() + 2
 	down, up := min(float64(l.drain+1), nodes)*phases, min(widest*l.Interval/l.spacing()+1, nodes)*phases
 	const perEntry = 30 // multiplications' worth of time, to store an entry and to read it again
 	return nodes * phases, nodes*phases*(down*up+perEntry*(down+up+widest*phases)) + 20*widest*widest*phases*phases*phases
 }
 
-// newLattice returns the exact lattice if it is affordable, and otherwise the finest that is.
+// newLattice returns the exact lattice if it is affordable, and otherwise the finest that is. It gives up resolution
+// first, then phases, and at last counts cells in lots.
 func newLattice(b bucket, s Stream, effort float64) (l lattice, exact bool) {
-	const maxStates, work, finest, maxPhases = 2e5, 3e8, 16, 12
-	fits := func(l lattice) bool {
+	const maxStates, work, finest, maxPhases, narrow = 2e5, 3e8, 16, 12, 24
+	fits := func(l lattice, effort float64) bool {
 		states, cost := l.cost()
 		return states <= maxStates*effort && cost <= work*effort
 	}
-	l = lattice{bucket: b, source: s.chain, slots: 1, drain: b.scale}
-	if b.scale > 0 && fits(l) {
+	l = lattice{bucket: b, source: s.chain, slots: 1, drain: b.scale, lot: 1, effort: effort}
+	if b.scale > 0 && fits(l, effort) {
 		return l.counted(), s.exact != nil && s.detail == nil
 	}
 	l.source = s.within(maxPhases)
 	for nodes := float64(finest); ; nodes /= 2 {
-		if l = l.withResolution(nodes); fits(l) || l.nodes() < 256 {
-			return l.counted(), false
+		if l = l.withResolution(nodes); fits(l, effort) || float64(l.nodes()) < max(256*math.Cbrt(effort), 24) {
+			break
 		}
 	}
+	for !fits(l, 2*effort) && l.source.phases() > 2 {
+		l.source = s.within(max(2, l.source.phases()*2/3))
+	}
+	for !fits(l, 2*effort) && l.widest() > narrow && l.lot < 1<<40 {
+		l.source, l.Interval, l.lot = l.source.thinned([2]float64{0.5, 0.5}), 2*l.Interval, 2*l.lot
+		if l.Interval > l.Limit { // the nodes must still span a lot
+			l = l.withResolution(min(l.Interval/l.spacing(), finest))
+		}
+	}
+	return l.counted(), false
 }
 
 // counted fills in the cells of a step. A step of a fractional length is one of the two nearest whole lengths.

@@ -18,9 +18,10 @@ func (a *approximation) ldoll(b buffer, levels stretch, fifo [][2]outcome) [][2]
 	if !a.lossOnly {
 		a.lowLoss(b, levels, outcomes)
 	}
-	// CLP=0 cells overflow from the threshold by themselves, as they do under partial sharing.
+	// CLP=0 cells overflow from the threshold by themselves, much as they do under partial sharing.
+	excess := a.ldollExcess()
 	for g, classes := range a.partialSharing(a.work / 2) {
-		outcomes[g][high].lost = min(classes[high].lost, fifo[g][high].lost)
+		outcomes[g][high].lost = min(excess*classes[high].lost, fifo[g][high].lost)
 	}
 	conserve(outcomes, fifo)
 	if !a.lossOnly {

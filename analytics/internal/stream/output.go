@@ -3,23 +3,51 @@ package stream
 import (
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
-// cumulants returns those of a count in each step, which has a known mean rate, and of which each cell is kept with some
-// probability. It uses a coarser lattice, and takes long windows to grow as the last steps did.
-func (s settled) cumulants(at scales, count func(move) int, keep, rate float64) cumulants {
-	const maxNodes, maxCells, finest, maxSteps = 128, 512, 4, 400
+// maxTiltedSteps bounds the steps over which a lattice's cumulants are followed. Longer windows grow as the last did.
+const maxTiltedSteps = 400
+
+// coarsened returns a lattice that is small enough for its cumulants, if there is one. It is solved when first needed.
+func (s settled) coarsened() (solve func() settled, ok bool) {
+	const maxNodes, maxCells, finest, maxPhases, maxMoves = 128, 512, 4, 12, 1e5
 	coarse := s.lattice
 	coarse.Limit = min(coarse.Limit, float64(model.PMF(byNode(s.shares, s.source.phases())).Quantile(1e-12)+1)*s.spacing())
 	cells := coarse.Limit/coarse.Interval + 1
-	resolution := min(max(math.Floor(maxNodes/cells), 1), finest) / math.Ceil(cells/maxCells)
-	coarse.source = coarse.source.lumped(12)
-	steady := coarse.withResolution(resolution).counted().solve()
-	steps := newTilted(steady, count)
+	coarse = coarse.withResolution(min(max(math.Floor(maxNodes/cells), 1), finest) / math.Ceil(cells/maxCells))
+	for phases := min(maxPhases, s.source.phases()); s.lot == 1; phases = max(2, phases*2/3) {
+		coarse.source = s.source.lumped(phases)
+		_, work := coarse.cost()
+		if float64(coarse.nodes()*phases*phases)*coarse.widest() <= maxMoves*s.effort && work <= usualWork*s.effort {
+			coarse.counts = nil
+			return sync.OnceValue(func() settled { return coarse.counted().solve() }), true
+		}
+		if phases <= 2 {
+			break
+		}
+	}
+	return nil, false
+}
+
+// shallow returns the stream without the detail of earlier stages if there are several, since each later stage would
+// work through all of them. It also returns the depth of a stream that is derived from it.
+func (s Stream) shallow() (Stream, int) {
+	const maxDepth = 2
+	if s.depth >= maxDepth {
+		s.detail, s.depth = nil, 0
+	}
+	return s, s.depth + 1
+}
+
+// cumulants returns those of a count in each step, which has a known mean rate, and of which each cell is kept with some
+// probability.
+func (s settled) cumulants(at scales, count func(move) int, keep, rate float64) cumulants {
+	cells, steps := s.Limit/s.Interval+1, newTilted(s, count)
 	table := at.zeros()
 	if steps.mean == 0 {
 		return table
@@ -28,7 +56,7 @@ func (s settled) cumulants(at scales, count func(move) int, keep, rate float64) 
 	// effective bandwidth, the cumulant over θ.
 	thetas, bandwidths := []float64{0}, make([][]float64, len(at.times))
 	for i, t := range at.times {
-		bandwidths[i] = []float64{keep * steps.mean * t / steady.slots}
+		bandwidths[i] = []float64{keep * steps.mean * t / s.slots}
 	}
 	for k := (len(at.thetas) - 1) % 2; k < len(at.thetas); k += 2 {
 		theta := at.thetas[k]
@@ -40,7 +68,7 @@ func (s settled) cumulants(at scales, count func(move) int, keep, rate float64) 
 			continue
 		}
 		thetas = append(thetas, theta)
-		for i, value := range steps.cumulants(at.times, tilt, maxSteps) {
+		for i, value := range steps.cumulants(at.times, tilt) {
 			bandwidths[i] = append(bandwidths[i], value/theta)
 		}
 	}
@@ -53,7 +81,7 @@ func (s settled) cumulants(at scales, count func(move) int, keep, rate float64) 
 			}
 		}
 	}
-	return table.scaled(rate * steady.slots / steps.mean)
+	return table.scaled(rate * s.slots / steps.mean)
 }
 
 // tilted is a lattice's steps, each with a count.
@@ -96,7 +124,7 @@ func newTilted(s settled, count func(move) int) tilted {
 
 // cumulants returns log E exp(tilt count) for windows of rising lengths. A window that ends within one of the first
 // steps has each cell of that step with the probability of its share.
-func (t tilted) cumulants(times []float64, tilt float64, maxSteps int) (values []float64) {
+func (t tilted) cumulants(times []float64, tilt float64) (values []float64) {
 	const rippled = 8
 	powers := func(base float64) []float64 {
 		list := []float64{1}
@@ -113,7 +141,7 @@ func (t tilted) cumulants(times []float64, tilt float64, maxSteps int) (values [
 			next[s.to] += now[s.from] * s.probability * weights[s.count]
 		}
 		grown := rescale(next, floats.Sum(next))
-		steady, growth = step > rippled && math.Abs(grown-growth) < 1e-7*grown || step == maxSteps, grown
+		steady, growth = step > rippled && math.Abs(grown-growth) < 1e-7*grown || step == maxTiltedSteps, grown
 		for len(values) < len(times) && (steady || times[len(values)] < float64(step+1)*t.slots) {
 			part := times[len(values)]/t.slots - float64(step)
 			value := part * growth

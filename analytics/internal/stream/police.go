@@ -149,6 +149,12 @@ func (s settled) passed(in Stream, sees class, tags bool) Stream {
 	out.exact, out.pattern, out.fit = nil, nil, nil
 	out.chain = s.standIn(in.within(s.source.phases()), sees, tags)
 	taken := in.chain.load(sees) * (1 - loss)
+	in, out.depth = in.shallow()
+	coarse, ok := s.coarsened()
+	if !ok {
+		out.detail = nil
+		return out
+	}
 	out.detail = func(at scales, k class) cumulants {
 		scaledInput := func() cumulants { return in.cumulants(at, k).scaled(ratio(out.chain.load(k), in.chain.load(k))) }
 		var table cumulants
@@ -156,15 +162,15 @@ func (s settled) passed(in Stream, sees class, tags bool) Stream {
 		case tags && k == both || !tags && sees == high && k == low:
 			return in.cumulants(at, k)
 		case tags && k == low:
-			table = s.cumulants(at, func(m move) int { return m.offered - m.taken }, 1, in.chain.load(sees)*loss)
+			table = coarse().cumulants(at, func(m move) int { return m.offered - m.taken }, 1, in.chain.load(sees)*loss)
 			table.add(1, in.cumulants(at, low))
 			return table
 		case loss < 1e-4: // only the envelope is then worth knowing
 			return scaledInput()
 		case sees == both:
-			table = s.cumulants(at, func(m move) int { return m.taken }, k.share(in.CLP()), taken)
+			table = coarse().cumulants(at, func(m move) int { return m.taken }, k.share(in.CLP()), taken)
 		default:
-			if table = s.cumulants(at, func(m move) int { return m.taken }, 1, taken); k == both {
+			if table = coarse().cumulants(at, func(m move) int { return m.taken }, 1, taken); k == both {
 				table.add(1, in.cumulants(at, low))
 			}
 		}
@@ -210,7 +216,7 @@ func (s settled) standIn(in chain, sees class, tags bool) chain {
 	for phase := range in.phases() {
 		failing := min((1-passing[phase])*ratio(s.loss()*in.load(sees), lost), 1)
 		passing[phase] = 1 - failing
-		allowed := 1 / (s.Interval * in.rate(phase, sees))
+		allowed := 1 / (s.cellInterval() * in.rate(phase, sees))
 		full, leaving := failing/(1-allowed), in.leaving(phase)
 		if filling := leaving * full / (1 - full); allowed < 1 && full > 1e-6 && full < 1 && filling > 0 && filling < 1-leaving {
 			row := append(slices.Clone(out.next[phase]), out.next[phase][phase])

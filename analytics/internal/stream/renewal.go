@@ -4,6 +4,9 @@ import (
 	"math"
 	"math/big"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/cellrig/cellrig/analytics/internal/search"
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
@@ -36,7 +39,11 @@ func Renewal(gaps Gaps, clp float64, count int) Stream {
 	case gaps.Stages > 0:
 		return Markov(staged(gaps.Stages, mean, clp), count)
 	case longest > maxCyclePhases || gaps.Values[0] == 0:
-		return Stream{count: count, chain: gaps.fitted(clp)}
+		s := Stream{count: count, chain: gaps.fitted(clp)}
+		if gaps.Values[0] > 0 && longest <= maxGapSlots && longest*int64(len(gaps.Values)) <= maxGapTerms {
+			s.detail = func(at scales, k class) cumulants { return gaps.cumulants(at, k.share(clp)) }
+		}
+		return s
 	}
 	// A phase for each number of slots until the next cell.
 	law := model.Source{Batch: []model.PMF{{0, 1}}, Next: [][]float64{make([]float64, longest)}, CLP: clp}
@@ -51,6 +58,59 @@ func Renewal(gaps Gaps, clp float64, count int) Stream {
 	s := Markov(law, count)
 	s.fit = new(gaps.fitted(clp))
 	return s
+}
+
+// The longest gap, and its product with the number of gaps, up to which the cumulants are computed from the gaps.
+const maxGapSlots, maxGapTerms = 1 << 13, 1 << 17
+
+// cumulants solves the renewal equation, for gaps of a slot or more and cells that are each kept with some probability.
+// Windows longer than a few gaps grow at the asymptotic rate.
+func (g Gaps) cumulants(at scales, keep float64) cumulants {
+	longest := int(g.Values[len(g.Values)-1])
+	horizon, table := 3*longest, at.zeros()
+	mean, _ := g.moments()
+	longer := make([]float64, longest+1) // the probability of a gap above each length
+	for i, gap := range g.Values {
+		longer[gap-1] = g.Probabilities[i]
+	}
+	for n := longest - 1; n >= 0; n-- {
+		longer[n] += longer[n+1]
+	}
+	tilted, decayed, after := make([]float64, len(g.Values)), make([]float64, longest), make([]float64, horizon)
+	for column, theta := range at.thetas {
+		tilt := math.Log1p(keep * math.Expm1(theta))
+		// Everything is divided by exp(growth t). At the asymptotic rate the tilted gaps sum to one.
+		growth := search.Boundary(0, tilt/float64(g.Values[0]), 50, func(growth float64) bool {
+			for i, gap := range g.Values {
+				tilted[i] = g.Probabilities[i] * math.Exp(tilt-growth*float64(gap))
+			}
+			return floats.Sum(tilted) > 1
+		})
+		for n := range decayed {
+			decayed[n] = longer[n] * math.Exp(max(-growth*float64(n), -300))
+		}
+		for t := range after { // E exp(tilt cells) in the t slots after a cell
+			if after[t] = 0; t < longest {
+				after[t] = decayed[t]
+			}
+			for i := 0; i < len(tilted) && int(g.Values[i]) <= t; i++ {
+				after[t] += tilted[i] * after[t-int(g.Values[i])]
+			}
+			after[t] = max(after[t], 1e-130)
+		}
+		offset := 0.0
+		for i, slots := range at.times {
+			if t := int(slots); t <= horizon { // the first cell comes n slots into the window, or none does
+				some, none := 0.0, floats.Sum(longer[min(t, longest):])
+				for n := range min(t, longest) {
+					some += decayed[n] * after[t-1-n]
+				}
+				offset = math.Log((some*math.Exp(tilt-growth) + none*math.Exp(-growth*slots)) / mean)
+			}
+			table[i][column] = max(offset+growth*slots, tilt*slots/mean)
+		}
+	}
+	return table
 }
 
 // staged has a phase for each stage of a gap, and a last one in which the cell is sent.

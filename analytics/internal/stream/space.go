@@ -174,7 +174,7 @@ func (s settled) spaced(in Stream, waits tails) Stream {
 	}
 	load := in.chain.load(both) * (1 - loss)
 	out := Stream{count: in.count, paced: s.tolerance < s.Interval}
-	phases, busy := s.source.phases(), min(load*s.Interval, 1)
+	phases, busy := s.source.phases(), min(load*s.cellInterval(), 1)
 	_, memory := s.source.variation()
 	starts := 0.0 // of backlogs, in a slot
 	if floor := int(s.tolerance / s.spacing()); floor < s.nodes() {
@@ -192,12 +192,17 @@ func (s settled) spaced(in Stream, waits tails) Stream {
 	case memory == 0 || busy > 0.999:
 		out.chain = memoryless(addBetween(nil, load, 1), in.CLP())
 	case delayed < 0.5 || starts == 0 || starts > min(busy, 1-busy):
-		out.chain = s.source.thinned([2]float64{1 - loss, 1 - loss})
+		out.chain = in.within(phases).thinned([2]float64{1 - loss, 1 - loss})
 	default:
-		out.chain = onOff(busy/starts, (1-busy)/starts, 1/s.Interval, in.CLP())
+		out.chain = onOff(busy/starts, (1-busy)/starts, 1/s.cellInterval(), in.CLP())
+	}
+	in, out.depth = in.shallow()
+	coarse, ok := s.coarsened()
+	if !ok {
+		return out
 	}
 	out.detail = func(at scales, k class) cumulants {
-		table := s.cumulants(at, func(m move) int { return m.sent }, k.share(in.CLP()), load)
+		table := coarse().cumulants(at, func(m move) int { return m.sent }, k.share(in.CLP()), load)
 		if in.detail != nil { // the lattice saw only its chain
 			table.lower(in.cumulants(at, k).scaled(1 - loss))
 		}

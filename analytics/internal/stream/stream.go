@@ -39,6 +39,7 @@ type Stream struct {
 	fit   *chain // stands in for a chain whose phases cannot be lumped by their rates
 	// detail gives the cumulants where the chain only approximates the connection.
 	detail   func(scales, class) cumulants
+	depth    int      // the buckets whose lattices the detail rests on
 	pattern  *pattern // of a periodic connection
 	envelope []Bucket // buckets to which all its cells conform
 	// link is shared by the streams that left one queue, which together send at most a cell a slot.
