@@ -67,11 +67,11 @@ func (g *generator) addExtremeSource(count int, mean float64) shape {
 		fmt.Sprintf("bernoulli, load: %.4g", mean),
 		fmt.Sprintf("batch, sizes: {uniform: [1, %.0f]}, load: %.4g", g.spanning(2, 1000), mean),
 		fmt.Sprintf("onoff, on: %.4g, off: %.4g, peak: %.4g", on, min(max(1, on*(s.peak/mean-1)), 1e15), s.peak),
-		fmt.Sprintf("mmpp, loads: [%.4g, %.4g], sojourn: [%.4g, %.4g]", 3*mean, mean/3, on, 3*on),
+		fmt.Sprintf("mmpp, loads: [%.4g, %.4g], sojourn: [%.4g, %.4g]", 3*mean, mean/3, on+0.1/mean, 3*on+0.1/mean),
 		fmt.Sprintf("renewal, gaps: {%d: 9, %.0f: 1}", g.IntN(2), min(10/mean, 1e9)),
 		fmt.Sprintf("greedy, pcr: %s, scr: %s, mbs: %.0f", g.rate(s.peak), g.rate(mean), min(s.burst, 1e4)),
 	}
-	if len(g.sources) < 20 && mean > 1e-4 { // a file holds only so many matrices, and a phase must send some cells
+	if len(g.sources) < 20 && mean > 1e-3 { // a file holds only so many matrices, and a phase must send some cells
 		choices = append(choices, fmt.Sprintf("mmpp, loads: [%s], matrix: [%s]", strings.Join(loads, ","), strings.Join(rows, ",")))
 	}
 	g.sources = append(g.sources, fmt.Sprintf("{count: %d, clp: %s, type: %s}", count, pick(g, "0", "0", "0.3", "1"), pick(g, choices...)))

@@ -19,11 +19,11 @@ func (a *approximation) ldoll(b buffer, levels stretch, fifo [][2]outcome) [][2]
 		a.lowLoss(b, levels, outcomes)
 	}
 	// CLP=0 cells overflow from the threshold by themselves, much as they do under partial sharing.
-	excess := a.ldollExcess()
+	ofSharing, ofFIFO := a.ldollRatios()
 	for g, classes := range a.partialSharing(a.work / 2) {
-		outcomes[g][high].lost = min(excess*classes[high].lost, fifo[g][high].lost)
+		outcomes[g][high].lost = min(ofSharing*classes[high].lost, ofFIFO*fifo[g][high].lost)
 	}
-	conserve(outcomes, fifo)
+	conserve(outcomes, fifo, levels.correction)
 	if !a.lossOnly {
 		keepBacklog(outcomes, fifo)
 	}

@@ -1,35 +1,42 @@
 package stream
 
 import (
+	"math"
+
 	"github.com/cellrig/cellrig/analytics/internal/markov"
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
-// ldollExcess returns how many times as many CLP=0 cells an LDOLL buffer loses as partial sharing with the same threshold.
-// It solves both on the finest stand-in that it can afford. In a larger buffer, CLP=0 cells are lost in long bursts of
-// their own, which fill it from the threshold under either discipline, and the ratio is taken as 1.
-func (a *approximation) ldollExcess() float64 {
-	for phases := len(a.traffic(both).next); ; phases /= 2 {
-		groups := a.groups
-		if phases < len(a.traffic(both).next) {
-			groups = reduce(a.streams, phases, float64(a.Capacity))
-		}
-		s := ldollSolver{superpose(groups, high), superpose(groups, low), a.Capacity, a.Threshold}
-		if s.work() <= 2*a.work {
-			shared := bufferSolver{superpose(groups, both), s.high, a.Capacity, a.Threshold}.solve(a.work)
-			lost := 0.0
-			for _, classes := range shared.cells {
-				lost += classes[high].lost
-			}
-			if lost < 1e-100 {
-				return 1
-			}
-			return s.highLoss() / lost
-		}
-		if len(s.high.next) > phases || phases == 1 || ldollWork(a.Capacity, 1, 2) > 2*a.work {
-			return 1
-		}
+// ldollRatios returns the CLP=0 cells that an LDOLL buffer loses, as a multiple of those that partial sharing with the same
+// threshold does, and of those that a FIFO does. It solves all three on the finest stand-in that it can afford. In a larger
+// buffer, CLP=0 cells are lost in long bursts of their own, which fill it from the threshold under either discipline, and
+// both ratios are taken as 1.
+func (a *approximation) ldollRatios() (ofSharing, ofFIFO float64) {
+	budget := 2 * a.work
+	if ldollWork(a.Capacity, 1, 2) > budget {
+		return 1, 1
 	}
+	s, all := ldollSolver{a.traffic(high), a.traffic(low), a.Capacity, a.Threshold}, a.traffic(both)
+	for phases := len(all.next); s.work() > budget; {
+		if len(all.next) > phases || phases == 1 { // each group needs two
+			return 1, 1
+		}
+		phases = max(1, min(phases-1, int(float64(len(all.next))*math.Cbrt(budget/s.work()))))
+		groups := reduce(a.streams, phases, float64(a.Capacity))
+		s.high, s.low, all = superpose(groups, high), superpose(groups, low), superpose(groups, both)
+	}
+	highLoss := func(threshold int) (lost float64) {
+		for _, classes := range (bufferSolver{all, s.high, a.Capacity, threshold}).solve(a.work).cells {
+			lost += classes[high].lost
+		}
+		return lost
+	}
+	sharing := highLoss(a.Threshold)
+	if sharing < 1e-100 {
+		return 1, 1
+	}
+	lost := s.highLoss()
+	return lost / sharing, min(lost/highLoss(a.Capacity), 1)
 }
 
 // ldollSolver is the chain of the cells of each class in an LDOLL buffer. Within a phase the classes arrive independently.

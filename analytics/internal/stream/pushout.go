@@ -64,17 +64,23 @@ func (a *approximation) pushout(b buffer, levels stretch, fifo [][2]outcome) [][
 		}
 		outcomes[g][low].waits = b.tails(byNode(sent, b.phases), levels.toReal)
 	}
-	conserve(outcomes, fifo)
+	conserve(outcomes, fifo, levels.correction)
 	return outcomes
 }
 
-// conserve scales the losses of CLP=1 cells, so that as many cells are lost in all as in a FIFO. Where there are too few
-// of those, CLP=0 cells make up the rest.
-func conserve(outcomes, fifo [][2]outcome) {
+// conserve makes the classes lose as many cells in all as in a FIFO, by scaling the class that loses more. Where there are
+// too few CLP=1 cells, CLP=0 cells make up the rest. The correction is that of the CLP=1 cells' loss.
+func conserve(outcomes, fifo [][2]outcome, correction float64) {
 	var total, highs, lows float64
 	for g, classes := range outcomes {
 		total += fifo[g][high].lost + fifo[g][low].lost
 		highs, lows = highs+classes[high].lost, lows+classes[low].lost
+	}
+	if left := total - min(lows*correction, total/2); highs > left {
+		for g := range outcomes {
+			outcomes[g][high].lost *= left / highs
+		}
+		highs = left
 	}
 	rest, spared := total-highs, 0.0
 	for g := range outcomes {

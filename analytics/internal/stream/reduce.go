@@ -229,6 +229,7 @@ func (g *group) byTotalRate(streams []Stream, phases int) chain {
 		out.batch = append(out.batch, batchOf(rate, missing/load, sizes))
 		out.clp = append(out.clp, min(max(ratio(lows+covariance/g.variance*(rate-load), rate), 0), 1))
 	}
+	const instant = 1e3 // changes of phase in a slot
 	generator := mat.NewDense(n, n, nil)
 	for i := range n - 1 {
 		flux := 0.0 // summed over the nearer end, so that the terms have one sign
@@ -238,6 +239,9 @@ func (g *group) byTotalRate(streams []Stream, phases int) chain {
 			}
 		}
 		flux *= math.Log1p(1/max(g.memory, 0.01)) / (total.rates[i+1] - total.rates[i])
+		if limit := instant * min(total.shares[i], total.shares[i+1]); !(flux < limit) { // also where two rates are alike
+			flux = limit
+		}
 		generator.Set(i, i+1, flux/total.shares[i])
 		generator.Set(i+1, i, flux/total.shares[i+1])
 	}
