@@ -61,7 +61,7 @@ func predictRenewalCall(p *pairing, capacity int) {
 
 // estimatePushout gives the paper's own system and its shortcut, for Poisson sources and at most one mmpp connection.
 func estimatePushout(p *pairing, capacity int) {
-	const mostStates = 256
+	const maxStates = 256
 	queue := model.MMPPPushout{Capacity: capacity, Slotted: true}
 	var steady [2]float64
 	var modulated scenario.Source
@@ -81,7 +81,7 @@ func estimatePushout(p *pairing, capacity int) {
 			return
 		}
 	}
-	if capacity*len(loads) > mostStates {
+	if capacity*len(loads) > maxStates {
 		return
 	}
 	var high, low []float64

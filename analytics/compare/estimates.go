@@ -78,12 +78,12 @@ func (p *pairing) freshLaws() (laws []model.Source, ok bool) {
 // neverFull solves a FIFO so much larger than the capacity that its tail there is that of an unlimited one. It gives up
 // where that would take more than a moment.
 func neverFull(capacity int, laws []model.Source) (model.Queue, bool) {
-	const mostEntries = 1 << 14
+	const maxEntries = 1 << 14
 	phases := 1
 	for _, law := range laws {
-		phases = min(phases*len(law.Batch), mostEntries)
+		phases = min(phases*len(law.Batch), maxEntries)
 	}
-	for size := 2*capacity + 32; size*phases*phases <= mostEntries; size *= 2 {
+	for size := 2*capacity + 32; size*phases*phases <= maxEntries; size *= 2 {
 		q, err := model.FIFO{Capacity: size, Sources: laws}.Solve()
 		if err != nil || q.All.Load >= 1 {
 			break

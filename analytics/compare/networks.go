@@ -55,7 +55,7 @@ func predictSwitch(p *pairing) {
 
 // predictBurstRouting serves a FIFO switch with one like on/off connection at each inlet.
 func predictBurstRouting(p *pairing, spec scenario.Switch) {
-	const mostSolved = 16 // ports; the exact chain has half their square in phases
+	const maxSolved = 16 // ports; the exact chain has half their square in phases
 	first, _ := p.scenario.Sources[p.spec.Sources[0]].Traffic.(scenario.OnOff)
 	inlets := 0
 	for _, index := range p.spec.Sources {
@@ -71,7 +71,7 @@ func predictBurstRouting(p *pairing, spec scenario.Switch) {
 	fabric := model.Switch{Ports: spec.Ports, Load: first.MeanLoad(), Burstiness: first.Off * first.MeanLoad()}
 	mean := prediction{model: "switch"}.roughly("The bound is for a buffer that never fills.")
 	delivered := fabric.Load
-	if spec.Ports <= mostSolved {
+	if spec.Ports <= maxSolved {
 		if solved, err := fabric.Solve(spec.Buffer.Capacity); err == nil {
 			for _, name := range p.everyName() {
 				p.predictFlow(name, solved.All, prediction{model: "switch", kind: model.Exact})

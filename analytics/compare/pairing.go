@@ -126,9 +126,9 @@ func (p *pairing) predictAlike(source string, flow stream.Flow, by prediction) {
 
 // curve finds or adds a source's curve. The pointer holds until the next call.
 func (p *pairing) curve(source string) *Curve {
-	const mostSearched = 1024 // keeps very many sources from taking quadratic time
+	const maxSearched = 1024 // keeps very many sources from taking quadratic time
 	curves := &p.comparison.Curves
-	for i := len(*curves) - 1; i >= max(0, len(*curves)-mostSearched); i-- {
+	for i := len(*curves) - 1; i >= max(0, len(*curves)-maxSearched); i-- {
 		if c := &(*curves)[i]; c.Stage == p.stage.Name && c.Source == source {
 			return c
 		}

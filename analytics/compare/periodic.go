@@ -124,7 +124,7 @@ func (m tailModel) delayTails(capacity int) (tails []float64, kind model.Kind) {
 
 // tailModel needs whole periods and random phases, and sizes that take no more than a moment.
 func (p *pairing) tailModel() (m tailModel, ok bool) {
-	const mostCells = 256
+	const maxCells = 256
 	var mix model.PeriodicMix
 	burst := 0
 	for _, index := range p.spec.Sources {
@@ -139,7 +139,7 @@ func (p *pairing) tailModel() (m tailModel, ok bool) {
 		}
 		mix[at].Sources += source.Count
 		burst, m.longest, m.load = cells, m.longest+source.Count*cells, m.load+float64(source.Count*cells)/period
-		if m.longest > mostCells {
+		if m.longest > maxCells {
 			return m, false
 		}
 	}

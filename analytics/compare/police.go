@@ -123,8 +123,8 @@ func predictResponse(p *pairing, name string, t scenario.CBR, profile *police.Pr
 }
 
 // responsesOf returns the response at each phase that the source can draw, and whether that is all of them.
-func responsesOf(t scenario.CBR, profile *police.Profile, mostPhases int64) (responses []model.Response, all bool) {
-	const mostCells = 1e7
+func responsesOf(t scenario.CBR, profile *police.Profile, maxPhases int64) (responses []model.Response, all bool) {
+	const maxCells = 1e7
 	steps := t.Period.Denom() // phases differ only in whole units of 1/steps slot
 	first, count := new(big.Int), steps.Int64()
 	if t.Phase != nil {
@@ -143,7 +143,7 @@ func responsesOf(t scenario.CBR, profile *police.Profile, mostPhases int64) (res
 			return nil, false
 		}
 		responses = append(responses, r)
-		if count > mostPhases || count > 1 && float64(count)*max(cycle, float64(r.FirstDiscard)) > mostCells {
+		if count > maxPhases || count > 1 && float64(count)*max(cycle, float64(r.FirstDiscard)) > maxCells {
 			return responses, false
 		}
 	}
@@ -174,7 +174,7 @@ func (p *pairing) longestWaits() map[string]int {
 	waits := map[string]int{}
 	for _, stage := range p.scenario.Path[:p.index] {
 		if queue, ok := stage.Mechanism.(scenario.Queue); ok && queue.Buffer.Discipline != buffer.LDOLL {
-			waits[stage.Name] = min(queue.Buffer.Capacity, p.mostHeld(stage)) - 1
+			waits[stage.Name] = min(queue.Buffer.Capacity, p.maxHeld(stage)) - 1
 		}
 	}
 	return waits
@@ -191,14 +191,14 @@ func jitterOf(stages []scenario.Stage, waits map[string]int) (slots int, known b
 	return slots, true
 }
 
-// mostHeld bounds a queue's content: constant-rate connections that fit the link leave at most one cell each.
-func (p *pairing) mostHeld(queue scenario.Stage) (connections int) {
-	const mostDigits = 1 << 12 // bits; very many different periods are not worth the time
+// maxHeld bounds a queue's content: constant-rate connections that fit the link leave at most one cell each.
+func (p *pairing) maxHeld(queue scenario.Stage) (connections int) {
+	const maxBits = 1 << 12 // bits; very many different periods are not worth the time
 	load := new(big.Rat)
 	for _, index := range queue.Sources {
 		source := p.scenario.Sources[index]
 		t, ok := source.Traffic.(scenario.CBR)
-		if !ok || p.earlier(index)[0].Name != queue.Name || load.Denom().BitLen() > mostDigits {
+		if !ok || p.earlier(index)[0].Name != queue.Name || load.Denom().BitLen() > maxBits {
 			return math.MaxInt
 		}
 		load.Add(load, new(big.Rat).Quo(big.NewRat(int64(source.Count), 1), t.Period))

@@ -1,6 +1,8 @@
 package compare
 
 import (
+	"math"
+
 	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
 	"github.com/cellrig/cellrig/datapath/police"
@@ -15,8 +17,10 @@ func bucketsOf(profile *police.Profile) (peak model.GCRA, sustained *model.GCRA)
 }
 
 // eachConnection serves a stage that treats every connection by itself. It solves one connection of each kind, and
-// hands the answer to each source of that kind. Streams that it cannot solve leave as they came.
+// hands the answer to each source of that kind. Streams that it cannot solve leave as they came. Evenly spaced cells that
+// a queue has moved are solved only if the stage tolerates their jitter.
 func eachConnection[T any](p *pairing, solve func(one stream.Stream, effort float64) T,
+	tolerates func(one stream.Stream, jitter int64, effort float64) bool,
 	use func(place int, s stream.Stream, solved T)) {
 	const fullShares = 8 // with more kinds, each gets less time
 	offers, kinds := p.offers(), map[int]*T{}
@@ -30,9 +34,9 @@ func eachConnection[T any](p *pairing, solve func(one stream.Stream, effort floa
 		switch name := p.stage.Flows[place].Source; {
 		case o.unknown != "":
 			p.explain(name, o.unknown)
-		case o.Smeared():
-			p.explain(name, "No prediction: an earlier stage has put jitter on evenly spaced cells, and no model tells how "+
-				"the delays of successive cells are related.")
+		case o.Smeared() && !tolerates(o.Times(1), p.jitterBefore(place), effort):
+			p.explain(name, "No prediction: an earlier stage has put enough jitter on evenly spaced cells to matter here, and "+
+				"no model tells how the delays of successive cells are related.")
 		default:
 			if kinds[o.kind] == nil {
 				kinds[o.kind] = new(solve(o.Times(1), effort))
@@ -40,6 +44,16 @@ func eachConnection[T any](p *pairing, solve func(one stream.Stream, effort floa
 			use(place, o.Stream, *kinds[o.kind])
 		}
 	}
+}
+
+// jitterBefore returns the slots of waiting at earlier stages that next to none of a source's cells exceed.
+func (p *pairing) jitterBefore(place int) int64 {
+	const rare = 1e-6
+	flow, _, ok := p.wholePath(p.spec.Sources[place])
+	if !ok || len(flow.Delay) == 0 {
+		return math.MaxInt64
+	}
+	return int64(float64(flow.Delay.Quantile(rare)-flow.Delay.Quantile(1-rare)+1) * flow.Unit)
 }
 
 // predictPoliced gives the loss and the tagged share of any source.
@@ -55,9 +69,12 @@ func predictPoliced(p *pairing) {
 	eachConnection(p, func(s stream.Stream, effort float64) stream.Policing {
 		policer.Effort = effort
 		return policer.Solve(s)
+	}, func(s stream.Stream, jitter int64, effort float64) bool {
+		policer.Effort = effort
+		return policer.Tolerates(s, jitter)
 	}, func(place int, s stream.Stream, solved stream.Policing) {
 		name, by := p.stage.Flows[place].Source, exactly
-		if !solved.Exact {
+		if !solved.Exact || s.Smeared() {
 			by, all = byStreams, byStreams
 		}
 		p.predict(name, "loss", by.of(solved.Loss))

@@ -41,9 +41,14 @@ func TestPredictionsComeFromTheScenarioAlone(t *testing.T) {
 	}
 }
 
-func TestARowWithoutAPredictionSaysWhy(t *testing.T) {
-	c := compare.Predict(parse(t, `{sources: [{name: a, type: cbr, period: 7}, {type: poisson, load: 0.5}],
- path: [{stage: queue, capacity: 40}, {stage: police, sources: [a], pcr: 51000, cdvt: 5us}]}`))
+func TestAPolicerAfterAQueueIsPredictedOrSaysWhyNot(t *testing.T) {
+	const system = `{duration: 3e5, sources: [{name: a, type: cbr, period: 7}, {type: poisson, load: 0.5}],
+ path: [{stage: queue, capacity: 400}, {stage: police, sources: [a], pcr: %d, cdvt: %s}]}`
+	c := compareWith(emulator.Engine{}, 1, fmt.Sprintf(system, 45000, "250us"))
+	if row, _ := c.Find("police", "a", "loss"); !(math.Abs(row.Ratio-1) < 0.05) {
+		t.Errorf("a tenth too fast, with ample tolerance: %+v", row)
+	}
+	c = compare.Predict(parse(t, fmt.Sprintf(system, 51000, "5us")))
 	if row, _ := c.Find("police", "a", "loss"); row.Predicted.Known() || !strings.Contains(row.Note, "jitter") {
 		t.Errorf("%+v", row)
 	}

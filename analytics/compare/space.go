@@ -23,7 +23,7 @@ func predictSpacer(p *pairing) {
 	eachConnection(p, func(s stream.Stream, effort float64) stream.Spacing {
 		spacer.Effort = effort
 		return spacer.Solve(s)
-	}, func(place int, s stream.Stream, solved stream.Spacing) {
+	}, func(stream.Stream, int64, float64) bool { return false }, func(place int, s stream.Stream, solved stream.Spacing) {
 		name, by := p.stage.Flows[place].Source, byStreams
 		if exact = exact && solved.Exact; solved.Exact {
 			by = prediction{model: "spacer", kind: model.Exact}

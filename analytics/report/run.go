@@ -16,7 +16,7 @@ import (
 
 // A page has plots and tables for at most so many stages, and so many rows in a table.
 const (
-	mostStages    = 24
+	maxStages    = 24
 	mostTableRows = 1000
 )
 
@@ -32,11 +32,11 @@ func OfRun(c *compare.Comparison) *Document {
 	d.add(webpage.Section{Title: "The path", Path: pathDiagram(c)})
 	stages := groupBy(c.Rows, func(r compare.Row) string { return r.Stage })
 	for i, rows := range stages {
-		if i < mostStages || i == len(stages)-1 {
+		if i < maxStages || i == len(stages)-1 {
 			d.add(newStageView(c, rows).section())
 		}
 	}
-	if left := len(stages) - mostStages - 1; left > 0 {
+	if left := len(stages) - maxStages - 1; left > 0 {
 		d.add(webpage.Section{Title: "Other stages", Text: []string{fmt.Sprintf("%d more are in the output of --json.", left)}})
 	}
 	return d
@@ -56,14 +56,14 @@ func runTone(c *compare.Comparison) table.Tone {
 
 // runReasons names the figures that differ, and says what the verdict leaves out.
 func runReasons(c *compare.Comparison) (reasons []string) {
-	const mostNamed = 6
+	const maxNamed = 6
 	for _, r := range c.Rows {
-		if r.Verdict == compare.Differs && len(reasons) < mostNamed {
+		if r.Verdict == compare.Differs && len(reasons) < maxNamed {
 			reasons = append(reasons, fmt.Sprintf("%s at %s, %s: measured %s (%s), predicted %s.", r.Source, r.Stage,
 				labelOf(r.Metric), format.Figure(r.Measured), cmp.Or(interval(r.Low, r.High), "no interval"), format.Figure(r.Predicted)))
 		}
 	}
-	if left := c.Count(compare.Differs) - mostNamed; left > 0 {
+	if left := c.Count(compare.Differs) - maxNamed; left > 0 {
 		reasons = append(reasons, fmt.Sprintf("%d more differ, and are marked in the tables.", left))
 	}
 	if n := c.Count(compare.Approximate); n > 0 {
@@ -88,11 +88,11 @@ func scenarioListings(s *scenario.Scenario) []webpage.Listing {
 }
 
 func pathDiagram(c *compare.Comparison) [][]webpage.Box {
-	const mostSources = 5
+	const maxSources = 5
 	s := c.Scenario
 	var sources []webpage.Box
 	for i, source := range s.Sources {
-		if i == mostSources-1 && len(s.Sources) > mostSources {
+		if i == maxSources-1 && len(s.Sources) > maxSources {
 			sources = append(sources, webpage.Box{Title: fmt.Sprintf("%d more sources", len(s.Sources)-i)})
 			break
 		}
@@ -126,17 +126,17 @@ func describeSource(s scenario.Source) string {
 }
 
 func stageBox(c *compare.Comparison, stage scenario.Stage, all *meter.Flow) webpage.Box {
-	const mostNamed = 3
+	const maxNamed = 3
 	box := webpage.Box{Title: stage.Name}
 	if details, ok := stage.Mechanism.(fmt.Stringer); ok {
 		box.Lines = []string{details.String()}
 	}
 	if n := len(stage.Sources); n < len(c.Scenario.Sources) {
 		var names []string
-		for _, i := range stage.Sources[:min(n, mostNamed)] {
+		for _, i := range stage.Sources[:min(n, maxNamed)] {
 			names = append(names, c.Scenario.Sources[i].Name)
 		}
-		if n > mostNamed {
+		if n > maxNamed {
 			names = []string{format.Counted(n, "source")}
 		}
 		box.Lines = append(box.Lines, "for "+strings.Join(names, ", ")+" only; the rest bypass it")

@@ -65,8 +65,8 @@ func lossName(r compare.Row) string {
 }
 
 func (v *stageView) lossChart() *chart.Chart {
-	const mostRows = 14
-	rows, left := v.lossRows(mostRows)
+	const maxRows = 14
+	rows, left := v.lossRows(maxRows)
 	if !slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Measured > 0 || r.Predicted > 0 }) {
 		return nil // the path's diagram says that nothing was dropped
 	}

@@ -155,7 +155,7 @@ func (c cumulants) reach(at scales, rate float64) (r reach) {
 	for _, rarity := range rarities {
 		level, time := math.Inf(-1), 1.0
 		for i, row := range c {
-			if x := mostCells(row, at.thetas, rarity) - rate*at.times[i]; x > level {
+			if x := chernoffCells(row, at.thetas, rarity) - rate*at.times[i]; x > level {
 				level, time = x, at.times[i]
 			}
 		}
@@ -167,8 +167,8 @@ func (c cumulants) reach(at scales, rate float64) (r reach) {
 	return r
 }
 
-// mostCells returns the cells in a window that Chernoff's bound makes so rare. A parabola refines the best θ.
-func mostCells(logMGF, thetas []float64, rarity float64) float64 {
+// chernoffCells returns the cells in a window that Chernoff's bound makes so rare. A parabola refines the best θ.
+func chernoffCells(logMGF, thetas []float64, rarity float64) float64 {
 	cells := func(k int) float64 { return (logMGF[k] + rarity) / thetas[k] }
 	best, least := 0, cells(0)
 	for k := 1; k < len(thetas); k++ {

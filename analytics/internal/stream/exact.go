@@ -77,7 +77,17 @@ func (q Queue) ExactWork(streams []Stream) float64 {
 	if q = q.simplified(streams); !ok || q.Discipline == LDOLL {
 		return math.Inf(1)
 	}
+	cutTails(laws)
 	return q.exactCost(laws, q.Capacity)
+}
+
+func cutTails(laws []model.Source) {
+	for i, law := range laws {
+		laws[i].Batch = nil
+		for _, batch := range law.Batch {
+			laws[i].Batch = append(laws[i].Batch, cut(batch, exactTail))
+		}
+	}
 }
 
 func (q Queue) solveExactly(streams []Stream) (solved Solution, ok bool) {
@@ -95,12 +105,7 @@ func (q Queue) solveExactly(streams []Stream) (solved Solution, ok bool) {
 		}
 	}
 	if whole := q.exactCost(laws, size); whole > instantWork {
-		for i, law := range laws {
-			laws[i].Batch = nil
-			for _, batch := range law.Batch {
-				laws[i].Batch = append(laws[i].Batch, cut(batch, exactTail))
-			}
-		}
+		cutTails(laws)
 		if q.exactCost(laws, size) > exactWork*effort(q.Effort) && whole > utmostWork*effort(q.Effort) {
 			return solved, false
 		}

@@ -34,6 +34,9 @@ func accumulate(p model.PMF, scale float64, q model.PMF) model.PMF {
 // addBetween shares a weight between the whole numbers on either side of x, so that its mean is x.
 func addBetween(p model.PMF, x, weight float64) model.PMF {
 	n, part := split(x)
+	if n == 0 { // the load of one connection can be below split's rounding
+		part = max(x, 0)
+	}
 	for len(p) <= n || part > 0 && len(p) <= n+1 {
 		p = append(p, 0)
 	}

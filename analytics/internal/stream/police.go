@@ -1,6 +1,7 @@
 package stream
 
 import (
+	"math/big"
 	"slices"
 
 	"github.com/cellrig/cellrig/analytics/model"
@@ -29,6 +30,24 @@ type Policing struct {
 // Smeared reports whether a queue has put jitter on cells that were evenly spaced. What a bucket does to them then
 // depends on how the delays of successive cells are related, which the stream does not tell.
 func (s Stream) Smeared() bool { return s.paced && s.jittered }
+
+// Tolerates reports whether so many slots of jitter make little difference to what the policer does to a stream. They can
+// do no more than to shorten both limits by as much.
+func (p Policer) Tolerates(s Stream, jitter int64) bool {
+	const negligible, factor = 1e-7, 2
+	shortened := func(g model.GCRA) model.GCRA {
+		return model.GCRA{Interval: g.Interval, Limit: new(big.Rat).Sub(g.Limit, big.NewRat(jitter, 1))}
+	}
+	tight := p
+	if tight.Peak = shortened(p.Peak); tight.Peak.Limit.Sign() < 0 {
+		return false
+	}
+	if p.Sustained != nil {
+		tight.Sustained = new(shortened(*p.Sustained))
+	}
+	least, most := p.Solve(s), tight.Solve(s)
+	return most.Loss <= factor*least.Loss+negligible && most.Tagged <= factor*least.Tagged+negligible
+}
 
 // harmless is a loss so small that the stream keeps its exact law.
 const harmless = 1e-30

@@ -131,7 +131,7 @@ func (a *approximation) traffic(k class) *traffic {
 
 func (a *approximation) comparison(k class) *comparison {
 	if a.comparisons[k] == nil {
-		a.comparisons[k] = compare(a.streams, a.groups, a.at, k)
+		a.comparisons[k] = compare(a.streams, a.groups, a.at, k, effort(a.Effort))
 	}
 	return a.comparisons[k]
 }

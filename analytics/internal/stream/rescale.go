@@ -44,11 +44,11 @@ type comparison struct {
 	stable                bool
 }
 
-// maxDetailed is the most streams at a queue whose own cumulants are computed. Beyond it, a group is represented by
-// evenly spaced members.
+// maxDetailed is the most streams at a queue whose own cumulants are computed, at an effort of 1. Beyond it, a group is
+// represented by evenly spaced members.
 const maxDetailed = 48
 
-func compare(streams []Stream, groups []group, at scales, k class) *comparison {
+func compare(streams []Stream, groups []group, at scales, k class, effort float64) *comparison {
 	c := &comparison{at: at, real: at.zeros(), model: at.zeros()}
 	load := 0.0
 	for _, g := range groups {
@@ -65,7 +65,7 @@ func compare(streams []Stream, groups []group, at scales, k class) *comparison {
 		}
 		standIn := g.one.lumped(maxCumulantPhases).cumulants(at, k).scaled(float64(g.count))
 		c.model.add(1, standIn)
-		stride := (len(streams)-1)/maxDetailed + 1
+		stride := (len(streams)-1)/int(max(maxDetailed*effort, 6)) + 1
 		for part := range slices.Chunk(g.streams, stride) {
 			s, cells := streams[part[0]], 0.0
 			for _, i := range part {
@@ -99,24 +99,24 @@ func (c *comparison) stretch(capacity int) stretch {
 	if !c.stable || capacity == 0 {
 		return unstretched(capacity)
 	}
-	const mostShrunk = 4 // where the tail is flat, equal probabilities say little about levels
+	const maxShrink = 4 // where the tail is flat, equal probabilities say little about levels
 	top := min(float64(capacity), max(c.realReach.at(deepest), 1))
 	rarity := c.realReach.rarity(top)
-	size := math.Round(max(c.modelReach.at(min(rarity, deepest)), top/mostShrunk, 1))
+	size := math.Round(max(c.modelReach.at(min(rarity, deepest)), top/maxShrink, 1))
 	s := stretch{real: []float64{0}, model: []float64{0}}
 	for i, real := range c.realReach.level {
-		if model := max(c.modelReach.level[i], real/mostShrunk); real > 0 && real < top && model < size {
+		if model := max(c.modelReach.level[i], real/maxShrink); real > 0 && real < top && model < size {
 			s.real, s.model = append(s.real, real), append(s.model, model)
 		}
 	}
 	s.real, s.model = append(s.real, top), append(s.model, size)
 	// The loss is the time spent near the top, times the speed at which the queue climbs there.
-	const mostFaster = 3
+	const maxSpeedRatio = 3
 	speed := interpolate(rarities, c.realReach.drift, rarity) / interpolate(rarities, c.modelReach.drift, rarity)
 	if !(speed > 0) {
 		speed = 1
 	}
-	s.correction = min(max(speed, 1.0/mostFaster), mostFaster) *
+	s.correction = min(max(speed, 1.0/maxSpeedRatio), maxSpeedRatio) *
 		math.Exp(c.modelReach.rarity(size)-c.realReach.rarity(float64(capacity)))
 	return s
 }

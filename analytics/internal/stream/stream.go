@@ -9,7 +9,8 @@
 //   - A chain of few phases with the same rates and bursts. A queue is solved for these chains, and its levels are then
 //     rescaled until the chains' cumulants give each level the probability that the true ones do.
 //
-// Nothing here draws a random number, and no constant was fitted to measurements. Time is in slots.
+// Nothing here draws a random number. The few limits that were set by trial are listed in docs/reference/predictions.md.
+// Time is in slots.
 package stream
 
 import (
