@@ -25,7 +25,8 @@ type pushoutSolver struct {
 
 func (a *approximation) pushout(b buffer, levels stretch, fifo [][2]outcome) [][2]outcome {
 	highs := a.traffic(high)
-	s := pushoutSolver{unit: (levels.capacity()-1)/maxPlaces + 1}
+	places := max(int(maxPlaces*math.Cbrt(effort(a.Effort))), maxPlaces/3)
+	s := pushoutSolver{unit: (levels.capacity()-1)/places + 1}
 	s.places, s.next = (levels.capacity()+s.unit/2)/s.unit, after(highs.next, s.unit)
 	for _, batch := range highs.total {
 		followers := none()

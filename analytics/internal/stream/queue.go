@@ -56,9 +56,10 @@ func (q Queue) Solve(streams []Stream) Solution {
 	return q.withOutput(solved, streams)
 }
 
-// Sketch solves the queue at several capacities, for its losses only. It takes about a tenth of the time of one solution.
+// Sketch solves the queue at several capacities, for its losses only. It keeps a sixth of the phases, and computes their
+// cumulants once.
 func (q Queue) Sketch(streams []Stream, capacities []int) (solutions []Solution) {
-	const share = 1.0 / 64
+	const share = 1.0 / 256
 	q = q.simplified(streams)
 	q.Effort, q.Capacity = share*effort(q.Effort), slices.Max(capacities)
 	a := q.reduced(streams)
