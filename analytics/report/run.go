@@ -16,7 +16,7 @@ import (
 
 // A page has plots and tables for at most so many stages, and so many rows in a table.
 const (
-	maxStages    = 24
+	maxStages     = 24
 	mostTableRows = 1000
 )
 
