@@ -26,7 +26,7 @@ func (e Engine) Checked(ctx context.Context) Engine {
 	if e.NewMeter != nil {
 		checked.NewMeter = e.guards(ctx, "packet meter").newMeter
 	}
-	if e.NewServer != nil {
+	if e.NewServer != nil && !e.Capabilities.OwnChecks {
 		checked.NewServer = e.guards(ctx, "buffer").newServer
 	}
 	if e.NewScheduler != nil {

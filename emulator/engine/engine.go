@@ -58,6 +58,8 @@ type Capabilities struct {
 	MonotonicTime bool
 	// OwnDeadlines means that every call returns in time by itself, so that it needs no watchdog.
 	OwnDeadlines bool
+	// OwnChecks means that the buffer keeps its deadlines and gives only possible answers, so that it needs no guard.
+	OwnChecks bool
 	// BlockCells is how many cells a call should carry to be worth its fixed cost.
 	BlockCells int
 }

@@ -37,79 +37,11 @@ func init() {
 					return false
 				}
 				e.NewServer = func(config buffer.Config) (buffer.Server, error) { return newServer(r, config, own) }
+				e.Capabilities.OwnChecks = true
 				return true
 			},
 		})
 	}
-}
-
-// cellID names a cell to the device. It has 16 bits, and 0 stands for no cell.
-type cellID = uint16
-
-// maxHeld is the largest buffer. It leaves ids for a device that holds more than it should, and for a batch.
-const maxHeld, maxBatch = 1 << 15, 1 << 14
-
-// heldCells knows the cells that a device holds.
-type heldCells struct {
-	cells  [1 << 16]heldCell
-	last   cellID
-	count  int
-	serial uint64
-}
-
-type heldCell struct {
-	serial uint64 // from 1, in order of arrival; 0 if the id is free
-	owner  uint32 // the stage's own name for it
-	stored bool   // the device has answered its store
-	// expected is how Go lost it, if it has.
-	expected buffer.Outcome
-}
-
-// add returns false if the ids have run out.
-func (h *heldCells) add(owner uint32) (cellID, bool) {
-	if h.count == len(h.cells)-1 {
-		return 0, false
-	}
-	for h.last++; h.last == 0 || h.cells[h.last].serial != 0; {
-		h.last++
-	}
-	h.count, h.serial = h.count+1, h.serial+1
-	h.cells[h.last] = heldCell{serial: h.serial, owner: owner}
-	return h.last, true
-}
-
-func (h *heldCells) holds(id uint64) bool { return id < uint64(len(h.cells)) && h.cells[id].stored }
-
-func (h *heldCells) remove(id cellID) (owner uint32) {
-	owner, h.cells[id] = h.cells[id].owner, heldCell{}
-	h.count--
-	return owner
-}
-
-func (h *heldCells) clear() {
-	for id := h.last; h.count > 0; id-- {
-		if h.cells[id].serial != 0 {
-			h.remove(id)
-		}
-	}
-	h.last = 0
-}
-
-// lost checks the answer to a store, and returns the cell that it lost, if any.
-func (h *heldCells) lost(id cellID, outcome, leaving uint64) (owner uint32, err error) {
-	h.cells[id].stored = true
-	switch {
-	case outcome == uint64(buffer.Stored):
-		return 0, nil
-	case outcome == uint64(buffer.Refused):
-		return h.remove(id), nil
-	case outcome != uint64(buffer.PushedOut):
-		return 0, fmt.Errorf("answered the store of cell %d with outcome %d: only 0 (stored), 1 (refused) and "+
-			"2 (pushed out) fit", id, outcome)
-	case !h.holds(leaving):
-		return 0, fmt.Errorf("pushed out cell %d, which it did not hold", leaving)
-	}
-	return h.remove(cellID(leaving)), nil
 }
 
 // server is a [buffer.Server].
@@ -134,8 +66,8 @@ type command struct {
 }
 
 type heldEntry struct {
-	id     cellID
-	serial uint64
+	id         cellID
+	generation uint8
 }
 
 func newServer(r *Run, config buffer.Config, own buffer.Discipline) (buffer.Server, error) {
@@ -245,7 +177,7 @@ func (s *server) collect(dst []buffer.Departure) []buffer.Departure {
 		switch c, outcome, leaving := commands[i], answers[2*i], answers[2*i+1]; {
 		case c.id != 0:
 			if s.silent {
-				s.order = append(s.order, heldEntry{c.id, s.held.cells[c.id].serial})
+				s.order = append(s.order, heldEntry{c.id, s.held.cells[c.id].generation})
 			}
 			if outcome == uint64(buffer.Stored) {
 				s.held.cells[c.id].stored = true
@@ -277,7 +209,7 @@ func (s *server) collect(dst []buffer.Departure) []buffer.Departure {
 func (s *server) inferLosses(dst []buffer.Departure, sent cellID, slot datapath.Tick) []buffer.Departure {
 	for ; len(s.order) > 0; s.order = s.order[1:] {
 		switch e, c := s.order[0], s.held.cells[s.order[0].id]; {
-		case c.serial != e.serial:
+		case c.generation != e.generation:
 		case e.id == sent:
 			return dst
 		default:
