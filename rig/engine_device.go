@@ -6,9 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/buffer"
@@ -72,6 +75,10 @@ func (a *assembly) connect(ctx context.Context, c *choice, kind deviceKind, argu
 	if a.options.Timeout < 0 {
 		return errors.New("--device-timeout is negative")
 	}
+	if info, err := os.Stat(a.options.Waveform); err == nil && info.Mode().IsRegular() &&
+		!strings.EqualFold(filepath.Ext(a.options.Waveform), ".vcd") {
+		return fmt.Errorf("--waveform would replace %s, which is no waveform: give a name that ends in .vcd", a.options.Waveform)
+	}
 	transports, err := kind.transports(argument, a.options.Notice)
 	if err != nil {
 		return fmt.Errorf("--engine %s: %w", c.text, err)
@@ -89,6 +96,23 @@ func (a *assembly) connect(ctx context.Context, c *choice, kind deviceKind, argu
 	}
 	a.choices = slices.Insert(a.choices, at, c)
 	return nil
+}
+
+// reportSlowness tells the user once how to shorten a run, when a device has been busy for a while and is slow.
+func (l *loop) reportSlowness() (stop func() bool) {
+	const after, slowCells = 15 * time.Second, 1_000_000
+	return time.AfterFunc(after, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		var cells uint64
+		for _, run := range l.runs {
+			cells += run.Report().Cells
+		}
+		if l.options.Notice != nil && cells > 0 && cells < slowCells {
+			l.options.Notice(fmt.Sprintf("the devices have taken %s in %s; for a shorter run, try --set duration=2e4 --set warmup=0",
+				format.Counted(cells, "cell"), after))
+		}
+	}).Stop
 }
 
 // unplaced stands for devices until a job gives them their stages, so that none runs in Go unnoticed.
@@ -177,13 +201,13 @@ func (c *choice) unused(stages []device.Stage) error {
 	for _, stage := range stages {
 		if c.stage == "" || c.stage == stage.Name {
 			what := stage.Name
-			if queue, ok := stage.Mechanism.(scenario.Queue); ok {
-				what += fmt.Sprintf(" (%s)", queue.Buffer.Discipline)
+			if discipline, ok := stage.Discipline(); ok {
+				what += fmt.Sprintf(" (%s)", discipline)
 			}
 			wanted = append(wanted, what)
 		}
 	}
-	return fmt.Errorf("--engine %s would test nothing: it has the block %s, and none is left for it among the stages %s",
+	return fmt.Errorf("--engine %s would test nothing: it has the block %s, and no stage that is free fits that; the stages are %s",
 		c.text, strings.Join(blocks, " and "), strings.Join(wanted, ", "))
 }
 

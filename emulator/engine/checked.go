@@ -60,7 +60,7 @@ func (g *guards) fits(size, limit int, unit string) error {
 	return nil
 }
 
-// guard stands round one instance. After a call has been given up, the instance is in an unknown state, and every later
+// guard wraps one instance. After a call has been given up, the instance is in an unknown state, and every later
 // call fails.
 type guard struct {
 	*guards

@@ -8,7 +8,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// Spacer books the releases of many connections, each as a [police.Spacer] does. [Engine.Checked] puts no guard round
+// Spacer books the releases of many connections, each as a [police.Spacer] does. [Engine.Checked] does not wrap
 // it: it keeps its own deadlines, and never releases a cell before its arrival.
 type Spacer interface {
 	// Set gives a connection its profile.

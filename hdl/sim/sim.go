@@ -1,7 +1,7 @@
 // Package sim builds and runs the designs in a folder of vectors under Verilator, Icarus Verilog or GHDL, as devices
 // for the emulator's loop.
 //
-// It puts a harness that speaks the device protocol round the module BLOCK_dut, and joins each field of a record to the
+// It wraps the module BLOCK_dut in a harness that speaks the device protocol, and joins each field of a record to the
 // port of its name. Builds are kept in the user's cache until a source changes.
 package sim
 

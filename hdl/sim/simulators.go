@@ -95,7 +95,7 @@ func compileVerilator(b *build) (err error) {
 		}
 	}
 	if _, err := b.run(objects, "make", "-s", "-f", "Vdut.mk", fmt.Sprint("-j", runtime.NumCPU()),
-		"OPT_FAST=-O2", "OPT_GLOBAL=-O1"); err != nil {
+		"OPT_FAST=-O2", "OPT_GLOBAL=-O2"); err != nil {
 		return err
 	}
 	if library == "" {

@@ -27,7 +27,7 @@ module cell_sink #(
 
   localparam integer PAYLOAD = CELL_BYTES - 48;
 
-  integer    place_q, i, place;
+  integer    offset_q, i, offset;
   reg [31:0] header;
   reg [15:0] id;
   reg [7:0]  data, hec_q;
@@ -36,25 +36,25 @@ module cell_sink #(
 
   cellrig_hec seal (.header_i(header_o), .hec_o(hec));
 
-  assign busy_o = place_q != 0;
+  assign busy_o = offset_q != 0;
 
   always @(posedge clk_i) begin
     {named_o, ended_o} <= 2'b00;
     if (beat_i) begin
       {header, id, named, wrong} = {header_o, id_o, 2'b00};
       for (i = 0; i < DATA_BYTES; i = i + 1) begin
-        place = place_q + i;
+        offset = offset_q + i;
         data  = tdata_i[8*(FIRST_BYTE_HIGH != 0 ? DATA_BYTES - 1 - i : i)+:8];
-        if (place < 4) header = {header[23:0], data};
-        else if (place < PAYLOAD) hec_q <= data;
-        else if (place < PAYLOAD + 2) {id, named} = {id[7:0], data, place == PAYLOAD + 1};
-        else if (place < CELL_BYTES && data !== id[7:0] + place[7:0]) wrong = 1'b1;
+        if (offset < 4) header = {header[23:0], data};
+        else if (offset < PAYLOAD) hec_q <= data;
+        else if (offset < PAYLOAD + 2) {id, named} = {id[7:0], data, offset == PAYLOAD + 1};
+        else if (offset < CELL_BYTES && data !== id[7:0] + offset[7:0]) wrong = 1'b1;
       end
       {header_o, id_o} <= {header, id};
       named_o <= named && header[27:4] != 0;
       ended_o <= tlast_i && header[27:4] != 0;
-      place_q <= tlast_i ? 0 : place_q + DATA_BYTES;
-      if (!damaged_o && tlast_i != (place_q + DATA_BYTES >= CELL_BYTES)) begin
+      offset_q <= tlast_i ? 0 : offset_q + DATA_BYTES;
+      if (!damaged_o && tlast_i != (offset_q + DATA_BYTES >= CELL_BYTES)) begin
         $display("FAIL: a cell came out that is not %0d bytes long", CELL_BYTES);
         damaged_o <= 1'b1;
       end else if (!damaged_o && wrong && header[27:4] != 0) begin
@@ -66,7 +66,7 @@ module cell_sink #(
       $display("FAIL: the cell with id %0d came out with a wrong HEC", id_o);
       damaged_o <= 1'b1;
     end
-    if (rst_i) {place_q, named_o, ended_o, damaged_o} <= 0;
+    if (rst_i) {offset_q, named_o, ended_o, damaged_o} <= 0;
   end
 
 endmodule

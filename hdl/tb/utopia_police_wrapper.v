@@ -35,14 +35,14 @@ module utopia_police_wrapper #(
 
   wire       offered, first, unused_keep, unused_last;
   wire       room = in_clav_i || !first;
-  reg  [5:0] place_q;
+  reg  [5:0] offset_q;
 
   assign in_enable_o = offered && room;
   assign in_soc_o    = in_enable_o && first;
 
   always @(posedge design_clk_o) begin
-    if (out_enable_i) place_q <= out_soc_i ? 6'd1 : place_q + 1'b1;
-    if (rst_i) place_q <= 6'd0;
+    if (out_enable_i) offset_q <= out_soc_i ? 6'd1 : offset_q + 1'b1;
+    if (rst_i) offset_q <= 6'd0;
   end
 
   axis_police_wrapper #(
@@ -53,7 +53,7 @@ module utopia_police_wrapper #(
     .design_clk_o(design_clk_o), .configured_i(configured_i),
     .in_tvalid_o(offered), .in_tready_i(room), .in_tdata_o(in_data_o), .in_tkeep_o(unused_keep),
     .in_tfirst_o(first), .in_tlast_o(unused_last),
-    .out_tvalid_i(out_enable_i), .out_tdata_i(out_data_i), .out_tlast_i(!out_soc_i && place_q == 6'd52)
+    .out_tvalid_i(out_enable_i), .out_tdata_i(out_data_i), .out_tlast_i(!out_soc_i && offset_q == 6'd52)
   );
 
 endmodule

@@ -20,7 +20,7 @@ func (bucketGenerator) layout(w Widths) layout {
 		Inputs:     []column{timeColumn},
 		Outputs:    []column{verdictColumn},
 		modules:    []string{"rtl/cellrig_bucket.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 func bucketOf(p *police.Profile) (police.Bucket, error) {

@@ -34,7 +34,7 @@ func (bufferGenerator) layout(w Widths) layout {
 			{Name: "leaving", Bits: idBits, digits: 4},
 		},
 		modules: []string{"rtl/cellrig_pushout.v", "rtl/cellrig_ram.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 // bufferRun drives the Go buffer. A slot is any number of stores and then one send.

@@ -119,7 +119,7 @@ func (s *Suite) writeHex(w *bufio.Writer) {
 
 func (s *Suite) writeCasesHex(w *bufio.Writer) {
 	columns := slices.Concat([]column{{Name: "cells", digits: cellCountDigits}}, s.layout.Settings)
-	place(columns)
+	setOffsets(columns)
 	s.writeHexComment(w, "cases", columns)
 	for _, c := range s.cases {
 		values := slices.Concat([]uint64{uint64(s.cellsIn(c))}, c.settings)
@@ -160,7 +160,7 @@ func (s *Suite) writeVCD(w *bufio.Writer) {
 					put(w, append(line, ' ', byte(firstCode+n), '\n'))
 				}
 			}
-			before = values
+			before = append(before[:0], values...) // recorded traffic reuses its slice
 		}
 	}
 	fmt.Fprintf(w, "#%d\n", step)

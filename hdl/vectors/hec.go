@@ -15,7 +15,7 @@ func (hecGenerator) layout(Widths) layout {
 		Inputs:  []column{hex("header", 32), hex("hec", 8)},
 		Outputs: []column{hex("generated", 8), hex("corrected", 32), status},
 		modules: []string{"rtl/cellrig_hec.v", "rtl/cellrig_hec_check.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 // protectedBits is the length of a header with its HEC.

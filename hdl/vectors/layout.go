@@ -95,16 +95,16 @@ type layout struct {
 // cellCountDigits is the width of the number of cells, which leads a case's word.
 const cellCountDigits = 8
 
-// placed returns the layout with each column's place worked out.
-func (l layout) placed() layout {
-	l.CaseBits = 4*cellCountDigits + place(l.Settings)
+// withOffsets returns the layout with each column's position worked out.
+func (l layout) withOffsets() layout {
+	l.CaseBits = 4*cellCountDigits + setOffsets(l.Settings)
 	columns := l.Columns()
-	l.CellBits = place(columns)
+	l.CellBits = setOffsets(columns)
 	l.Inputs, l.Outputs = columns[:len(l.Inputs)], columns[len(l.Inputs):]
 	return l
 }
 
-func place(columns []column) (bits int) {
+func setOffsets(columns []column) (bits int) {
 	offset := 0
 	for i := range columns {
 		columns[i].offset = offset

@@ -18,7 +18,7 @@ type macGenerator struct{}
 const (
 	usualLag    = 256
 	spacingBits = 20
-	// spacingKinds is how many spacings a case has. They are dealt to the terminals in turn.
+	// spacingKinds is how many spacings a case has. They are assigned to the terminals round-robin.
 	spacingKinds = 4
 	// terminalCapacity is above what a request can report.
 	terminalCapacity = 4 * mac.MaxQueueField
@@ -53,7 +53,7 @@ func (macGenerator) layout(w Widths) layout {
 		optional: map[string]int{"polling_i": 1, "refused_o": 11,
 			"entry_o": terminalBits, "whole_i": spacingBits, "numerator_i": w.FractionBits, "denominator_i": w.FractionBits},
 		modules: []string{"rtl/cellrig_line_termination.v", "rtl/cellrig_line_polling.v", "rtl/cellrig_hec.v", "rtl/cellrig_ram.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 // macRun closes the loop between the Go line termination and Go terminals, and records the former's side.
@@ -68,7 +68,7 @@ type macRun struct {
 	damage func(answered mac.Permit, slot *mac.Slot)
 }
 
-// runMAC fills a case. In the config, Spacings is dealt to the terminals in turn, and a zero FIFO is the design's.
+// runMAC fills a case. In the config, Spacings is assigned round-robin, and a zero FIFO is the design's.
 func runMAC(c *testCase, config mac.Config, w Widths, script func(*macRun)) error {
 	kinds := config.Spacings
 	if config.FIFO == 0 {
@@ -207,7 +207,7 @@ func (macGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 		return err
 	}
 	return s.randomCases(cells, 2000, func(c *testCase, steps int) error {
-		upTo := func(most int) int { return int(anyMagnitude(rng, int64(most))) }
+		upTo := func(limit int) int { return int(anyMagnitude(rng, int64(limit))) }
 		config := mac.Config{
 			Terminals: upTo(w.Terminals), BlockSize: 1 + rng.IntN(mac.MaxBlockSize), Lag: upTo(w.Lag),
 			FIFO: upTo(w.Capacity), Visits: upTo(8), Spacings: usual.Spacings,
@@ -243,15 +243,15 @@ func (macGenerator) random(s *Suite, cells int, rng *rand.Rand) error {
 	})
 }
 
-// traffic takes a tick as a slot and deals the connections to the terminals. Every slot is a step, busy or not.
+// traffic takes a tick as a slot and assigns connections to terminals round-robin. Every slot is a step.
 func (macGenerator) traffic(s *Suite, cells []Cell) error {
 	config, err := s.usualMAC()
 	if err != nil {
 		return err
 	}
-	const mostSteps = MaxCells / 10 // a step is ten times the size of another block's cell
-	if last := cells[len(cells)-1].Time; last > mostSteps {
-		return fmt.Errorf("the traffic lasts %d slots, and mac vectors hold at most %d: use fewer cells", last, mostSteps)
+	const maxSteps = MaxCells / 10 // a step is ten times the size of another block's cell
+	if last := cells[len(cells)-1].Time; last > maxSteps {
+		return fmt.Errorf("the traffic lasts %d slots, and mac vectors hold at most %d: use fewer cells", last, maxSteps)
 	}
 	return s.stream(func(c *testCase) error {
 		return runMAC(c, config, s.config.Widths, func(r *macRun) {

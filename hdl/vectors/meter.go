@@ -33,7 +33,7 @@ func (meterGenerator) layout(w Widths) layout {
 		Inputs:  []column{timeColumn, {Name: "flow", Bits: flowBits, digits: 4}, bytes("length"), color("color_in")},
 		Outputs: []column{color("color")},
 		modules: []string{"rtl/cellrig_meter.v", "rtl/cellrig_tokens.v", "rtl/cellrig_ram.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 func meterSettings(p *marker.Profile, w Widths) ([]uint64, error) {
@@ -93,7 +93,7 @@ func (r *meterRun) ticksFor(share float64) datapath.Tick {
 // empty shows each level to the byte: it takes a bucket down to one packet, offers a byte more than is left, and then
 // just what is left.
 func (r *meterRun) empty() {
-	const usualLength, mostPackets = 1500, 16
+	const usualLength, maxPackets = 1500, 16
 	for _, usable := range []func(committed, second int64) int64{
 		func(committed, second int64) int64 {
 			if r.profile.Rule().Peak {
@@ -104,7 +104,7 @@ func (r *meterRun) empty() {
 		func(_, second int64) int64 { return second },
 	} {
 		left := usable(r.levels())
-		for length, n := max(usualLength, left/mostPackets), 0; left > length && n < mostPackets; n++ {
+		for length, n := max(usualLength, left/maxPackets), 0; left > length && n < maxPackets; n++ {
 			r.send(min(length, left-usualLength/2), marker.Green)
 			left = usable(r.levels())
 		}

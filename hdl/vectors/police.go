@@ -25,7 +25,7 @@ func (policeGenerator) layout(w Widths) layout {
 			"rtl/cellrig_police_axis.v", "rtl/cellrig_police_stream.v", "rtl/cellrig_police_registers.v",
 			"rtl/cellrig_counters.v", "rtl/cellrig_lookup.v", "rtl/cellrig_axis_gate.v", "rtl/cellrig_axis_header.v",
 			"rtl/cellrig_shift_fifo.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 // latest is the last time in any generated case. It leaves room to add any interval and limit.
@@ -188,12 +188,12 @@ func (s *Suite) profileOrRandom(rng *rand.Rand) *police.Profile {
 	if s.config.Profile != nil {
 		return s.config.Profile
 	}
-	const mostUnits = 1 << 56 // keeps within what the Go policer holds exactly
+	const maxUnits = 1 << 56 // keeps within what the Go policer holds exactly
 	span := min(s.longestSetting(), 1<<40)
 	peakTicks := max(anyMagnitude(rng, max(1, span/64)), min(2*int64(s.design.MinGap), span/64))
 	var ticks []any
 	for _, whole := range []int64{peakTicks, peakTicks * (1 + rng.Int64N(6))} {
-		scale := anyMagnitude(rng, min(1<<s.config.Widths.FractionBits-1, mostUnits/64/peakTicks))
+		scale := anyMagnitude(rng, min(1<<s.config.Widths.FractionBits-1, maxUnits/64/peakTicks))
 		interval := (whole-1)*scale + 1 + rng.Int64N(scale)
 		ticks = append(ticks, fraction(interval, scale), fraction(rng.Int64N(interval*rng.Int64N(9)+1), scale))
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
-// maxClockedBits is the widest counter that a design which spends a clock on each tick is taken round. Verilator needs
+// maxClockedBits is the widest counter of a clocked design that is run to its wrap. Verilator needs
 // some 20 s for that.
 const maxClockedBits = 26
 
@@ -135,7 +135,7 @@ func (c policeCase) stretched(by datapath.Tick) policeCase {
 	}}
 }
 
-// statedWrapCases take the counter round once and a half in all, since every tick may cost a clock.
+// statedWrapCases run the counter through one and a half wraps in all, since every tick may cost a clock.
 func (s *Suite) statedWrapCases(p *police.Profile, gap datapath.Tick) []policeCase {
 	wrap := s.config.Widths.wrap()
 	cases := []policeCase{

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"runtime"
 	"slices"
 
 	"github.com/cellrig/cellrig/datapath"
@@ -30,9 +31,16 @@ type recorder[K comparable] struct {
 	numbers      map[K]police.Connection
 	ticksPerUnit *big.Rat
 	scratch      big.Int
-	// chunks hold the cells before those in Cells. One slice that grows would need three times their memory.
-	chunks [][]Cell
+	// chunks hold the cells until their number is known. One slice that grows would need three times their memory.
+	chunks [][]recordedCell
 	count  int
+}
+
+// recordedCell is a [Cell] in two thirds of the space.
+type recordedCell struct {
+	time       datapath.Tick
+	connection police.Connection
+	header     cell.Header
 }
 
 func newRecorder[K comparable](from, to datapath.Clock) *recorder[K] {
@@ -52,29 +60,38 @@ func (r *recorder[K]) add(at datapath.Tick, key K, name func() string, header ce
 		number = police.Connection(len(r.Connections))
 		r.numbers[key], r.Connections = number, append(r.Connections, name())
 	}
-	if r.count++; len(r.Cells) == chunkCells {
-		r.chunks, r.Cells = append(r.chunks, r.Cells), make([]Cell, 0, chunkCells)
+	if r.count%chunkCells == 0 {
+		r.chunks = append(r.chunks, make([]recordedCell, 0, chunkCells))
 	}
-	r.Cells = append(r.Cells, Cell{
-		Arrival: police.Arrival{Time: datapath.Tick(ticks.Int64()), Connection: number, CLP: header.CLP()}, Header: header})
+	last := &r.chunks[r.count/chunkCells]
+	*last = append(*last, recordedCell{datapath.Tick(ticks.Int64()), number, header})
+	r.count++
 	return nil
 }
 
 func (r *recorder[K]) recording() Recording {
-	r.Cells, r.chunks = slices.Concat(append(r.chunks, r.Cells)...), nil
+	r.Cells = make([]Cell, 0, r.count)
+	for _, chunk := range r.chunks {
+		for _, c := range chunk {
+			r.Cells = append(r.Cells, Cell{police.Arrival{Time: c.time, Connection: c.connection, CLP: c.header.CLP()}, c.header})
+		}
+	}
+	if r.chunks = nil; r.count > 16*chunkCells {
+		runtime.GC() // or the heap may double from a size that counts the chunks
+	}
 	return r.Recording
 }
 
 // RecordTrace reads at most so many cells of a capture, with the first at time 0. It leaves out idle cells and, unless
 // only is empty, other connections. A time that steps back is held at the latest so far.
-func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...cell.VC) (Recording, error) {
+func RecordTrace(reader *trace.Reader, clock datapath.Clock, limit int, only ...cell.VC) (Recording, error) {
 	r := newRecorder[trace.Connection](reader.Clock(), clock)
 	var first, now datapath.Tick
 	held := 0
 	for records, err := range reader.Batches() {
 		for _, record := range records {
 			connection := record.Connection(reader.Layout())
-			if r.count == most || connection.VC == (cell.VC{}) || len(only) > 0 &&
+			if r.count == limit || connection.VC == (cell.VC{}) || len(only) > 0 &&
 				!slices.Contains(only, connection.VC) {
 				continue
 			}
@@ -94,7 +111,7 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 		if err != nil {
 			return r.Recording, err
 		}
-		if r.count == most {
+		if r.count == limit {
 			break
 		}
 	}
@@ -113,7 +130,7 @@ func RecordTrace(reader *trace.Reader, clock datapath.Clock, most int, only ...c
 
 // RecordScenario draws at most so many cells from a scenario's sources, as they are before any stage. Unless only is
 // empty, it takes just the sources with those indices.
-func RecordScenario(s *scenario.Scenario, clock datapath.Clock, most int, only ...int) (_ Recording, err error) {
+func RecordScenario(s *scenario.Scenario, clock datapath.Clock, limit int, only ...int) (_ Recording, err error) {
 	r := newRecorder[int](s.Clock(), clock)
 	set, err := source.NewSet(s)
 	if err != nil {
@@ -125,14 +142,14 @@ func RecordScenario(s *scenario.Scenario, clock datapath.Clock, most int, only .
 		return r.Recording, err
 	}
 	r.Warnings = set.Warnings()
-	for now := datapath.Tick(0); now < set.Duration() && r.count < most; {
+	for now := datapath.Tick(0); now < set.Duration() && r.count < limit; {
 		var cells []source.Cell
 		if cells, now, err = mix.Next(set.Duration(), true); err != nil {
 			return r.Recording, err
 		}
 		for _, c := range cells {
 			from, connection := c.Label.Source(), c.Label.Connection()
-			if r.count == most || len(only) > 0 && !slices.Contains(only, from) {
+			if r.count == limit || len(only) > 0 && !slices.Contains(only, from) {
 				continue
 			}
 			name := func() string { return fmt.Sprintf("%s[%d]", s.Sources[from].Name, connection-set.Group(from).First) }

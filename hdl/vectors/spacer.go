@@ -21,7 +21,7 @@ func (spacerGenerator) layout(w Widths) layout {
 		Inputs:     []column{timeColumn, clpColumn},
 		Outputs:    []column{{Name: "release", Bits: 64, digits: 16}},
 		modules:    []string{"tb/time_walker.v", "rtl/cellrig_spacer.v", "rtl/cellrig_conformance.v", "rtl/cellrig_gcra.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 // spacerRun offers cells to the Go spacer and records their releases.

@@ -303,7 +303,7 @@ func (s *Suite) needProfile() error {
 // chance reports true once in n times.
 func chance(rng *rand.Rand, n int) bool { return rng.IntN(n) == 0 }
 
-// anyMagnitude returns a number from 1 to most, each power of two being about as likely as another.
-func anyMagnitude(rng *rand.Rand, most int64) int64 {
-	return 1 + rng.Int64N(max(1, most>>rng.IntN(bits.Len64(uint64(most)))))
+// anyMagnitude returns a number from 1 to limit, each power of two being about as likely as another.
+func anyMagnitude(rng *rand.Rand, limit int64) int64 {
+	return 1 + rng.Int64N(max(1, limit>>rng.IntN(bits.Len64(uint64(limit)))))
 }

@@ -36,7 +36,7 @@ func (terminalGenerator) layout(w Widths) layout {
 		},
 		modules: []string{"rtl/cellrig_terminal.v", "rtl/cellrig_terminal_slot.v", "rtl/cellrig_pushout.v",
 			"rtl/cellrig_hec.v", "rtl/cellrig_ram.v"},
-	}.placed()
+	}.withOffsets()
 }
 
 // terminalSettings describe one terminal.

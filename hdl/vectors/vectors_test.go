@@ -13,6 +13,8 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"pgregory.net/rapid"
+
+	"github.com/cellrig/cellrig/datapath/police"
 )
 
 func check(t testing.TB, err error) {
@@ -174,9 +176,15 @@ func TestFormatsAgree(t *testing.T) {
 		n, _ := new(big.Int).SetString(digits, base)
 		return n
 	}
+	var suites []*Suite
 	for _, block := range Blocks() {
-		s := directed(t, block)
-		file := files(t, s)
+		suites = append(suites, directed(t, block))
+	}
+	// Recorded traffic is not kept, but played again for each file.
+	recorded, err := Traffic(Config{Block: Police, Profile: cbr(10, 0)}, []Cell{{}, {Arrival: police.Arrival{Time: 3, CLP: 1}}})
+	check(t, err)
+	for _, s := range append(suites, recorded) {
+		block, file := s.config.Block, files(t, s)
 		rows, err := csv.NewReader(bytes.NewReader(file(".csv"))).ReadAll()
 		check(t, err)
 		words, waves := strings.Split(string(file(".hex")), "\n"), vcdRows(file(".vcd"))
@@ -200,8 +208,13 @@ func TestFormatsAgree(t *testing.T) {
 		}
 		expected, err := ReadExpected(bytes.NewReader(file(".json")))
 		check(t, err)
-		if !slices.EqualFunc(expected.cases, s.cases,
-			func(a, b *testCase) bool { return slices.Equal(a.values, b.values) }) {
+		if !slices.EqualFunc(expected.cases, s.cases, func(read, written *testCase) bool {
+			var values []uint64
+			for _, cell := range s.layout.cells(written) {
+				values = append(values, cell...)
+			}
+			return slices.Equal(read.values, values)
+		}) {
 			t.Errorf("%s: the JSON file does not read back", block)
 		}
 	}

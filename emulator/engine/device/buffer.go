@@ -19,6 +19,17 @@ const (
 
 var disciplineField = Field{Name: "discipline", Names: []string{"fifo", "pushout", "partial-sharing", "ldoll"}}
 
+// Discipline returns that of the stage's buffers, if it is a queue or a switch.
+func (s Stage) Discipline() (_ buffer.Discipline, ok bool) {
+	switch m := s.Mechanism.(type) {
+	case scenario.Queue:
+		return m.Buffer.Discipline, true
+	case scenario.Switch:
+		return m.Buffer.Discipline, true
+	}
+	return 0, false
+}
+
 func init() {
 	for rank, own := range []buffer.Discipline{buffer.FIFO, buffer.Pushout} {
 		register(&Block{
@@ -28,8 +39,7 @@ func init() {
 			Outputs: []Field{
 				{Name: "outcome", Names: []string{"stored", "refused", "pushed-out", "sent", "empty"}}, {Name: "leaving"}},
 			serves: func(l Limits, s Stage) bool {
-				queue, ok := s.Mechanism.(scenario.Queue)
-				wanted := queue.Buffer.Discipline
+				wanted, ok := s.Discipline()
 				return ok && (s.Named || wanted == own || wanted == buffer.FIFO || slices.Contains(l.Disciplines, wanted))
 			},
 			attach: func(e *engine.Engine, r *Run) bool {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
+	"github.com/cellrig/cellrig/internal/format"
 )
 
 // arrivalFields are the inputs of every block that holds a contract.
@@ -60,6 +61,10 @@ func newConnections[S any](r *Run, capacity int, settingsOf func(Limits, *police
 	ratio := r.device.limits.Tick.Per(r.stage.Clock)
 	if !ratio.Num().IsInt64() || !ratio.Denom().IsInt64() {
 		return nil, fmt.Errorf("%s: the tick %s has too many digits", r.device.transport.Name, r.device.limits.Tick)
+	}
+	if ticks, _ := ratio.Float64(); !ratio.IsInt() {
+		r.note(fmt.Sprintf("a tick of the traffic is %s of the design's, so its times are rounded down, "+
+			"and the results may differ from an ideal design's", format.Number(ticks)))
 	}
 	return &connections[S]{
 		run: r, capacity: capacity, settingsOf: settingsOf,
