@@ -12,7 +12,7 @@ import (
 	"github.com/cellrig/cellrig/datapath/mac"
 )
 
-// The slot frames of pon.c; docs/xdp.md has their layout.
+// The slot frames of pon.c; docs/reference/xdp.md has their layout.
 const (
 	lineEtherType  = 0x88b5
 	lineMagic      = "CRPN\x01"

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -147,18 +148,15 @@ func (o LiveOptions) onPorts(ctx context.Context, job liveJob, options live.Opti
 		defer func() { _ = server.Close() }()
 		o.notice("metrics are at ", server.URL())
 	}
-	if o.Tx != "" {
-		if options.Out, err = openPort("tx", o.Tx, port.OpenSender); err != nil {
-			return nil, err
-		}
+	if options.Out, options.In, err = o.openPorts(); err != nil {
+		return nil, err
+	}
+	if options.Out != nil {
 		defer func() { err = errors.Join(err, options.Out.Close()) }()
 	}
-	if o.Rx != "" {
-		if options.In, err = openPort("rx", o.Rx, port.OpenReceiver); err != nil {
-			return nil, err
-		}
+	if options.In != nil {
 		defer func() { err = errors.Join(err, options.In.Close()) }()
-		if options.Out != nil && options.In.Address().Kind == port.UDP &&
+		if options.Out != nil && !o.DUT && options.In.Address().Kind == port.UDP &&
 			options.In.Address().String() == options.Out.Address().String() {
 			return nil, errors.New("--tx sends to --rx, so cells would go round for ever: give them different ports")
 		}
@@ -206,6 +204,24 @@ func tolerance(s *scenario.Scenario) time.Duration {
 		least = min(least, time.Duration(min(slots/s.Link.Float(), time.Hour.Seconds())*float64(time.Second)))
 	}
 	return least
+}
+
+// openPorts returns nil for a port that was not given.
+func (o LiveOptions) openPorts() (tx *port.Sender, rx *port.Receiver, err error) {
+	switch {
+	case o.Tx != "" && o.Rx != "":
+		txAddress, txErr := port.ParseAddress(o.Tx)
+		rxAddress, rxErr := port.ParseAddress(o.Rx)
+		if err := cmp.Or(ofFlag("tx", txErr), ofFlag("rx", rxErr)); err != nil {
+			return nil, nil, err
+		}
+		return port.OpenPair(txAddress, rxAddress)
+	case o.Tx != "":
+		tx, err = openPort("tx", o.Tx, port.OpenSender)
+	case o.Rx != "":
+		rx, err = openPort("rx", o.Rx, port.OpenReceiver)
+	}
+	return tx, rx, err
 }
 
 func openPort[P any](flag, text string, open func(port.Address) (P, error)) (p P, err error) {

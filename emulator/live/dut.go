@@ -15,7 +15,7 @@ import (
 // DUTStage names what is measured through a device under test.
 const DUTStage = "dut"
 
-// DUT is what a device between two ports did to a scenario's cells. Its counts leave out warm-up.
+// DUT is what a device between two ports did to a scenario's cells.
 type DUT struct {
 	// Slots says that delays were counted in frames, and not timed.
 	Slots bool `json:"slots"`
