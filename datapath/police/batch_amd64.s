@@ -43,10 +43,11 @@
 	CMPL    R11, $const_Tag
 
 #define NEXT \
-	ADDQ $Arrival__size, SI; \
-	INCQ DI;                 \
-	CMPQ DI, R12;            \
-	JNE  next
+	PREFETCHNTA const_cellsAhead(SI); \
+	ADDQ        $Arrival__size, SI;   \
+	INCQ        DI;                   \
+	CMPQ        DI, R12;              \
+	JNE         next
 
 DATA  verdicts<>+0(SB)/4, $const_Pass
 DATA  verdicts<>+4(SB)/4, $const_Drop

@@ -10,12 +10,14 @@ import (
 	"github.com/cellrig/cellrig/datapath/cell"
 )
 
-// busyTable has every conformance definition, and traffic that gets every verdict.
-func busyTable(t testing.TB, connections, cells int) (*Table, []Arrival) {
+var everyConformance = []Conformance{VBR3, CBR1, VBR1, VBR2, UBR1, UBR2}
+
+// busyTable has traffic that gets every verdict.
+func busyTable(t testing.TB, conformances []Conformance, connections, cells int) (*Table, []Arrival) {
 	random, arrivals := rand.New(rand.NewPCG(1, 1)), make([]Arrival, cells)
 	table, _ := NewTable(connections, Drop)
 	var profiles []*Profile
-	for _, conformance := range []Conformance{VBR3, CBR1, VBR1, VBR2, UBR1, UBR2} {
+	for _, conformance := range conformances {
 		scale := int64(connections)
 		profile, err := NewProfile(conformance, GCRA{big.NewRat(71*scale, 7), big.NewRat(10*scale, 1)},
 			GCRA{big.NewRat(61*scale, 3), big.NewRat(60*scale, 1)})
@@ -37,14 +39,26 @@ func busyTable(t testing.TB, connections, cells int) (*Table, []Arrival) {
 }
 
 func TestFastLoopEqualsPortableLoop(t *testing.T) {
-	for _, connections := range []int{1, 6, 1000} {
-		table, cells := busyTable(t, connections, 30_000)
-		cells[len(cells)-7].Connection = Connection(connections)
-		twin := slices.Clone(table.entries)
-		got, want := make([]Verdict, len(cells)), make([]Verdict, len(cells))
-		n, m := judgeWithinWindow(table.entries, cells, got), judgePortably(twin, cells, want)
-		if n != len(cells)-7 || m != n || !slices.Equal(got, want) || !slices.Equal(table.entries, twin) {
-			t.Errorf("%d connections: the loops judged %d and %d cells, or judged them differently", connections, n, m)
+	// The vector loop takes only cells of one profile, so each is also tried alone.
+	tables := append(slices.Collect(slices.Chunk(everyConformance, 1)), everyConformance)
+	for i, conformances := range tables {
+		for _, connections := range []int{1, 6, 300, 3000} {
+			table, cells := busyTable(t, conformances, connections, 30_000+i)
+			stop := len(cells) - 7 - 100*i
+			if cells[stop].Connection = Connection(connections); i%2 == 1 {
+				cells[stop] = Arrival{Time: 1 << 62} // outside the window
+			}
+			if connections > 100 {
+				table.entries[99].profile = new(*table.entries[0].profile)
+				table.entries[99].profile.rules[0].Peak.Limit = 0
+			}
+			twin := slices.Clone(table.entries)
+			got, want := make([]Verdict, len(cells)), make([]Verdict, len(cells))
+			n, m := judgeWithinWindow(table.entries, cells, got), judgePortably(twin, cells, want)
+			if n != stop || m != n || !slices.Equal(got, want) || !slices.Equal(table.entries, twin) {
+				t.Errorf("%v, %d connections: the loops judged %d and %d cells, or judged them differently",
+					conformances, connections, n, m)
+			}
 		}
 	}
 }
@@ -52,7 +66,7 @@ func TestFastLoopEqualsPortableLoop(t *testing.T) {
 func BenchmarkLoops(b *testing.B) {
 	loops := map[string]func([]entry, []Arrival, []Verdict) int{"fast": judgeWithinWindow, "portable": judgePortably}
 	for size, connections := range map[string]int{"1": 1, "8": 8, "65536": 1 << 16} {
-		table, cells := busyTable(b, connections, 1<<20)
+		table, cells := busyTable(b, everyConformance[:1], connections, 1<<20)
 		start, verdicts := slices.Clone(table.entries), make([]Verdict, len(cells))
 		for name, loop := range loops {
 			b.Run(size+"/"+name, func(b *testing.B) {

@@ -83,6 +83,14 @@ func (t *Table) Set(c Connection, p *Profile) error {
 	return nil
 }
 
+// State returns a copy of a connection's buckets, which belongs to its profile.
+func (t *Table) State(c Connection) State {
+	if uint64(c) >= uint64(len(t.entries)) {
+		return State{}
+	}
+	return t.entries[c].State
+}
+
 // Unknown returns how many cells of unknown connections the table has judged.
 func (t *Table) Unknown() uint64 { return t.unknownCells }
 
