@@ -9,7 +9,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 TOOLS       := tshark
 BENCH_TOOLS := g++ pkg-config libdpdk-dev libns3-dev libgsl-dev libsqlite3-dev
 
-.PHONY: build run test race lint bench tools dist clean $(CELLRIG)
+.PHONY: build run test test-purego race lint bench tools dist clean $(CELLRIG)
 
 build: $(CELLRIG)
 
@@ -28,6 +28,11 @@ tools:
 test: tools
 	@tools/scripts/run-tests ./...
 
+# The packages that have assembly, on their portable loops.
+test-purego:
+	@tools/scripts/run-tests -tags purego -short ./datapath/police ./emulator ./emulator/source ./emulator/internal/slotsort \
+		./emulator/internal/stage
+
 # The packages in which goroutines share anything. The race detector needs cgo.
 race: tools
 	@CGO_ENABLED=1 tools/scripts/run-tests -race -short ./datapath/ring ./emulator ./emulator/live ./emulator/port/... \
@@ -42,6 +47,7 @@ lint:
 # make bench TOPICS="gcra emulator" measures only those, and ROUNDS=9 takes more readings.
 bench: $(CELLRIG) tools
 	@tools/scripts/install-tools $(BENCH_TOOLS)
+	@tools/scripts/build-release 47675cc
 	go run ./tools/bench -cellrig $(CELLRIG) $(if $(ROUNDS),-rounds $(ROUNDS)) $(TOPICS)
 
 # make dist TARGETS=linux/amd64 builds only that.

@@ -7,6 +7,7 @@ import (
 
 type bench struct {
 	cellrig string // the built program
+	release string // the program of the first release
 	dir     string // scratch space, removed at the end
 	rounds  int
 }
@@ -42,21 +43,27 @@ type comparison struct {
 
 // compare alternates the two sides, so that a change in the machine's speed touches both.
 func (b *bench) compare(c comparison) error {
+	_, err := b.ratio(c)
+	return err
+}
+
+// ratio is compare, and returns the median.
+func (b *bench) ratio(c comparison) (float64, error) {
 	var ours, theirs, ratios []float64
 	for range b.rounds {
 		our, err := c.ours()
 		if err != nil {
-			return fmt.Errorf("%s: %w", c.work, err)
+			return 0, fmt.Errorf("%s: %w", c.work, err)
 		}
 		their, err := c.theirs()
 		if err != nil {
-			return fmt.Errorf("%s: %s: %w", c.work, c.peer, err)
+			return 0, fmt.Errorf("%s: %s: %w", c.work, c.peer, err)
 		}
 		ours, theirs, ratios = append(ours, our), append(theirs, their), append(ratios, our/their)
 	}
 	fmt.Printf("| %s | %.4g %s | %s: %.4g | %.2f (%.2f-%.2f) | %s |\n", c.work, median(ours), c.unit, c.peer,
 		median(theirs), median(ratios), slices.Min(ratios), slices.Max(ratios), c.target.judge(median(ratios)))
-	return nil
+	return median(ratios), nil
 }
 
 // figure prints a reading that has no peer. A slow one can ask for fewer rounds.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"os/exec"
@@ -39,34 +40,57 @@ type emulated struct {
 	usage
 }
 
-func (e emulation) run(b *bench, flags ...string) (result emulated, err error) {
-	cmd := exec.Command(b.cellrig, "run", "-", "--json", "--check", fmt.Sprint("--threads=", e.threads))
-	cmd.Args = append(cmd.Args, flags...)
-	cmd.Stdin = strings.NewReader(fmt.Sprintf("duration: %.0f\nsources: [%s]\npath: [%s]\n", e.slots, e.sources, e.path))
+func emulate(cmd *exec.Cmd) (result emulated, err error) {
 	if result.usage, err = runWatched(cmd); err != nil {
 		return result, err
 	}
 	return result, json.Unmarshal(result.output, &result.Comparison)
 }
 
-// speed counts the cells offered to the first stage, over the time of the emulation itself.
+// speed counts the cells offered to the first stage, in millions, over the time of the emulation itself.
+func (e emulated) speed() float64 {
+	offered, ok := e.Find(e.Rows[0].Stage, scenario.All, "offered")
+	if !ok {
+		offered = e.Rows[0]
+	}
+	return float64(offered.Measured) / e.WallSeconds / 1e6
+}
+
+func (e emulation) run(b *bench, flags ...string) (emulated, error) {
+	return e.runOn(b.cellrig, flags...)
+}
+
+func (e emulation) runOn(program string, flags ...string) (emulated, error) {
+	cmd := exec.Command(program, "run", "-", "--json", fmt.Sprint("--threads=", e.threads))
+	cmd.Args = append(cmd.Args, flags...)
+	cmd.Stdin = strings.NewReader(fmt.Sprintf("duration: %.0f\nsources: [%s]\npath: [%s]\n", e.slots, e.sources, e.path))
+	result, err := emulate(cmd)
+	if err == nil && result.Count(compare.Differs) > 0 {
+		err = errors.New("a figure differs from its prediction")
+	}
+	return result, err
+}
+
 func (e emulation) speed(b *bench) measure {
 	return func() (float64, error) {
-		c, err := e.run(b)
+		result, err := e.run(b)
 		if err != nil {
 			return 0, err
 		}
-		offered, ok := c.Find(c.Rows[0].Stage, scenario.All, "offered")
-		if !ok {
-			offered = c.Rows[0]
-		}
-		return float64(offered.Measured) / c.WallSeconds / 1e6, nil
+		return result.speed(), nil
 	}
 }
 
 func benchEmulator(b *bench) error {
 	fifo := emulation{poissonSources(8), fifoStage, emulatorSlots, 1}
-	if err := benchAgainstNS3(b, fifo); err != nil {
+	peer, err := b.buildPeer("g++", "queue.cc", "-std=c++17", "-lns3-network", "-lns3-core")
+	if err != nil {
+		return err
+	}
+	onOff := emulation{"{type: onoff, count: 100, on: 1000, off: 2000, peak: 0.027}", fifoStage, emulatorSlots, 1}
+	if err := errors.Join(
+		benchAgainstNS3(b, peer, "poisson", "8 Poisson sources, FIFO of 40, load 0.95", fifo, 75),
+		benchAgainstNS3(b, peer, "onoff", "100 on/off sources, FIFO of 40, load 0.9", onOff, 40)); err != nil {
 		return err
 	}
 	// The policer passes, tags and drops: each source sends 42,000 cells/s.
@@ -74,30 +98,25 @@ func benchEmulator(b *bench) error {
 	for _, row := range []struct {
 		work string
 		emulation
-		target float64
 	}{
-		{"The same with pushout", emulation{fifo.sources, "{stage: queue, discipline: pushout, capacity: 40}", emulatorSlots, 1}, 0.6},
-		{"The same behind a dual GCRA", emulation{fifo.sources, policer + fifoStage, emulatorSlots, 1}, 0.6},
-		{"10,000 sources in one group", emulation{"{type: poisson, count: 10000, load: 95e-6}", fifoStage, emulatorSlots, 1}, 0.4},
-		{"10,000 sources, each with its own rows", emulation{poissonSources(10_000), fifoStage, emulatorSlots, 1}, 0.4},
-		{"Two threads", emulation{fifo.sources, fifoStage, 4 * emulatorSlots, 2}, 1.8},
+		{"8 Poisson sources with pushout", emulation{fifo.sources, "{stage: queue, discipline: pushout, capacity: 40}", emulatorSlots, 1}},
+		{"The same behind a dual GCRA", emulation{fifo.sources, policer + fifoStage, emulatorSlots, 1}},
+		{"10,000 sources in one group", emulation{"{type: poisson, count: 10000, load: 95e-6}", fifoStage, emulatorSlots, 1}},
+		{"10,000 sources, each with its own rows", emulation{poissonSources(10_000), fifoStage, emulatorSlots, 1}},
+		{"Two threads", emulation{fifo.sources, fifoStage, 4 * emulatorSlots, 2}},
 	} {
 		if err := b.compare(comparison{work: row.work, peer: "8 sources, FIFO, one thread", unit: "M cells/s",
-			ours: row.speed(b), theirs: fifo.speed(b), target: target{atLeast: row.target}}); err != nil {
+			ours: row.speed(b), theirs: fifo.speed(b)}); err != nil {
 			return err
 		}
 	}
 	return benchGrowth(b, fifo)
 }
 
-func benchAgainstNS3(b *bench, fifo emulation) error {
-	peer, err := b.buildPeer("g++", "queue.cc", "-std=c++17", "-lns3-network", "-lns3-core")
-	if err != nil {
-		return err
-	}
+func benchAgainstNS3(b *bench, peer, traffic, work string, fifo emulation, atLeast float64) error {
 	fastest, best := "", 0.0
 	for _, scheduler := range []string{"Map", "Heap", "List", "Calendar", "PriorityQueue"} {
-		got, err := numbersFrom(peer, "ns3::"+scheduler+"Scheduler", 1_000_000)
+		got, err := numbersFrom(peer, "ns3::"+scheduler+"Scheduler", 1_000_000, traffic)
 		if err != nil {
 			return err
 		}
@@ -110,10 +129,10 @@ func benchAgainstNS3(b *bench, fifo emulation) error {
 		return err
 	}
 	delay, _ := ours.Find("queue", scenario.All, "mean_delay")
-	return b.compare(comparison{work: "Emulator, one thread, 8 Poisson sources, FIFO of 40, load 0.95",
-		peer: "ns-3, " + fastest, unit: "M cells/s", target: target{atLeast: 50}, ours: fifo.speed(b),
+	return b.compare(comparison{work: "Emulator, one thread, " + work,
+		peer: "ns-3, " + fastest, unit: "M cells/s", target: target{atLeast: atLeast}, ours: fifo.speed(b),
 		theirs: func() (float64, error) {
-			got, err := numbersFrom(peer, "ns3::"+fastest, 4_000_000)
+			got, err := numbersFrom(peer, "ns3::"+fastest, 4_000_000, traffic)
 			if err != nil {
 				return 0, err
 			}

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sys/cpu"
 	"golang.org/x/time/rate"
 
 	"github.com/cellrig/cellrig/datapath"
@@ -46,9 +47,13 @@ func benchGCRA(b *bench) error {
 	if err != nil {
 		return err
 	}
+	manyTarget := 3.0 // GODEBUG=cpu.avx512f=off measures the scalar loop
+	if cpu.X86.HasAVX512F {
+		manyTarget = 4
+	}
 	for _, work := range []gcraWork{
-		{"Dual GCRA, mixed verdicts, 1 connection", 1, false, 2.5},
-		{"Dual GCRA, mixed verdicts, 65,536 connections", 1 << 16, false, 2},
+		{"Dual GCRA, mixed verdicts, 1 connection", 1, false, 4},
+		{"Dual GCRA, mixed verdicts, 65,536 connections", 1 << 16, false, manyTarget},
 		{"Dual GCRA, all conforming, 1 connection", 1, true, 1},
 		{"Dual GCRA, all conforming, 65,536 connections", 1 << 16, true, 1},
 	} {

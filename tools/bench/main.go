@@ -26,6 +26,7 @@ func main() {
 func run() (err error) {
 	b := new(bench)
 	flag.StringVar(&b.cellrig, "cellrig", "bin/cellrig", "the built program")
+	flag.StringVar(&b.release, "release", "build/release/47675cc/bin/cellrig", "the program of the first release")
 	flag.IntVar(&b.rounds, "rounds", 5, "measurements of each side")
 	flag.Parse()
 	if b.cellrig, err = filepath.Abs(b.cellrig); err != nil {

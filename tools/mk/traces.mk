@@ -6,6 +6,6 @@ FUZZ_TIME ?= 2m
 
 # Runs every fuzz target in turn. make test runs only their seeds.
 fuzz:
-	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9_]*' . | while IFS=': ' read -r file _ name; do \
+	@grep -r --exclude-dir=build --include='*_test.go' -o '^func Fuzz[A-Za-z0-9_]*' . | while IFS=': ' read -r file _ name; do \
 		go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZ_TIME) -fuzzminimizetime 20x || exit; \
 	done
