@@ -11,20 +11,24 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cellrig/cellrig/datapath"
+	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/loop"
+	"github.com/cellrig/cellrig/emulator/internal/stage"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
 // Options say how a scenario is run. Neither the engine nor the threads change the result.
 type Options struct {
-	Engine  Engine
+	Engine Engine
+	// RunOn takes the place of Engine, unless it is the Go engine.
+	RunOn   engine.Engine
 	Threads int // zero means one for each core
 	// Precision, if above zero, repeats the scenario's duration with new random numbers until every loss and mean delay
 	// has a 95% interval within this share of it, or until the Budget of measured slots is spent. A trace is played once.
 	Precision float64
 	Budget    datapath.Tick // zero means 100 times the duration
-	// Details also measures buffer occupancy and samples bucket levels, for plots. It is slower, and changes no figure.
+	// Details also measures buffer occupancy and samples bucket levels, for plots. It changes no figure.
 	Details bool
 	// Progress, if set, is called a few times a second, from the goroutine that called Run.
 	Progress func(done, total datapath.Tick)
@@ -50,19 +54,20 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)
 	}
-	threads, engine := options.Engine.Threads(threads), options.Engine.Checked(ctx)
-	crew := &crew{plan: plan, progress: options.Progress}
-	defer func() { err = errors.Join(err, crew.close()) }()
+	on := stage.Choose(options.RunOn, options.Engine)
+	threads, on = on.Threads(threads), on.Checked(ctx)
+	pool := &workerPool{plan: plan, progress: options.Progress}
+	defer func() { err = errors.Join(err, pool.close()) }()
 	for range min(int64(threads), int64(plan.Batches), plan.Replications) {
-		rig, err := plan.NewRig(engine, loop.BlocksFor(engine, plan.Sources.NewMix()))
+		rig, err := plan.NewRig(on, loop.BlocksFor(on, plan.Sources.NewMix()))
 		if err != nil {
 			return nil, err
 		}
-		crew.rigs = append(crew.rigs, rig)
+		pool.rigs = append(pool.rigs, rig)
 	}
-	gatherer := crew.rigs[0].NewGatherer()
+	gatherer := pool.rigs[0].NewGatherer()
 	for round := 0; ; round++ {
-		if err := crew.run(ctx, gatherer, round*plan.Batches, (round+1)*plan.Batches); err != nil {
+		if err := pool.run(ctx, gatherer, round*plan.Batches, (round+1)*plan.Batches); err != nil {
 			return nil, err
 		}
 		if result, err := gatherer.Result(); err != nil || options.enough(result, plan.Duration, s.HasTrace()) {
@@ -71,15 +76,15 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 	}
 }
 
-// crew is one rig for each thread.
-type crew struct {
+// workerPool is one rig for each thread.
+type workerPool struct {
 	plan     *loop.Plan
 	rigs     []*loop.Rig
 	progress func(done, total datapath.Tick)
 }
 
 // run runs the batches from first up to end, and gathers them in order.
-func (c *crew) run(ctx context.Context, gatherer *loop.Gatherer, first, end int) error {
+func (c *workerPool) run(ctx context.Context, gatherer *loop.Gatherer, first, end int) error {
 	done := make([]chan *loop.Batch, end-first)
 	for i := range done {
 		done[i] = make(chan *loop.Batch, 1)
@@ -117,7 +122,7 @@ func (c *crew) run(ctx context.Context, gatherer *loop.Gatherer, first, end int)
 	return workers.Wait()
 }
 
-func (c *crew) report(batches int) {
+func (c *workerPool) report(batches int) {
 	if c.progress == nil {
 		return
 	}
@@ -128,7 +133,7 @@ func (c *crew) report(batches int) {
 	c.progress(datapath.Tick(slots), datapath.Tick(float64(c.plan.Duration)*float64(batches)/float64(c.plan.Batches)))
 }
 
-func (c *crew) close() (err error) {
+func (c *workerPool) close() (err error) {
 	for _, rig := range c.rigs {
 		err = errors.Join(err, rig.Close())
 	}

@@ -36,7 +36,7 @@ func run(t failer, text string, options emulator.Options) *meter.Result {
 }
 
 // plainEngine turns the fast paths off: stages then call the datapath's buffer, and judge one cell at a time.
-var plainEngine = emulator.Engine{
+var plainEngine = engine.Engine{
 	NewPolicer: func(int, police.Verdict) (police.Policer, error) { return plainPolicer{}, nil },
 	NewServer:  func(config buffer.Config) (buffer.Server, error) { return buffer.NewLink(config) },
 	NewSpacer:  func(int) (engine.Spacer, error) { return plainPolicer{}, nil },
@@ -110,7 +110,7 @@ func TestFastPathsAndThreadsChangeNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text, details := anyScenario(t), rapid.Bool().Draw(t, "details")
 		fast := run(t, text, emulator.Options{Threads: 1, Details: details})
-		plain := run(t, text, emulator.Options{Threads: 3, Engine: plainEngine, Details: details})
+		plain := run(t, text, emulator.Options{Threads: 3, RunOn: plainEngine, Details: details})
 		if !reflect.DeepEqual(fast, plain) {
 			t.Fatalf("the results differ for\n%s", text)
 		}
@@ -162,4 +162,26 @@ path: [{stage: queue, capacity: 5}]`))
 	data := result.Stages[0].Flows[0]
 	fmt.Printf("loss %.2f, mean delay %.1f slots\n", data.Loss.Estimate().Value, data.Delay.Mean().Value)
 	// Output: loss 0.03, mean delay 2.3 slots
+}
+
+type ownTraffic struct{}
+
+func (ownTraffic) MeanLoad() float64 { return 0.5 }
+
+func TestAScenarioEditedInGoGetsAnError(t *testing.T) {
+	for want, edit := range map[string]func(*scenario.Scenario){
+		"cannot generate":        func(s *scenario.Scenario) { s.Sources[0].Traffic = ownTraffic{} },
+		"of type <nil>":          func(s *scenario.Scenario) { s.Sources[0].Traffic = nil },
+		`unknown kind "mine"`:    func(s *scenario.Scenario) { s.Path[0].Kind = "mine" },
+		"needs a scenario.Queue": func(s *scenario.Scenario) { s.Path[0].Mechanism = nil },
+	} {
+		s, err := scenario.Parse("test", []byte("{sources: [{type: poisson, load: 0.5}], path: [{stage: queue, capacity: 4}]}"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		edit(s)
+		if _, err := emulator.Run(context.Background(), s, emulator.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want an error with %q", err, want)
+		}
+	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/loop"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/scenario"
@@ -45,7 +46,7 @@ func runChopped(t failer, text string, lengths ...datapath.Tick) *meter.Result {
 	must(err)
 	plan, err := loop.NewPlan(s)
 	must(err)
-	rig, err := plan.NewRig(emulator.Engine{}, &chopped{Mix: plan.Sources.NewMix(), lengths: lengths})
+	rig, err := plan.NewRig(engine.Engine{}, &chopped{Mix: plan.Sources.NewMix(), lengths: lengths})
 	must(err)
 	gatherer := rig.NewGatherer()
 	for i := range plan.Batches {
@@ -95,7 +96,7 @@ func TestNewStagesIgnoreBlocksThreadsAndEngines(t *testing.T) {
 			}
 			for name, got := range map[string]*meter.Result{
 				"three threads":  run(t, text, emulator.Options{Threads: 3}),
-				"another engine": run(t, text, emulator.Options{Engine: plainEngine}),
+				"another engine": run(t, text, emulator.Options{RunOn: plainEngine}),
 				"single slots":   runChopped(t, text, 1),
 				"uneven blocks":  runChopped(t, text, 2, 61, 1, 7),
 			} {

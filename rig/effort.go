@@ -75,7 +75,7 @@ func (e Effort) measure(ctx context.Context, s *scenario.Scenario, options emula
 		options.Precision, options.Budget = precision, budget
 		return emulator.Run(ctx, s, options)
 	}
-	if !options.Engine.IsGo() {
+	if !options.RunOn.IsGo() {
 		return nil, errors.New("--rare copies the buffer millions of times, which only Go can: use --engine go")
 	}
 	if err := rare.Check(s); err != nil {

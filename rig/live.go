@@ -96,7 +96,7 @@ func Live(ctx context.Context, options LiveOptions) (_ *LiveResult, err error) {
 	}
 	defer func() { err = errors.Join(err, engines.Close()) }()
 	ran, failure := options.onPorts(ctx, job, live.Options{
-		Engine: engines.Engine, Unpaced: options.Unpaced, PackWait: options.PackWait, Latency: options.Latency,
+		RunOn: engines.Engine, Unpaced: options.Unpaced, PackWait: options.PackWait, Latency: options.Latency,
 		FirstVC: options.FirstVC, UntilIdle: options.UntilIdle, Details: reporter.wanted(), Monitor: options.Monitor,
 		Realtime: options.Realtime,
 	})

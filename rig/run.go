@@ -55,7 +55,7 @@ func Run(ctx context.Context, options RunOptions) (_ *RunResult, err error) {
 	}
 	defer engines.reportSlowness()()
 	measured, err := options.Effort.measure(ctx, s, emulator.Options{
-		Engine: placed, Threads: engines.threads(options.Threads), Details: reporter.wanted(),
+		RunOn: placed, Threads: engines.threads(options.Threads), Details: reporter.wanted(),
 		Progress: func(done, total datapath.Tick) { options.Progress.report("emulating", int64(done), int64(total)) },
 	})
 	if err != nil {

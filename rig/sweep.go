@@ -233,7 +233,7 @@ func (o *SweepOptions) method(engines *assembly) (study.Method, error) {
 			if err != nil {
 				return nil, err
 			}
-			options.Engine = placed
+			options.RunOn = placed
 			return effort.measure(ctx, point, options)
 		},
 	}, err

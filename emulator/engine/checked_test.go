@@ -103,7 +103,7 @@ func run(ctx context.Context, t *testing.T, path string, e engine.Engine) error 
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, err = emulator.Run(ctx, s, emulator.Options{Engine: e})
+	_, err = emulator.Run(ctx, s, emulator.Options{RunOn: e})
 	return err
 }
 

@@ -19,6 +19,8 @@ import (
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
 	"github.com/cellrig/cellrig/emulator"
+	"github.com/cellrig/cellrig/emulator/engine"
+	"github.com/cellrig/cellrig/emulator/internal/stage"
 	"github.com/cellrig/cellrig/emulator/internal/wall"
 	"github.com/cellrig/cellrig/emulator/meter"
 	"github.com/cellrig/cellrig/emulator/port"
@@ -36,6 +38,8 @@ type Options struct {
 	In     *port.Receiver
 	Out    *port.Sender
 	Engine emulator.Engine
+	// RunOn takes the place of Engine, unless it is the Go engine.
+	RunOn engine.Engine
 
 	// Unpaced lets cells out as fast as they can be made. Test cells still carry the times of their slots.
 	Unpaced bool
@@ -116,7 +120,7 @@ type session struct {
 func newSession(ctx context.Context, options Options) *session {
 	s := &session{Options: options, started: port.Now()}
 	s.ctx, s.stop = context.WithCancel(ctx)
-	s.Engine = s.Engine.Checked(context.WithoutCancel(ctx)) // a run that is stopped still drains its path
+	s.RunOn = stage.Choose(s.RunOn, s.Engine).Checked(context.WithoutCancel(ctx)) // a run that is stopped still drains its path
 	if s.PackWait <= 0 {
 		s.PackWait = DefaultPackWait
 	}

@@ -67,7 +67,7 @@ func (s *session) emulate(plan *loop.Plan, clock slotClock, r *Result) error {
 	}
 	sources := s.newGenerator(plan, clock)
 	feed := newFeed(sources, out)
-	rig, err := plan.NewRig(s.Engine, feed)
+	rig, err := plan.NewRig(s.RunOn, feed)
 	if err != nil {
 		return err
 	}

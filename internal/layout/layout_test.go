@@ -20,18 +20,22 @@ var mayImport = map[string][]string{
 	"bpf":             {"datapath", "internal"},
 	"emulator":        {"datapath", "internal"},
 	"hdl":             {"datapath", "emulator", "internal"},
-	"analytics":       {"datapath", "emulator", "analytics/model", "examples", "internal"},
-	"analytics/model": {"internal"},
+	"analytics":       {"datapath", "emulator", "analytics/model", "analytics/internal", "examples", "internal"},
+	"analytics/model": {"analytics/internal", "internal"},
 	"examples":        {},
+	"internal":        {"datapath"},
+	"cmd":             {"datapath", "bpf", "emulator", "hdl", "analytics", "analytics/model", "examples", "internal", "rig"},
 	"rig":             {"datapath", "bpf", "emulator", "hdl", "analytics", "analytics/model", "examples", "internal"},
 }
 
 func partOf(pkg string) string {
 	switch {
+	case pkg == "internal/hdlsim": // only tests and tools may use it
+		return "tools"
 	case strings.HasPrefix(pkg+"/", "analytics/model/"):
 		return "analytics/model"
 	case strings.HasPrefix(pkg, "analytics/internal/"):
-		return "internal"
+		return "analytics/internal"
 	}
 	part, _, _ := strings.Cut(pkg, "/")
 	return part
@@ -41,6 +45,9 @@ func partOf(pkg string) string {
 func importsByPackage(t *testing.T) map[string][]string {
 	root, imports := filepath.Join("..", ".."), map[string][]string{}
 	err := filepath.WalkDir(root, func(path string, _ fs.DirEntry, err error) error {
+		if path == filepath.Join(root, "build") { // it holds the sources of releases
+			return fs.SkipDir
+		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return err
 		}
@@ -71,7 +78,7 @@ func TestImportsRunOneWay(t *testing.T) {
 			case !ours || partOf(to) == partOf(from):
 			case !slices.Contains(mayImport[partOf(from)], partOf(to)):
 				t.Errorf("%s reaches %s, in %s", from, to, through)
-			case partOf(to) == "internal":
+			case strings.HasSuffix(partOf(to), "internal"):
 				check(from, to)
 			}
 		}
@@ -79,6 +86,25 @@ func TestImportsRunOneWay(t *testing.T) {
 	for pkg := range imports {
 		if _, ruled := mayImport[partOf(pkg)]; ruled {
 			check(pkg, pkg)
+		}
+	}
+}
+
+// Agreement with the emulator means something only if the models are solved, and share no code with it.
+func TestModelsDrawNothingAndKnowNoEmulator(t *testing.T) {
+	imports := importsByPackage(t)
+	solvers := []string{"analytics/model", "analytics/internal/stream", "analytics/internal/semimarkov",
+		"analytics/internal/access", "analytics/internal/markov"}
+	for _, pkg := range solvers {
+		if len(imports[pkg]) == 0 {
+			t.Errorf("%s is gone", pkg)
+		}
+		for _, name := range imports[pkg] {
+			if strings.Contains(name, "/rand") || strings.HasPrefix(name, module) && !slices.ContainsFunc(
+				[]string{"analytics/model", "analytics/internal/", "internal/"},
+				func(allowed string) bool { return strings.HasPrefix(name, module+allowed) }) {
+				t.Errorf("%s imports %s", pkg, name)
+			}
 		}
 	}
 }

@@ -60,7 +60,7 @@ func loop(t *testing.T, transport device.Transport, options device.Options, path
 	if run == nil {
 		t.Fatalf("%s does not serve %s", transport.Name, path)
 	}
-	result, err := emulator.Run(t.Context(), s, emulator.Options{Engine: e, Threads: 1})
+	result, err := emulator.Run(t.Context(), s, emulator.Options{RunOn: e, Threads: 1})
 	return result, run.Report(), err
 }
 

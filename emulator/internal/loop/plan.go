@@ -45,6 +45,9 @@ type Plan struct {
 
 // NewPlan plans a run. Close the plan after it.
 func NewPlan(s *scenario.Scenario) (*Plan, error) {
+	if err := stage.Check(s); err != nil {
+		return nil, err
+	}
 	sources, err := source.NewSet(s)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"errors"
 	"math/big"
 	"slices"
 
@@ -16,18 +17,27 @@ const (
 	recentHistory = 4096 // cells of all connections, among which the lead-up is found
 )
 
-// bucketRecorder stands round an engine's policer and notes a stretch of its verdicts. The levels come from a copy of
-// each connection's state, since an engine does not show its own.
+// bucketRecorder wraps a Policer and samples its verdicts for plots. It keeps recent cells with a checkpoint of the
+// buckets, and works out levels only for the connection that it samples. It stops after a sample with a violation.
 type bucketRecorder struct {
 	police.Policer
 	setup   setup
 	tally   *tally.Tally
 	profile *police.Profile
-	states  []police.State // by connection
+	table   *police.Table // the policer itself, or a shadow of an engine that does not show its state
+	shadow  []police.Verdict
 
-	notes     []bucketNote
-	following bool // notes holds only the connection that broke its contract
-	done      bool
+	older, newer history
+	notes        []bucketNote // of one connection
+	state        police.State // of that connection, after them
+	violated     bool
+	done         bool
+}
+
+// history is a stretch of measured cells, and the buckets before it.
+type history struct {
+	states []police.State // by connection
+	cells  []police.Arrival
 }
 
 type bucketNote struct {
@@ -36,9 +46,14 @@ type bucketNote struct {
 	verdict police.Verdict
 }
 
-func (s setup) newBucketRecorder(engine police.Policer, t *tally.Tally) *bucketRecorder {
-	return &bucketRecorder{Policer: engine, setup: s, tally: t, profile: s.Mechanism.(scenario.Police).Profile,
-		states: make([]police.State, s.sources.Connections())}
+func (s setup) newBucketRecorder(engine police.Policer, t *tally.Tally) (_ *bucketRecorder, err error) {
+	r := &bucketRecorder{Policer: engine, setup: s, tally: t, profile: s.Mechanism.(scenario.Police).Profile}
+	if r.table, _ = engine.(*police.Table); r.table == nil {
+		if r.table, err = police.NewTable(s.sources.Connections(), police.Pass); err == nil {
+			err = s.setProfiles(r.table)
+		}
+	}
+	return r, err
 }
 
 // recordedPolicer is a policer that has a sample.
@@ -49,55 +64,93 @@ type recordedPolicer struct {
 
 // Reset keeps two replications from being joined.
 func (r *bucketRecorder) Reset() error {
-	clear(r.states)
-	if r.done = r.following; !r.following {
-		r.notes = r.notes[:0]
-	}
-	return r.Policer.Reset()
+	r.done = r.violated
+	r.forget()
+	return errors.Join(r.table.Reset(), r.Policer.Reset())
+}
+
+func (r *bucketRecorder) forget() {
+	r.older.cells, r.newer.cells = r.older.cells[:0], r.newer.cells[:0]
 }
 
 func (r *bucketRecorder) Judge(cells []police.Arrival, verdicts []police.Verdict) error {
-	if err := r.Policer.Judge(cells, verdicts); err != nil {
+	searching := r.tally.Measuring && !r.violated
+	if n := len(r.newer.cells); searching && (n == 0 || n >= max(recentHistory, 8*len(r.newer.states))) {
+		r.checkpoint()
+	}
+	if err := r.Policer.Judge(cells, verdicts); err != nil || r.done {
 		return err
 	}
-	for i, c := range cells {
-		state := &r.states[c.Connection]
-		if r.tally.Measuring && !r.done {
-			r.note(bucketNote{c, *state, verdicts[i]})
+	if r.Policer != r.table && !r.violated {
+		r.shadow = sized(r.shadow, len(cells))
+		_ = r.table.Judge(cells, r.shadow) // there is room
+	}
+	if searching {
+		passed := 0
+		for passed < len(cells) && verdicts[passed] == police.Pass {
+			passed++
 		}
-		state.Judge(r.profile, c.Time, c.CLP)
+		if r.newer.cells = append(r.newer.cells, cells[:passed]...); passed == len(cells) {
+			return nil
+		}
+		r.replay(cells[passed].Connection, cellsLeadUp)
+		r.note(cells[passed], verdicts[passed])
+		r.violated, cells, verdicts = true, cells[passed+1:], verdicts[passed+1:]
+	}
+	for i := 0; i < len(cells) && r.tally.Measuring && !r.done; i++ {
+		if cells[i].Connection == r.notes[0].Connection {
+			r.note(cells[i], verdicts[i])
+			r.done = len(r.notes) == sampledCells
+		}
 	}
 	return nil
 }
 
-func (r *bucketRecorder) note(n bucketNote) {
-	switch {
-	case r.following && n.Connection != r.notes[0].Connection:
-		return
-	case r.following:
-	case n.verdict != police.Pass:
-		r.keepOnly(n.Connection, cellsLeadUp)
-		r.following = true
-	case len(r.notes) == 2*recentHistory:
-		r.notes = append(r.notes[:0], r.notes[recentHistory:]...)
+func (r *bucketRecorder) checkpoint() {
+	r.older, r.newer = r.newer, history{r.older.states[:0], r.older.cells[:0]}
+	for c := range police.Connection(r.setup.sources.Connections()) {
+		r.newer.states = append(r.newer.states, r.table.State(c))
 	}
-	r.notes = append(r.notes, n)
-	r.done = r.following && len(r.notes) == sampledCells
 }
 
-// keepOnly keeps the last notes of one connection.
-func (r *bucketRecorder) keepOnly(connection police.Connection, most int) {
-	r.notes = slices.DeleteFunc(r.notes, func(n bucketNote) bool { return n.Connection != connection })
-	r.notes = r.notes[max(0, len(r.notes)-most):]
+// replay notes the last cells of one connection among the recent history, all of which passed.
+func (r *bucketRecorder) replay(connection police.Connection, limit int) {
+	first := r.older
+	if len(first.cells) == 0 {
+		first = r.newer
+	}
+	r.notes, r.state = r.notes[:0], first.states[connection]
+	cells := slices.Concat(r.older.cells, r.newer.cells)
+	for i, c := range cells {
+		if c.Connection != connection {
+			continue
+		}
+		if r.note(c, police.Pass); i < len(cells)-recentHistory {
+			r.notes = r.notes[:0]
+		}
+	}
+	r.notes = r.notes[max(0, len(r.notes)-limit):]
+}
+
+func (r *bucketRecorder) note(c police.Arrival, verdict police.Verdict) {
+	r.notes = append(r.notes, bucketNote{c, r.state, verdict})
+	r.state.Judge(r.profile, c.Time, c.CLP)
 }
 
 func (r *bucketRecorder) sample() any {
-	defer func() { r.notes, r.following, r.done = r.notes[:0], false, false }()
+	defer func() {
+		r.forget()
+		r.notes, r.done = nil, r.violated
+	}()
+	for _, cells := range [][]police.Arrival{r.newer.cells, r.older.cells} {
+		if !r.violated && len(r.notes) == 0 && len(cells) > 0 {
+			r.replay(cells[len(cells)-1].Connection, sampledCells)
+		}
+	}
 	if len(r.notes) == 0 {
 		return nil
 	}
-	connection := r.notes[len(r.notes)-1].Connection
-	r.keepOnly(connection, sampledCells)
+	connection := r.notes[0].Connection
 	slots := func(level *big.Rat) float64 {
 		value, _ := level.Float64()
 		return value

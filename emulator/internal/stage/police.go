@@ -1,6 +1,7 @@
 package stage
 
 import (
+	"errors"
 	"math/big"
 	"slices"
 
@@ -13,8 +14,9 @@ import (
 
 func init() {
 	kinds["police"] = kind{
-		needs: func(s setup) Needs { return Needs{Settling: s.bucketSettling(s.Mechanism.(scenario.Police).Profile)} },
-		build: newPolicer,
+		mechanism: scenario.Police{},
+		needs:     func(s setup) Needs { return Needs{Settling: s.bucketSettling(s.Mechanism.(scenario.Police).Profile)} },
+		build:     newPolicer,
 	}
 }
 
@@ -37,7 +39,7 @@ type policer struct {
 	tally    *tally.Tally
 	acts     []uint8 // 1 for each source that it polices; nil if that is all
 	arrivals []police.Arrival
-	places   []int32
+	indices  []int32
 	verdicts []police.Verdict
 }
 
@@ -47,22 +49,31 @@ func newPolicer(s setup, t *tally.Tally) (mechanism, error) {
 		return nil, err
 	}
 	p := &policer{engine: engine, tally: t, acts: s.selection()}
+	if err := s.setProfiles(engine); err != nil {
+		return nil, errors.Join(err, engine.Close())
+	}
+	probed := s.withToleranceProbe(s.withStudies(p), t)
+	if !s.details {
+		return probed, nil
+	}
+	recorder, err := s.newBucketRecorder(engine, t)
+	if err != nil {
+		return nil, errors.Join(err, engine.Close())
+	}
+	p.engine = recorder
+	return recordedPolicer{probed, recorder}, nil
+}
+
+func (s setup) setProfiles(policer police.Policer) error {
 	for _, i := range s.Sources {
 		g := s.sources.Group(i)
 		for c := g.First; c < g.First+g.Connections; c++ {
-			if err := engine.Set(police.Connection(c), s.Mechanism.(scenario.Police).Profile); err != nil {
-				_ = engine.Close()
-				return nil, err
+			if err := policer.Set(police.Connection(c), s.Mechanism.(scenario.Police).Profile); err != nil {
+				return err
 			}
 		}
 	}
-	gauged := s.withToleranceGauge(s.withStudies(p), t)
-	if !s.details {
-		return gauged, nil
-	}
-	recorder := s.newBucketRecorder(engine, t)
-	p.engine = recorder
-	return recordedPolicer{gauged, recorder}, nil
+	return nil
 }
 
 func (p *policer) start(random.Stream) error { return p.engine.Reset() }
@@ -84,25 +95,25 @@ func (p *policer) apply(cells []Cell) ([]Cell, int, error) {
 }
 
 func (p *policer) applyToSome(cells []Cell) ([]Cell, int, error) {
-	p.places = sized(p.places, len(cells))
+	p.indices = sized(p.indices, len(cells))
 	judged := 0
 	for i := range cells {
-		p.places[judged] = int32(i)
+		p.indices[judged] = int32(i)
 		judged += int(p.acts[cells[i].Label.Source()])
 	}
-	places, fates := p.places[:judged], p.tally.Fates()
-	for i, place := range places {
-		setArrival(&p.arrivals[i], &cells[place])
+	indices, fates := p.indices[:judged], p.tally.Fates()
+	for i, index := range indices {
+		setArrival(&p.arrivals[i], &cells[index])
 	}
 	if err := p.engine.Judge(p.arrivals[:judged], p.verdicts); err != nil {
 		return nil, 0, err
 	}
 	kept, moved := 0, 0 // cells[moved:] are still in their first places
-	for i, place := range places {
-		c, verdict := &cells[place], p.verdicts[i]
+	for i, index := range indices {
+		c, verdict := &cells[index], p.verdicts[i]
 		fates[c.Label.Row()][verdict]++
 		if c.Label = c.Label.WithCLP(cell.CLP(verdict)); verdict == police.Drop {
-			kept, moved = kept+copy(cells[kept:], cells[moved:place]), int(place)+1
+			kept, moved = kept+copy(cells[kept:], cells[moved:index]), int(index)+1
 		}
 	}
 	return cells[:kept+copy(cells[kept:], cells[moved:])], judged, nil

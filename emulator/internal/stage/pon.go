@@ -12,7 +12,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-func init() { kinds["pon"] = kind{needs: ponNeeds, build: newPON} }
+func init() { kinds["pon"] = kind{mechanism: scenario.PON{}, needs: ponNeeds, build: newPON} }
 
 func (s setup) ponLayout() *pon.Layout {
 	return pon.NewLayout(s.Mechanism.(scenario.PON), s.scenario, s.Sources, s.sources)

@@ -11,7 +11,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-func init() { kinds["queue"] = kind{needs: queueNeeds, build: newQueue} }
+func init() { kinds["queue"] = kind{mechanism: scenario.Queue{}, needs: queueNeeds, build: newQueue} }
 
 func queueNeeds(s setup) Needs {
 	capacity := float64(s.Mechanism.(scenario.Queue).Buffer.Capacity)

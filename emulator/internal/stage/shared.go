@@ -13,7 +13,7 @@ import (
 )
 
 func init() {
-	kinds["shared"] = kind{build: newShared, needs: func(s setup) Needs {
+	kinds["shared"] = kind{mechanism: scenario.Shared{}, build: newShared, needs: func(s setup) Needs {
 		spec := s.Mechanism.(scenario.Shared)
 		return s.outletNeeds(spec.Outlets, spec.Capacity)
 	}}

@@ -14,7 +14,7 @@ import (
 	"github.com/cellrig/cellrig/internal/format"
 )
 
-func init() { kinds["space"] = kind{needs: spaceNeeds, build: newSpace} }
+func init() { kinds["space"] = kind{mechanism: scenario.Space{}, needs: spaceNeeds, build: newSpace} }
 
 const cellBits = 8 * cell.Size
 

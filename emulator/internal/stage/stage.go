@@ -4,6 +4,12 @@
 package stage
 
 import (
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/emulator/engine"
 	"github.com/cellrig/cellrig/emulator/internal/random"
@@ -73,6 +79,7 @@ type setup struct {
 
 // kind is how to plan and build one kind of stage.
 type kind struct {
+	mechanism any // a value of the type that describes it in a scenario
 	// needs says what the stage asks of a run's plan.
 	needs func(setup) Needs
 	// build makes the stage for one thread, and asks the tally for any series.
@@ -90,6 +97,22 @@ type Needs struct {
 	// Window is the fewest slots that are worth a new draw of those phases, where slots are too dear to spend half on warm-up.
 	Window   float64
 	Warnings []string // about the set-up
+}
+
+// Check refuses a path that was not read from a scenario file, and has a stage that cannot be built.
+func Check(s *scenario.Scenario) error {
+	for _, spec := range s.Path {
+		k, known := kinds[spec.Kind]
+		if !known {
+			return fmt.Errorf("%s: stage %q is of the unknown kind %q: use one of %s", s.File, spec.Name, spec.Kind,
+				strings.Join(slices.Sorted(maps.Keys(kinds)), ", "))
+		}
+		if want := reflect.TypeOf(k.mechanism); reflect.TypeOf(spec.Mechanism) != want {
+			return fmt.Errorf("%s: stage %q of kind %s needs a %s as its mechanism, not %T", s.File, spec.Name, spec.Kind,
+				want, spec.Mechanism)
+		}
+	}
+	return nil
 }
 
 // NeedsOf returns the needs of a whole path.

@@ -11,7 +11,7 @@ import (
 )
 
 func init() {
-	kinds["switch"] = kind{build: newSwitch, needs: func(s setup) Needs {
+	kinds["switch"] = kind{mechanism: scenario.Switch{}, build: newSwitch, needs: func(s setup) Needs {
 		fabric := s.Mechanism.(scenario.Switch)
 		return s.outletNeeds(fabric.Ports, fabric.Buffer.Capacity)
 	}}

@@ -14,7 +14,9 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-func init() { kinds["tandem"] = kind{needs: tandemNeeds, build: newTandem} }
+func init() {
+	kinds["tandem"] = kind{mechanism: scenario.Tandem{}, needs: tandemNeeds, build: newTandem}
+}
 
 // without returns the setup of a stage that leaves some sources alone.
 func (s setup) without(sources ...int) setup {

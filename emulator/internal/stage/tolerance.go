@@ -9,18 +9,18 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-// toleranceGauge stands in front of a policer and measures the least CDVT, in whole slots, with which every cell would
+// toleranceProbe wraps a policer and measures the least CDVT, in whole slots, with which every cell would
 // meet its PCR. That is the highest level of a bucket that has no limit.
-type toleranceGauge struct {
+type toleranceProbe struct {
 	filter
 	bucket police.Bucket
 	levels []police.BucketState // by connection
-	needed []*uint64            // by source; nil for those that go round the stage
+	needed []*uint64            // by source; nil for those that bypass the stage
 	all    *uint64
 }
 
-// withToleranceGauge adds the gauge to a policer that follows a PON. Elsewhere it would only slow the policer down.
-func (s setup) withToleranceGauge(policer filter, t *tally.Tally) filter {
+// withToleranceProbe adds the probe to a policer that follows a PON. Elsewhere it would only slow the policer down.
+func (s setup) withToleranceProbe(policer filter, t *tally.Tally) filter {
 	isPON := func(earlier scenario.Stage) bool { return earlier.Kind == "pon" }
 	if !slices.ContainsFunc(s.scenario.Path[:s.index], isPON) {
 		return policer
@@ -28,7 +28,7 @@ func (s setup) withToleranceGauge(policer filter, t *tally.Tally) filter {
 	const metric = "cdvt_needed"
 	bucket, _ := s.Mechanism.(scenario.Police).Profile.Peak().Bucket() // a profile's buckets are in range
 	bucket.Limit = 1<<61 - 1
-	g := &toleranceGauge{
+	g := &toleranceProbe{
 		filter: policer, bucket: bucket, levels: make([]police.BucketState, s.sources.Connections()),
 		needed: make([]*uint64, len(s.scenario.Sources)), all: new(uint64),
 	}
@@ -41,12 +41,12 @@ func (s setup) withToleranceGauge(policer filter, t *tally.Tally) filter {
 	return g
 }
 
-func (g *toleranceGauge) start(stream random.Stream) error {
+func (g *toleranceProbe) start(stream random.Stream) error {
 	clear(g.levels)
 	return g.filter.start(stream)
 }
 
-func (g *toleranceGauge) apply(cells []Cell) ([]Cell, int, error) {
+func (g *toleranceProbe) apply(cells []Cell) ([]Cell, int, error) {
 	for i := range cells {
 		c := &cells[i]
 		needed, state := g.needed[c.Label.Source()], &g.levels[c.Label.Connection()]
