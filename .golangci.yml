@@ -8,6 +8,10 @@ linters:
     errcheck:
       # The command watches standard output as a whole, and other printing goes to buffers that keep their error.
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
+  exclusions:
+    rules:
+      # The C library's functions have C names.
+      - {path: cmd/libcellrig/, linters: [revive, staticcheck], text: 'underscores|var-naming'}
 formatters:
   enable: [gofmt]
 issues:
