@@ -121,7 +121,7 @@ func (f *folder) parse(slots int, stage string) *scenario.Scenario {
 func (f *folder) run(slots int, stage string) (*meter.Result, device.Report, error) {
 	s, e := f.parse(slots, stage), engine.Engine{}
 	run := f.attach(&e, device.Stage{Name: s.Path[0].Name, Mechanism: s.Path[0].Mechanism, Clock: s.Clock()})
-	result, err := emulator.Run(f.Context(), s, emulator.Options{Engine: e, Threads: 1})
+	result, err := emulator.Run(f.Context(), s, emulator.Options{RunOn: e, Threads: 1})
 	return result, run.Report(), err
 }
 
