@@ -7,6 +7,7 @@ import (
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/cell"
+	"github.com/cellrig/cellrig/emulator/port/wire"
 	"github.com/cellrig/cellrig/internal/frame"
 )
 
@@ -68,6 +69,10 @@ func (r *Reader) skip(what event) error {
 
 // linkFrame looks for cells in a frame: on a pseudowire, in a datagram, or made by segmentation.
 func (r *Reader) linkFrame(link frame.Link, p *packet) error {
+	if known := r.packets.pseudowires.headers.find(link, p); known != nil {
+		parsed, _ := wire.Rules{Label: r.options.Label}.ParseMPLS(p.Data[known.labelsAt:]) // as the frame before
+		return r.putPseudowire(known.pseudowire, p, &parsed, 0)
+	}
 	f := r.packets.decoder.Decode(link, p.Bytes, p.fcs)
 	if p.from.index = f.Interface; f.Direction != frame.Unknown {
 		p.from.direction = f.Direction

@@ -16,6 +16,7 @@ type pseudowires struct {
 	// flowLabelled says, for a label with others below it, whether those are flow labels and it is the pseudowire's.
 	flowLabelled map[stream]bool
 	lookahead    lookahead
+	headers      knownHeaders
 }
 
 // pseudowire is one direction of one.
@@ -124,6 +125,8 @@ func (r *Reader) mpls(p *packet, f *frame.Frame) (taken bool, err error) {
 			r.recordStart, from.label)
 	case pw.shape == 0:
 		return true, r.skip(unsettledFrames)
+	default:
+		r.packets.pseudowires.headers.add(pw, p, f)
 	}
 	return true, r.putPseudowire(pw, p, &parsed, len(whole)-len(f.MPLS.Data))
 }

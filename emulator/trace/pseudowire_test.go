@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -99,5 +100,29 @@ func TestTheContextEndsTheReading(t *testing.T) {
 		if cancel(); !errors.Is(err, context.Canceled) || got > 400_000 {
 			t.Errorf("%s: got %v after %d bytes", name, err, got)
 		}
+	}
+}
+
+// In the twin each frame comes from another address, so that none takes the fast path.
+func TestKnownHeadersChangeNothing(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	start := slices.Concat(section(big), ngInterface(big, 1, 9, 0), ngInterface(big, 1, 9, 0))
+	fast, slow := start, slices.Clone(start)
+	for i := range 3000 {
+		n := random.Uint32N(4)
+		payload := bareCell(userHeader|random.Uint32N(16)/15<<29, byte(i))
+		if n%2 == 0 { // these labels have a control word, and at times the associated channel in its place
+			payload = pack(big, uint32(i+1)|random.Uint32N(16)/15<<28, payload)
+		}
+		packet := ethernet(0x8100, []byte{0, 1, 0x88, 0x47}, label(100+n), payload, bytes.Repeat(bareCell(userHeader, 1), i%50/49))
+		on := random.Uint32N(2)
+		fast = append(fast, ngPacket(big, on, uint64(i), packet)...)
+		big.PutUint32(packet[8:], uint32(i))
+		slow = append(slow, ngPacket(big, on, uint64(i), packet)...)
+	}
+	got, warnings := mustRead(t, fast, "")
+	want, wantWarnings := mustRead(t, slow, "")
+	if expect(t, got, want); warnings != wantWarnings || len(want) < 2500 || !strings.Contains(warnings, "control channel") {
+		t.Errorf("%d cells and %q, want %q", len(got), warnings, wantWarnings)
 	}
 }
