@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -13,18 +12,13 @@ import (
 	"github.com/cellrig/cellrig/internal/hdlsim"
 )
 
-// everyBug lets one build stand for the right design and its six faults.
-const everyBug = `  integer bug;
-  initial if ($value$plusargs("bug=%d", bug) == 0) bug = 0;
-  wire [9:0] outs[0:6];
-  assign {out_valid, out_first, out_data} = outs[bug];
-  for (genvar i = 0; i <= 6; i = i + 1) begin : bugs
-    /* verilator lint_off PINMISSING */
-    clocked_gcra #(.BUG(i), .CW(TIME_BITS)) policer (
-      .clk(design_clk), .rst(rst_i), .inc(peak_interval), .lim(peak_limit),
-      .in_en(in_valid), .in_soc(in_first), .in_data(in_data),
-      .out_en(outs[i][9]), .out_soc(outs[i][8]), .out_data(outs[i][7:0]));
-  end
+// clockedGCRA is the instance that docs/hdl.md shows.
+const clockedGCRA = `  /* verilator lint_off PINCONNECTEMPTY */
+  clocked_gcra #(.CW(TIME_BITS)) policer (
+    .clk(design_clk), .rst(rst_i), .inc(peak_interval), .lim(peak_limit),
+    .in_en(in_valid), .in_soc(in_first), .in_data(in_data),
+    .out_en(out_valid), .out_soc(out_first), .out_data(out_data), .drop_pulse()
+  );
 `
 
 // TestClockedGCRA takes a design that was not written for cellrig. A short counter makes its wrap quick.
@@ -37,11 +31,14 @@ func testClockedGCRA(t *testing.T, timeBits int) {
 	plain := filepath.Join(t.TempDir(), "design") // Verilator's makefile refuses a space
 	must(t, os.Rename(f.dir, plain))
 	f.dir = plain
-	design, errDesign := os.ReadFile("testdata/clocked_gcra.v")
-	wrapper, err := os.ReadFile(filepath.Join(f.dir, "police_dut.v"))
-	must(t, err, errDesign,
+	design, err := os.ReadFile("testdata/clocked_gcra.v")
+	must(t, err,
 		os.WriteFile(filepath.Join(f.dir, "rtl", "clocked_gcra.v"), append([]byte("/* verilator lint_off WIDTH */\n"), design...), 0o600))
-	f.replace("police_dut.v", string(regexp.MustCompile(`(?s)  example_policer #.*?\n  \);\n`).Find(wrapper)), everyBug)
+	f.replaceExample("police_dut.v", clockedGCRA)
+	// The fault is chosen at run time, so that one build serves all.
+	f.replace("rtl/clocked_gcra.v", "BUG = 0, CW", "CW")
+	f.replace("rtl/clocked_gcra.v", "  reg [CW-1:0] now;", `integer BUG; initial if ($value$plusargs("bug=%d", BUG) == 0) BUG = 0;
+  reg [CW-1:0] now;`)
 	_, err = hdlsim.Verilator(f.dir, "police", timeBits > 20)
 	must(t, err)
 	for bug, want := range []string{"< for <=", "stale fraction", "lost carry", "no guard against the counter's wrap",

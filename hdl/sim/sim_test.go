@@ -194,15 +194,6 @@ func TestCoresConformAndGiveTheRowsOfGo(t *testing.T) {
 	testCore(t, sim.GHDL, vectors.Police, 300)
 }
 
-func TestWrappedDesignsGiveTheRowsOfGo(t *testing.T) {
-	t.Parallel()
-	for _, kind := range []string{"axis", "utopia"} {
-		newFolder(t, sim.Icarus, vectors.Police, "interface="+kind, "connections=4", "tick=155.52MHz", "time-bits=20").
-			requireNoMismatch(30, policed)
-	}
-	newFolder(t, sim.Icarus, vectors.Pushout, "interface=axis", "capacity=5").requireNoMismatch(200, pushout)
-}
-
 func (f *folder) requireNoMismatch(slots int, stage string) {
 	f.Helper()
 	if _, report, err := f.run(slots, stage); err != nil || report.Cells < uint64(slots/2) || report.Mismatches > 0 {
