@@ -70,8 +70,14 @@ func (r *response) next() bool {
 			r.err = r.errorf("this is not text: give one line for each cell")
 			break
 		}
-		if r.fields = splitFields(r.scanner.Text()); len(r.fields) == 0 {
+		line := r.scanner.Text()
+		if isBlank(line) {
 			continue
+		}
+		var err error
+		if r.fields, err = text.Split(line); err != nil {
+			r.err = r.errorf("%v", err)
+			break
 		}
 		for len(r.fields) > len(r.names) && r.fields[len(r.fields)-1] == "" {
 			r.fields = r.fields[:len(r.fields)-1] // spreadsheets pad their rows
@@ -93,32 +99,11 @@ func (r *response) next() bool {
 	return false
 }
 
-func splitFields(line string) []string {
+// isBlank reports whether a line is empty, a comment, or a spreadsheet's note of its separator.
+func isBlank(line string) bool {
 	line = strings.Trim(line, " ")
-	if strings.Trim(line, `,;" `+"\t") == "" || strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//") ||
-		strings.HasPrefix(line, "sep=") {
-		return nil
-	}
-	fields := strings.Fields(line)
-	if i := strings.IndexAny(line, ",;\t"); i >= 0 {
-		fields = splitCSV(line, line[i])
-	}
-	for i, field := range fields {
-		fields[i] = strings.Trim(field, "\" \t\u00a0")
-	}
-	return fields
-}
-
-// splitCSV leaves a separator between quotes in its field.
-func splitCSV(line string, separator byte) (fields []string) {
-	start, quoted := 0, false
-	for i := range len(line) {
-		quoted = quoted != (line[i] == '"')
-		if line[i] == separator && !quoted {
-			fields, start = append(fields, line[start:i]), i+1
-		}
-	}
-	return append(fields, line[start:])
+	return strings.Trim(line, `,;" `+"\t") == "" || strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//") ||
+		strings.HasPrefix(line, "sep=")
 }
 
 func (r *response) field(name string) (string, bool) {
