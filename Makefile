@@ -31,7 +31,7 @@ test: tools
 # The packages that have assembly, on their portable loops.
 test-purego:
 	@tools/scripts/run-tests -tags purego -short ./datapath/police ./emulator ./emulator/source ./emulator/internal/slotsort \
-		./emulator/internal/stage
+		./emulator/internal/stage ./emulator/internal/pon ./datapath/mac
 
 # The packages in which goroutines share anything. The race detector needs cgo.
 race: tools

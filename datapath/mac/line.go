@@ -83,7 +83,7 @@ func (lt *LineTermination) Schedule(slots []Slot, grants []Grant) error {
 		if sent := lt.sent[lt.oldest:][:n]; lt.config.Polling {
 			lt.poll(sent, slots, grants)
 		} else {
-			lt.permit(sent, slots, grants)
+			permit(lt, sent, slots[:n], grants[:n])
 		}
 		if lt.oldest += n; lt.oldest == len(lt.sent) {
 			lt.oldest = 0
@@ -93,8 +93,8 @@ func (lt *LineTermination) Schedule(slots []Slot, grants []Grant) error {
 	return nil
 }
 
-// permit runs a step of request/permit for each permit sent, and puts the new one in its place.
-func (lt *LineTermination) permit(sent []Permit, slots []Slot, grants []Grant) {
+// permitPortably runs a step of request/permit for each permit sent, and puts the new one in its place.
+func (lt *LineTermination) permitPortably(sent []Permit, slots []Slot, grants []Grant) {
 	slots, grants = slots[:len(sent)], grants[:len(sent)]
 	for i, answered := range sent {
 		last := lt.wheel.turn()

@@ -2,7 +2,9 @@ package mac
 
 // WheelSlots is the size of the timing wheel. It is part of the definition, because it decides the order of terminals
 // whose countdowns stop in the same slot.
-const WheelSlots = 1024
+const WheelSlots = 1 << wheelBits
+
+const wheelBits = 10
 
 // The nodes of the lists: the terminals, then a head for each bucket, and one for the ready list.
 const (

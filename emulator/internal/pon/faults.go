@@ -120,14 +120,11 @@ func (f *faults) drawDue() {
 	f.firstDue = slices.Min(f.due[:])
 }
 
-// spares passes over so many bursts, if no fault hits any of them.
-func (f *faults) spares(bursts int) bool {
-	if f.burst+int64(bursts) >= f.firstDue {
-		return false
-	}
-	f.burst += int64(bursts)
-	return true
-}
+// spared returns how many bursts come before the next fault.
+func (f *faults) spared() int64 { return f.firstDue - f.burst - 1 }
+
+// pass goes over so many of those.
+func (f *faults) pass(bursts int64) { f.burst += bursts }
 
 // strikes reports whether a kind of fault hits the present burst.
 func (f *faults) strikes(kind int) bool {
@@ -158,8 +155,8 @@ func (f *faults) damage(burst []byte, start, bits, wrong uint64) {
 
 // permitFor begins a terminal's burst, and returns the permit as that terminal receives it.
 func (f *faults) permitFor(terminal int, permit mac.Permit, now datapath.Tick) mac.Permit {
-	if f.hitting = [faultKinds]bool{}; !f.spares(1) {
-		f.burst++
+	f.hitting = [faultKinds]bool{}
+	if f.burst++; f.burst == f.firstDue {
 		for kind, due := range f.due {
 			f.hitting[kind] = due == f.burst
 		}

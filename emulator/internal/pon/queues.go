@@ -16,7 +16,11 @@ import (
 //
 // All buffers are linked lists in one pool, which keeps the memory in use within the first-level cache.
 type queues struct {
-	layout  *Layout
+	layout *Layout
+	// These are copies, for the assembly.
+	capacity, blockSize int
+	polling             bool
+
 	probes  *probes
 	faults  *faults
 	queues  []queue
@@ -28,6 +32,7 @@ type queues struct {
 	// These belong to one call of answer.
 	in           []source.Cell
 	stored, sent int
+	spared       int64                   // the bursts to come that no fault hits
 	leaving      [searchPeriod]departure // no call runs more slots
 }
 
@@ -61,7 +66,8 @@ func suitsQueues(layout *Layout) bool {
 }
 
 func newQueues(layout *Layout, g *probes, f *faults) *queues {
-	q := &queues{layout: layout, probes: g, faults: f, queues: make([]queue, layout.MAC.Terminals)}
+	q := &queues{layout: layout, probes: g, faults: f, queues: make([]queue, layout.MAC.Terminals),
+		capacity: layout.Buffer.Capacity, blockSize: layout.MAC.BlockSize, polling: layout.MAC.Polling}
 	for _, a := range layout.TerminalOf {
 		q.queueOf = append(q.queueOf, &q.queues[a])
 	}
@@ -82,11 +88,13 @@ func (q *queues) answer(
 	out, in []source.Cell, grants []mac.Grant, slots []mac.Slot, now datapath.Tick,
 ) (_, _ []source.Cell) {
 	q.in, q.stored = in, 0
-	for {
-		n := q.runUsual(grants, slots, now)
+	for len(grants) > 0 {
+		q.spared = q.faults.spared()
+		n := runUsual(q, grants, slots[:len(grants)], now)
+		q.faults.pass(q.faults.spared() - q.spared)
 		out = q.deliver(out)
 		if grants, slots, now = grants[n:], slots[n:], now+datapath.Tick(n); len(grants) == 0 {
-			return out, in[q.stored:]
+			break
 		}
 		if q.stored < len(in) && in[q.stored].At <= now {
 			q.makeRoom(&in[q.stored])
@@ -95,23 +103,26 @@ func (q *queues) answer(
 		q.runRare(grants[0].Permit, &slots[0], now)
 		grants, slots, now = grants[1:], slots[1:], now+1
 	}
+	return q.deliver(out), in[q.stored:]
 }
 
-// runUsual returns how many slots it ran. It stops at a cell that finds no room, at a fault, and at a permit that finds
-// no cell. It makes no call, which keeps its values in registers.
-func (q *queues) runUsual(grants []mac.Grant, slots []mac.Slot, now datapath.Tick) int {
+// runUsualPortably returns how many slots it ran. It stops at a cell that finds no room, at a fault, and at a permit that finds
+// no cell.
+func (q *queues) runUsualPortably(grants []mac.Grant, slots []mac.Slot, now datapath.Tick) int {
 	slots = slots[:len(grants)]
 	for i := range grants {
 		for q.stored < len(q.in) && q.in[q.stored].At <= now {
 			c := &q.in[q.stored]
 			t := q.queueOf[c.Label.Connection()]
-			if int(t.length) == q.layout.Buffer.Capacity || q.free == 0 {
+			if int(t.length) == q.capacity || q.free == 0 {
 				return i
 			}
 			n, end := &q.pool[t.tail], &q.pool[q.free]
 			n.heard, n.since, n.born, n.label, n.next = now, now, c.Born, c.Label, q.free
 			end.previous, t.tail, q.free = t.tail, q.free, end.next
-			t.wokeAt += (now - t.wokeAt) & datapath.Tick(int64(t.length-1)>>63)
+			if t.length == 0 {
+				t.wokeAt = now
+			}
 			t.clp1 += int64(c.Label.CLP())
 			q.stored++
 			if t.length++; c.Label.Measured() {
@@ -121,10 +132,11 @@ func (q *queues) runUsual(grants []mac.Grant, slots []mac.Slot, now datapath.Tic
 		permit, slot := grants[i].Permit, &slots[i]
 		switch a := int(permit.Address()); {
 		case !permit.ForCell():
-			asked := q.queues[a:min(a+q.layout.MAC.BlockSize, len(q.queues))]
-			if !q.faults.spares(len(asked)) {
+			asked := q.queues[a:min(a+q.blockSize, len(q.queues))]
+			if int64(len(asked)) > q.spared {
 				return i
 			}
+			q.spared -= int64(len(asked))
 			*slot = mac.Slot{}
 			pool := q.pool
 			for m := range min(len(asked), mac.MaxBlockSize) {
@@ -133,11 +145,12 @@ func (q *queues) runUsual(grants []mac.Grant, slots []mac.Slot, now datapath.Tic
 			}
 		case a < len(q.queues):
 			t := &q.queues[a]
-			if t.length == 0 || q.layout.MAC.Polling && t.open == t.head || !q.faults.spares(1) {
+			if t.length == 0 || q.polling && t.open == t.head || q.spared == 0 {
 				return i
 			}
+			q.spared--
 			q.send(t, a, now)
-			if slot.SetRequest(int(t.length)); !q.layout.MAC.Polling {
+			if slot.SetRequest(int(t.length)); !q.polling {
 				t.report(q.pool, now)
 			}
 		default:

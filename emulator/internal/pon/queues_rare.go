@@ -12,7 +12,7 @@ import (
 func (q *queues) makeRoom(c *source.Cell) {
 	t := q.queueOf[c.Label.Connection()]
 	switch {
-	case int(t.length) < q.layout.Buffer.Capacity:
+	case int(t.length) < q.capacity:
 		for range 16 {
 			q.pool = append(q.pool, node{next: q.free})
 			q.free = uint32(len(q.pool) - 1)
@@ -64,7 +64,7 @@ func (q *queues) runRare(permit mac.Permit, slot *mac.Slot, now datapath.Tick) {
 		q.answerCell(a, permit, slot, now)
 		return
 	}
-	for m := range min(q.layout.MAC.BlockSize, len(q.queues)-a) {
+	for m := range min(q.blockSize, len(q.queues)-a) {
 		if t := &q.queues[a+m]; q.faults.permitFor(a+m, permit, now) == permit {
 			if slot.SetMinislot(m, int(t.length)); q.faults.spareMinislot(slot, m) {
 				t.report(q.pool, now)
@@ -88,7 +88,7 @@ func (q *queues) answerCell(a int, permit mac.Permit, slot *mac.Slot, now datapa
 	slot.SetRequest(int(t.length))
 	requestArrives, cellArrives := q.faults.spareSlot(slot)
 	switch {
-	case requestArrives && !q.layout.MAC.Polling:
+	case requestArrives && !q.polling:
 		t.report(q.pool, now)
 	case sends && t.open == first: // it leaves unreported, so its wait for a report ends now
 		q.pool[first].heard, t.open, t.wokeAt = now, t.head, -1
