@@ -2,6 +2,7 @@ package model
 
 import (
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -156,6 +157,8 @@ func (s ldollSolver) enter(class int, law []float64) (entering []PMF, lost float
 // follow moves the cells on slot by slot until nearly all are sent or pushed out.
 func (s ldollSolver) follow(class int, now []PMF) (PMF, error) {
 	next, delay, delivered := s.newPlaces(class), PMF{0}, 0.0
+	// The delays are followed down to 1e-25, so far rarer batches change nothing.
+	s.arrivals = slices.DeleteFunc(slices.Clone(s.arrivals), func(a classArrival) bool { return a.chance < 1e-32 })
 	for range int(maxWork / float64(len(s.states)*len(s.arrivals)) / float64(s.Capacity/3+30)) {
 		sent, waiting := 0.0, 0.0
 		for _, held := range s.states {
