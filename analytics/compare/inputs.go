@@ -183,8 +183,22 @@ func (p *pairing) feedsLater() bool {
 	})
 }
 
-// effortFor shares out the time for a scenario's models among its stages. A few get a full share each.
+// effortFor shares out the time for a scenario's models among its stages. A few get a full share each, but
+// only a first queue can be exact, which takes far longer, and so parallel ones get less.
 func effortFor(s *scenario.Scenario) float64 {
-	const fullShares = 4
-	return min(1, fullShares/float64(max(len(s.Path), 1)))
+	const fullShares, exactShares = 4, 1.25
+	queued, firstQueues := make([]bool, len(s.Sources)), 0
+	for _, stage := range s.Path {
+		switch stage.Mechanism.(type) {
+		case scenario.Police, scenario.Space:
+			continue
+		}
+		if !slices.ContainsFunc(stage.Sources, func(source int) bool { return queued[source] }) {
+			firstQueues++
+		}
+		for _, source := range stage.Sources {
+			queued[source] = true
+		}
+	}
+	return min(1, fullShares/float64(max(len(s.Path), 1)), exactShares/float64(max(firstQueues, 1)))
 }
