@@ -222,6 +222,9 @@ func safeLimit(t scenario.CBR, jitter int, profile *police.Profile) *big.Rat {
 
 // limitNeeded finds the least trial limit that meets the target. The truth may lie anywhere above the trial before.
 func limitNeeded(p *pairing, search *scenario.LimitSearch) measurement {
+	if p.comparison.unmeasured {
+		return measurement{}
+	}
 	losses := make([]measurement, len(search.Trials))
 	for i, trial := range search.Trials {
 		losses[i] = p.named[[2]string{p.subject(), trial.Metric()}].measured

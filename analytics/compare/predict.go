@@ -86,7 +86,10 @@ func (p *pairing) expectClasses() {
 func (p *pairing) expectSeries(source, metric string) {
 	ofEveryFlow := slices.ContainsFunc([]string{"loss", "tagged_share", "mean_delay", "delay_", "cdv", "max_delay", "dropped"},
 		func(prefix string) bool { return strings.HasPrefix(metric, prefix) })
-	if p.named[[2]string{source, metric}] == nil && !ofEveryFlow {
+	if source == scenario.All && len(p.stage.Flows) == 1 && p.spec.Kind != "pon" { // only a PON has figures of its own
+		return
+	}
+	if p.named[[2]string{source, metric}] == nil && (!ofEveryFlow || strings.HasPrefix(source, meter.TerminalPrefix)) {
 		p.measure(source, metric, measurement{})
 	}
 }
