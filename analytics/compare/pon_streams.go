@@ -28,7 +28,7 @@ type terminalGroup struct {
 // predictAccess serves any sources under either MAC.
 func predictAccess(p *pairing) {
 	pon, offers := p.spec.Mechanism.(scenario.PON), p.withTraces()
-	if why := whyNoAccessModel(pon, offers); why != "" {
+	if why := p.whyNoAccessModel(pon, offers); why != "" {
 		p.explain("", why)
 		return
 	}
@@ -101,20 +101,29 @@ func (p *pairing) predictBackloggedCDV(solved stream.Solution, whole stream.Flow
 func (p *pairing) predictTerminals(numbers []int, flow stream.Flow, propagation float64, by prediction) {
 	mean := flow.Delay.Mean() * flow.Unit
 	for _, number := range numbers {
-		if name := fmt.Sprint(meter.TerminalPrefix, number); !p.comparison.unmeasured {
-			p.predict(name, "loss", by.of(flow.Loss))
-			p.predict(name, "mean_delay", by.of(mean))
-			p.predict(name, "mean_access", by.of(mean-propagation))
+		name := fmt.Sprint(meter.TerminalPrefix, number)
+		if p.comparison.unmeasured { // only a run names the terminals
+			p.measure(name, "loss", measurement{})
+			p.measure(name, "mean_delay", measurement{})
 		}
+		p.predict(name, "loss", by.of(flow.Loss))
+		p.predict(name, "mean_delay", by.of(mean))
+		p.predict(name, "mean_access", by.of(mean-propagation))
 	}
 }
 
-func whyNoAccessModel(pon scenario.PON, offers []offer) string {
+func (p *pairing) whyNoAccessModel(pon scenario.PON, offers []offer) string {
 	const maxUnheard = 0.9
 	if at := slices.IndexFunc(offers, func(o offer) bool { return o.unknown != "" }); at >= 0 {
 		return offers[at].unknown
 	}
+	spread := func(index int) bool {
+		among := p.terminalsOf(pon, index)
+		return among.First < among.Last
+	}
 	switch {
+	case slices.ContainsFunc(p.captured(), spread):
+		return "No prediction: the connections of a trace or port may be on several terminals. Give it one, as in terminal: 0."
 	case slices.ContainsFunc(pon.Faults.Silences, func(s scenario.Silence) bool { return s.Every == 0 }):
 		return "No prediction: a silence that happens once has no steady state."
 	case networkOf(pon, 1).Unheard > maxUnheard:
@@ -135,13 +144,18 @@ func networkOf(pon scenario.PON, effort float64) access.Network {
 	}
 }
 
+// terminalsOf returns the terminals of one of the stage's sources.
+func (p *pairing) terminalsOf(pon scenario.PON, index int) scenario.TerminalRange {
+	return *cmp.Or(p.scenario.Sources[p.spec.Sources[index]].Access.Terminals, &scenario.TerminalRange{Last: pon.MAC.Terminals - 1})
+}
+
 // terminalGroups assigns the connections to the terminals round-robin, as the scenario says, and groups like terminals.
 func (p *pairing) terminalGroups(pon scenario.PON, offers []offer) (groups []terminalGroup) {
 	type share struct{ source, connections int }
 	carried := make([][]share, pon.MAC.Terminals)
 	assigned := map[scenario.TerminalRange]int{}
-	for i, index := range p.spec.Sources {
-		among := *cmp.Or(p.scenario.Sources[index].Access.Terminals, &scenario.TerminalRange{Last: pon.MAC.Terminals - 1})
+	for i := range offers {
+		among := p.terminalsOf(pon, i)
 		size, connections := among.Last-among.First+1, offers[i].Count()
 		for first := range min(connections, size) {
 			if number := among.First + (assigned[among]+first)%size; offers[i].Load() > 0 {

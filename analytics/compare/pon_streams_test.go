@@ -5,13 +5,15 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cellrig/cellrig/analytics/compare"
 	"github.com/cellrig/cellrig/emulator"
 )
 
 func TestBothMACsArePredictedForAnyTerminals(t *testing.T) {
 	const (
 		poisson = "{name: s, type: poisson, count: 32, load: 0.02}"
-		bursty  = "{name: s, type: onoff, count: 32, on: 200, off: 800, peak: 0.08}"
+		// The bursts are short, so that a short run has many backlogs and any seed gives much the same CDV.
+		bursty  = "{name: s, type: onoff, count: 32, on: 50, off: 200, peak: 0.1}"
 		polling = pollingKeys + ", "
 	)
 	for _, c := range []struct{ sources, keys, metrics string }{
@@ -49,5 +51,19 @@ func TestEachTerminalGetsItsOwnPrediction(t *testing.T) {
 		if row := ponRow(t, got, fmt.Sprint("terminal ", terminal), "mean_access"); !(row.Ratio > 0.5 && row.Ratio < 2) {
 			t.Errorf("%+v", row)
 		}
+	}
+}
+
+func TestATraceOnOneTerminalIsPredicted(t *testing.T) {
+	source := burstyTrace(t.TempDir(), 1, 50_000, 2, 10, 2, 100)
+	meanDelay := func(source string) compare.Row {
+		return ponRow(t, compareWith(emulator.Engine{}, 1, fmt.Sprintf("{sources: [%s, {type: poisson, count: 8, load: 0.04}], "+
+			"path: [{stage: pon, terminals: 8, round_trip: 0}]}", source)), "t", "mean_delay")
+	}
+	if row := meanDelay(strings.Replace(source, "}", ", terminal: 3}", 1)); !(row.Ratio > 0.5 && row.Ratio < 2) {
+		t.Errorf("%+v", row)
+	}
+	if row := meanDelay(source); row.Predicted.Known() || !strings.Contains(row.Note, "several terminals") {
+		t.Errorf("%+v", row)
 	}
 }

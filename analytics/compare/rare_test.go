@@ -19,11 +19,6 @@ var rareSystems = map[string][2]string{
 	"mmpp":       {"{name: x, type: mmpp, count: 2, loads: [0.5, 0.1], sojourn: [10, 50]}", "capacity: 40"},
 	"pushout":    {"{name: x, type: poisson, load: 0.3}, {type: poisson, load: 0.4, clp: 1}", "capacity: 18, discipline: pushout"},
 	"ldoll":      {"{name: x, type: bernoulli, count: 4, load: 0.12, clp: 0.5}", "capacity: 14, discipline: ldoll, threshold: 4"},
-	// These are slow enough for their phases to be tilted.
-	"long bursts": {"{name: x, type: onoff, count: 7, on: 2000, off: 98000, peak: 0.16}", "capacity: 40"},
-	"slow mmpp": {"{name: x, type: mmpp, count: 4, loads: [0.33, 0.05, 0.01], " +
-		"matrix: [[0.998, 0, 0.002], [0.0005, 0.9995, 0], [0, 0.000005, 0.999995]]}, {type: bernoulli, count: 2, load: 0.01}",
-		"capacity: 100"},
 }
 
 func split(t *testing.T, system [2]string, seed int, options rare.Options) *compare.Comparison {
@@ -47,6 +42,18 @@ func TestSplittingAgreesWithExactLosses(t *testing.T) {
 		row, _ := split(t, system, 1, rare.Options{Precision: 0.2}).Find("queue", "x", "loss")
 		if row.Verdict != compare.Agrees || !(row.Predicted < 1e-9) || !(row.High < 1.21*row.Measured) {
 			t.Errorf("%s: %+v", name, row)
+		}
+	}
+}
+
+func TestLongBurstsAreMeasuredWithinASmallBudget(t *testing.T) {
+	for _, system := range [][2]string{
+		{"{name: x, type: onoff, count: 4, on: 5000, off: 95000, peak: 0.3}", "capacity: 100"},
+		{"{name: x, type: mmpp, count: 3, loads: [0.4, 0.01], sojourn: [500, 50000]}, {type: poisson, load: 0.02}", "capacity: 60"},
+	} {
+		row, _ := split(t, system, 1, rare.Options{Precision: 0.2, Budget: 1e8}).Find("queue", "x", "loss")
+		if row.Verdict != compare.Agrees || !(row.Predicted < 2e-5) || !(row.High < 1.21*row.Measured) {
+			t.Errorf("%s: %+v", system[0], row)
 		}
 	}
 }

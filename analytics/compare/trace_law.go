@@ -24,6 +24,8 @@ func (p *pairing) traceLaw(index int) (model.Source, bool) {
 		b.Limit = float64(m.Buffer.Capacity - 1)
 	case scenario.FrameQueue:
 		b.Limit = float64(m.Discard.Capacity - 1)
+	case scenario.PON:
+		b.Limit = float64(m.Buffer.Capacity - 1)
 	}
 	outcome := b.Solve(chains, p.highestLevel(1)+1)
 	chain := chains[outcome.FoundChain]

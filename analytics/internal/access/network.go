@@ -61,9 +61,9 @@ func (n Network) room() float64 {
 
 // Solve returns a solution for each entry of its argument.
 func (n Network) Solve(all []Terminals) []Solution {
-	terminals := make([]*terminal, len(all))
+	terminals, spacers := make([]*terminal, len(all)), &spacers{effort: n.Effort / float64(2*min(len(all), maxSpacers))}
 	for i := range all {
-		terminals[i] = n.newTerminal(all[i], len(all))
+		terminals[i] = n.newTerminal(all[i], spacers)
 	}
 	n.thin(terminals)
 	n.delay(terminals)

@@ -2,7 +2,6 @@ package access
 
 import (
 	"math"
-	"math/big"
 
 	"github.com/cellrig/cellrig/analytics/internal/stream"
 	"github.com/cellrig/cellrig/analytics/model"
@@ -36,8 +35,8 @@ type terminal struct {
 	overloaded                       bool // the link is
 }
 
-// newTerminal solves a terminal's spacing, with its share of the effort for so many kinds.
-func (n Network) newTerminal(given Terminals, kinds int) *terminal {
+// newTerminal solves a terminal's spacing.
+func (n Network) newTerminal(given Terminals, spacers *spacers) *terminal {
 	t := &terminal{Terminals: given, spacerWait: noWait(), spacedAs: make([]int, len(given.Streams)),
 		fifoWaits: make([]law, len(given.Streams)), waits: make([]law, len(given.Streams))}
 	var variable []stream.Stream
@@ -72,9 +71,10 @@ func (n Network) newTerminal(given Terminals, kinds int) *terminal {
 	case spacing && t.constant:
 		t.spacerWait = periodicWait(connections, t.load*t.Spacing).scaled(t.Spacing, t.Spacing)
 	case spacing:
-		t.space(variable, steady, int(room), n.Effort/float64(2*kinds))
-		if spacing = peak*t.Spacing > 1; !spacing { // it moves single cells, and leaves the bursts as they are
-			t.spaced, t.spacedKinds = nil, nil
+		out, own := spacers.solve(t, variable, peak, int(room))
+		// A spacing that is faster than the bursts moves single cells, and leaves the bursts as they are.
+		if spacing = own && peak*t.Spacing > 1; spacing {
+			t.spaced, t.spacedKinds = []stream.Stream{out}, []int{mergedKind}
 		}
 	}
 	for i, s := range t.Streams {
@@ -83,17 +83,6 @@ func (n Network) newTerminal(given Terminals, kinds int) *terminal {
 		}
 	}
 	return t
-}
-
-// space solves the spacing for the variable streams, at the rate that the constant ones leave them.
-func (t *terminal) space(variable []stream.Stream, steady float64, room int, effort float64) {
-	const denominator = 1 << 20
-	interval := 1 / (1/t.Spacing - steady)
-	bucket := model.GCRA{Interval: big.NewRat(int64(interval*denominator), denominator), Limit: big.NewRat(1, 1)}
-	solved := stream.Spacer{Peak: bucket, Capacity: room, Effort: effort}.Solve(stream.Merged(variable).Rough())
-	t.spacerWait = waitOf(solved.Flow).scaled(t.Spacing/interval, t.Spacing/interval)
-	t.spacerLoss = solved.Loss * (1 - steady/t.load)
-	t.spaced, t.spacedKinds = []stream.Stream{solved.Out}, []int{mergedKind}
 }
 
 // periodicWait returns the wait of periodic connections at a server of this utilisation: the N*D/D/1 queue. One slot of

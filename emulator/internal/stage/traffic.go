@@ -103,7 +103,7 @@ func envelopeIntervals(mechanism any) (intervals []float64, perConnection bool) 
 			return []float64{1, 1 + 1.0/256, 1 + 1.0/64, 1 + 1.0/16, 1.25, 2}, false
 		}
 		return []float64{1}, false
-	case scenario.FrameQueue:
+	case scenario.FrameQueue, scenario.PON:
 		return []float64{1}, false
 	case scenario.Police:
 		for _, bucket := range bucketsOf(m.Profile) {
