@@ -12,6 +12,8 @@ linters:
     rules:
       # The C library's functions have C names.
       - {path: cmd/libcellrig/, linters: [revive, staticcheck], text: 'underscores|var-naming'}
+      # What is deprecated for users is still the emulator's own plumbing.
+      - {linters: [staticcheck], text: 'SA1019: .*(emulator/source|scenario\.)'}
 formatters:
   enable: [gofmt]
 issues:

@@ -39,15 +39,21 @@ func pages(t *testing.T) map[string]string {
 
 // TestDocumentedCommands runs each line that starts with cellrig in an sh block, in one empty folder for each page. It
 // must exit with 0, or with N if it ends in "# exit N". A block opened with file=NAME is saved there first.
+//
+// A text block that is the next block after an sh block shows a part of what those commands print. Each of its lines must
+// be in their output, but for spacing; "..." stands for anything.
 func TestDocumentedCommands(t *testing.T) {
 	shell := testenv.Tool(t, "bash", "bash")
 	for path, text := range pages(t) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			t.Parallel()
-			dir := t.TempDir()
+			dir, printed := t.TempDir(), ""
 			for _, block := range fencePattern.FindAllStringSubmatch(text, -1) {
 				language, file, body := block[1], block[2], block[3]
-				if file != "" {
+				if language == "text" && file == "" && printed != "" {
+					checkShown(t, body, printed)
+				}
+				if printed = ""; file != "" {
 					if err := os.WriteFile(filepath.Join(dir, file), []byte(body), 0o600); err != nil {
 						t.Fatal(err)
 					}
@@ -55,7 +61,7 @@ func TestDocumentedCommands(t *testing.T) {
 				}
 				for line := range strings.Lines(strings.ReplaceAll(body, "\\\n", "")) {
 					if language == "sh" && strings.HasPrefix(line, "cellrig ") {
-						runDocumented(t, exec.CommandContext(t.Context(), shell, "-c", line), dir)
+						printed += runDocumented(t, exec.CommandContext(t.Context(), shell, "-c", line), dir)
 					}
 				}
 			}
@@ -63,7 +69,7 @@ func TestDocumentedCommands(t *testing.T) {
 	}
 }
 
-func runDocumented(t *testing.T, cmd *exec.Cmd, dir string) {
+func runDocumented(t *testing.T, cmd *exec.Cmd, dir string) string {
 	line, status, want := cmd.Args[2], 0, 0
 	if match := statusPattern.FindStringSubmatch(line); match != nil {
 		want, _ = strconv.Atoi(match[1])
@@ -77,6 +83,18 @@ func runDocumented(t *testing.T, cmd *exec.Cmd, dir string) {
 	}
 	if status != want {
 		t.Errorf("%sexit status %d, want %d:\n%s", line, status, want, output)
+	}
+	return string(output)
+}
+
+func checkShown(t *testing.T, shown, printed string) {
+	squeeze := func(text string) string { return strings.Join(strings.Fields(text), " ") }
+	for line := range strings.Lines(shown) {
+		pattern := strings.ReplaceAll(regexp.QuoteMeta(squeeze(line)), `\.\.\.`, ".*")
+		if !regexp.MustCompile(pattern).MatchString(squeeze(printed)) {
+			t.Errorf("the page shows\n%sbut the commands print\n%s", line, printed)
+			return
+		}
 	}
 }
 
