@@ -150,13 +150,13 @@ func (b *builder) settleConformance(line int, typed *police.ContractText, onlyCL
 	named, err := police.ParseConformance(typed.Conformance)
 	if typed.Conformance != "" && (err != nil || strings.ContainsAny(typed.Conformance, "123")) {
 		switch {
-		case err != nil: // Parse reads it, or says why not
+		case err != nil:
 		case onlyCLP0 && named == police.VBR1:
 			return errors.New("vbr.1 has a sustainable rate for CLP=0+1, not for CLP=0: use vbr.2 or vbr.3")
 		case tags && named != police.VBR3 && named != police.UBR2:
 			return fmt.Errorf("%s does not tag: turn tagging off, or use vbr.3, cbr.3 or ubr.2", named)
 		}
-		return nil
+		return nil //nolint:nilerr // Parse reads the name, or says why not
 	}
 	number := ".2"
 	if tags {

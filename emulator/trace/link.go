@@ -88,7 +88,7 @@ func (r *Reader) linkFrame(link frame.Link, p *packet) error {
 		return err
 	}
 	switch {
-	case f.IP.Length == 0 && !(r.options.SegmentAs.isBridged() && f.IsEthernet && r.segments()):
+	case f.IP.Length == 0 && (!r.options.SegmentAs.isBridged() || !f.IsEthernet || !r.segments()):
 		return r.skip(otherPackets)
 	case !r.segments():
 		return r.skip(ipPackets)
