@@ -89,7 +89,7 @@ func (p *pairing) expectSeries(source, metric string) {
 	if source == scenario.All && len(p.stage.Flows) == 1 && p.spec.Kind != "pon" { // only a PON has figures of its own
 		return
 	}
-	if p.named[[2]string{source, metric}] == nil && (!ofEveryFlow || strings.HasPrefix(source, meter.TerminalPrefix)) {
+	if p.named[[2]string{source, metric}] == nil && !ofEveryFlow {
 		p.measure(source, metric, measurement{})
 	}
 }

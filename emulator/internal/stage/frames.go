@@ -10,7 +10,7 @@ import (
 )
 
 func init() {
-	kinds[scenario.FrameQueueKind] = kind{build: newFrameQueue, needs: func(s setup) Needs {
+	kinds[scenario.FrameQueueKind] = kind{mechanism: scenario.FrameQueue{}, build: newFrameQueue, needs: func(s setup) Needs {
 		needs := s.outletNeeds(1, s.Mechanism.(scenario.FrameQueue).Discard.Capacity)
 		needs.Settling += s.frameSettling()
 		return needs
