@@ -14,14 +14,14 @@ import (
 )
 
 // TestLoopGuide types each command of docs/loop.md in an empty folder. Its output must have the lines shown, but for their
-// figures and spacing.
+// spacing and what depends on the random numbers.
 func TestLoopGuide(t *testing.T) {
 	testenv.Tool(t, "verilator", "verilator")
 	page, err := os.ReadFile("../../docs/loop.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	figures, dir := regexp.MustCompile(`\d[\d,.e-]*|\s+`), t.TempDir()
+	figures, dir := regexp.MustCompile(`\d[\d,.e-]*|\s+|got outcome [\w-]+`), t.TempDir()
 	t.Setenv("XDG_CACHE_HOME", t.TempDir())
 	for _, block := range fencePattern.FindAllStringSubmatch(string(page), -1) {
 		var output []byte

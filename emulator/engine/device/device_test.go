@@ -85,6 +85,7 @@ const (
 )
 
 func TestTheExamplePolicerConforms(t *testing.T) {
+	t.Parallel()
 	d, err := connect(t, python(t, examplePolicer), device.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -95,6 +96,7 @@ func TestTheExamplePolicerConforms(t *testing.T) {
 }
 
 func TestDevicesGiveTheRowsOfGo(t *testing.T) {
+	t.Parallel()
 	requireRowsOfGo(t, python(t, examplePolicer), policed)
 	for _, variant := range []string{"right", "window=1", "silent-losses=yes"} {
 		requireRowsOfGo(t, python(t, "testdata/buffer.py", variant), queued)
@@ -103,6 +105,7 @@ func TestDevicesGiveTheRowsOfGo(t *testing.T) {
 }
 
 func TestOverTCP(t *testing.T) {
+	t.Parallel()
 	program := testenv.Tool(t, "python3", "python3")
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -121,6 +124,7 @@ func TestOverTCP(t *testing.T) {
 }
 
 func TestAnotherVictimIsMeasuredToTheEnd(t *testing.T) {
+	t.Parallel()
 	_, report, err := loop(t, python(t, "testdata/buffer.py", "oldest"), device.Options{}, queued)
 	if err != nil || report.Cells < 4000 || report.Mismatches == 0 {
 		t.Fatalf("%+v, %v", report, err)
@@ -153,6 +157,7 @@ func afterStart(transport device.Transport) device.Transport {
 }
 
 func TestBrokenDevicesGetAMessage(t *testing.T) {
+	t.Parallel()
 	for variant, wants := range map[string][]string{
 		"dies":        {"ended with exit status 1", "waiting for the answer to request 50: time", "ZeroDivisionError"},
 		"hangs":       {"gave no answer in 2s", "request 50: time", "thinking"},
@@ -187,6 +192,14 @@ func TestBrokenDevicesGetAMessage(t *testing.T) {
 		if _, err := connect(t, device.Exec(command), device.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: want %q, got: %v", command, want, err)
 		}
+	}
+}
+
+func TestATrickleIsNoAnswer(t *testing.T) {
+	t.Parallel()
+	_, err := connect(t, device.Exec(`printf 'H\0\1\0\0\0\0\0'; while printf x; do sleep 0.1; done`), device.Options{Timeout: time.Second})
+	if err == nil || !strings.Contains(err.Error(), "gave no answer in 1s") {
+		t.Errorf("got %v", err)
 	}
 }
 

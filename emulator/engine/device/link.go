@@ -46,9 +46,10 @@ type link struct {
 	answers        []uint64 // the outputs of the cells answered
 	greeting       string
 
-	received  []byte // that is not yet a whole record
-	clocks    uint64 // that the device has reported since its last answer
-	lastTime  uint64 // of the last cell of the exchange before
+	received  []byte        // that is not yet a whole record
+	waited    time.Duration // for that record, which may trickle in
+	clocks    uint64        // that the device has reported since its last answer
+	lastTime  uint64        // of the last cell of the exchange before
 	everHeard bool
 }
 
@@ -176,7 +177,8 @@ func (l *link) exchange() error {
 
 func (l *link) receive() {
 	l.received = slices.Grow(l.received, min(l.queued()*(headerSize+wordSize*l.outputs), 64<<10)+headerSize)
-	l.watchdog.Reset(l.timeout)
+	l.watchdog.Reset(l.timeout - l.waited)
+	start := time.Now()
 	n, err := l.stream.Read(l.received[len(l.received):cap(l.received)])
 	l.watchdog.Stop()
 	rest := l.takeCells(l.received[:len(l.received)+n])
@@ -186,6 +188,9 @@ func (l *link) receive() {
 			break
 		}
 		rest = l.takeCells(rest[size:])
+	}
+	if l.waited += time.Since(start); len(rest) < len(l.received)+n {
+		l.waited = 0
 	}
 	if l.received = append(l.received[:0], rest...); l.err == nil && err != nil && l.answered < l.queued() {
 		l.err = l.broken(err)
