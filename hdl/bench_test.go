@@ -61,9 +61,13 @@ func compile(t *testing.T, dir, name string, parameters map[string]int) []string
 	set("-G")
 	// The models share a folder, and so the build of Verilator's library.
 	model := "V" + name + strings.NewReplacer("map", "", "[", "_", "]", "", ":", "", " ", "").Replace(fmt.Sprint(parameters))
-	execute(t, *verilatorFlag, "verilator", append(args, "--cc", "--exe", "--main", "--timing", "--Mdir", ".", "-Wno-lint", "-Wno-INITIALDLY",
+	execute(t, *verilatorFlag, "verilator", append(args, "--cc", "--exe", "--main", "--timing", "--Mdir", ".", "-Wno-lint",
 		"--prefix", model)...)
-	execute(t, *verilatorFlag, "make", "-f", model+".mk", "--assume-old="+model+".mk", "OPT_FAST=-O0", "OPT_GLOBAL=-O0")
+	optimise := "-O0"
+	if name == "steady_source_tb" { // the only one that runs for longer than it builds
+		optimise = "-O1"
+	}
+	execute(t, *verilatorFlag, "make", "-f", model+".mk", "--assume-old="+model+".mk", "OPT_FAST="+optimise, "OPT_GLOBAL=-O0")
 	// Registers start with random values, so that a missing reset shows.
 	return []string{filepath.Join(*verilatorFlag, model), "+verilator+rand+reset+2", "+verilator+seed+1"}
 }

@@ -86,8 +86,8 @@ func (p *policeScript) fillTable(clocks int) {
 	}
 }
 
-// meddle does something with the registers. What could change a verdict is fenced.
-func (p *policeScript) meddle() {
+// randomAccess uses the registers. What could change a verdict is fenced.
+func (p *policeScript) randomAccess() {
 	rng := p.rng
 	switch rng.IntN(12) {
 	case 0:
@@ -151,7 +151,7 @@ func TestPoliceStream(t *testing.T) {
 					packet.pause = 2500 // more than half of the counter's range
 				}
 				if s.add(packet); i%50 < 25 && s.stall != longStalls {
-					p.meddle()
+					p.randomAccess()
 				}
 			}
 			p.readEverything()
@@ -189,8 +189,11 @@ func TestPoliceStreamFullRate(t *testing.T) {
 }
 
 // With no tolerance, one clock of jitter in the core would drop a cell. Every seventh cell is a clock early.
+// Only the first beats are periodic, so at 8 bits the rest of the header comes late.
 func TestSteadySourceConforms(t *testing.T) {
-	for _, s := range []*stream{{core: policeAXIS, width: 32}, {core: policeAXIL, width: 64, lookup: true}} {
+	for _, s := range []*stream{
+		{core: policeAXIL, width: 8}, {core: policeAXIS, width: 32}, {core: policeAXIL, width: 64, lookup: true},
+	} {
 		t.Run(fmt.Sprint(s.width), func(t *testing.T) {
 			p := newPoliceScript(t, s)
 			early := 0
@@ -200,12 +203,15 @@ func TestSteadySourceConforms(t *testing.T) {
 				if p.load(entry, must(police.NewProfile(police.CBR1, steady, steady))(t)); s.lookup {
 					p.setKey(entry, false)
 				}
+				stutter := 0
 				for i := range 20 {
 					packet := s.randomCell(t, p.rng, p.vcs[entry], 0)
-					if packet.pause = gap; i%7 == 6 && gap > 0 {
+					if packet.pause = gap - stutter; i%7 == 6 && gap > 0 {
 						packet.pause--
 						early++
 					}
+					stutter = p.rng.IntN(max(gap, 1))
+					packet.stutter = stutter
 					s.add(packet)
 				}
 			}

@@ -44,8 +44,8 @@ func randomSpacing(rng *rand.Rand) mac.Spacing {
 	return mac.Spacing{Whole: 1 + rng.Uint32N(4), Numerator: rng.Uint32N(denominator), Denominator: denominator}
 }
 
-// makeUp draws the traffic, and every kind of fault that the emulator has.
-func (p *pon) makeUp(slots int, rng *rand.Rand) {
+// generate draws the traffic, and every kind of fault that the emulator has.
+func (p *pon) generate(slots int, rng *rand.Rand) {
 	for range p.Terminals {
 		p.Spacings = append(p.Spacings, randomSpacing(rng))
 	}
@@ -186,7 +186,7 @@ func TestWholePON(t *testing.T) {
 			capacity: 140}, 290, []string{"refused"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c.makeUp(c.slots, rand.New(rand.NewPCG(1, 0)))
+			c.generate(c.slots, rand.New(rand.NewPCG(1, 0)))
 			seen := c.replay(t, c.run(t))
 			for _, kind := range append(c.kinds, "request", "cell") {
 				if seen[kind] < 3 {

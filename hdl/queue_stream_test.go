@@ -48,7 +48,7 @@ func (s *stream) expectDiscards(t *testing.T, log []event) {
 
 // replayBuffer does the stores and sends in Go, and checks each outcome and the output. A nil step is a send.
 func replayBuffer(t *testing.T, s *stream, log []event, steps []*packet) (seen [5]int) {
-	config := buffer.Config{Capacity: min(s.capacity, mostCapacity)}
+	config := buffer.Config{Capacity: min(s.capacity, maxCapacity)}
 	if s.pushout {
 		config.Discipline = buffer.Pushout
 	}

@@ -15,8 +15,8 @@ func TestSteadySourceBench(t *testing.T) {
 	}
 	command := compile(t, dir, "steady_source_tb", nil)
 	for period := 13; period <= lastPeriod; period++ {
-		out := execute(t, dir, command[0], append(command[1:], fmt.Sprint("+period=", period), "+limit=0")...)
-		if !strings.Contains(out, "passed 400, dropped 0; longest wait for tready 0 clocks") {
+		out := execute(t, dir, command[0], append(command[1:], fmt.Sprint("+period=", period))...)
+		if !strings.Contains(out, "passed 400 of 400, with 0 stalls") {
 			t.Error(out)
 		}
 	}

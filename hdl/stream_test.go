@@ -31,7 +31,7 @@ const (
 const (
 	timeBits, fractionBits = 12, 8
 	entries                = 8 // without look-up, VPI 0-1 and VCI 0-3
-	mostCapacity           = 12
+	maxCapacity            = 12
 )
 
 const (
@@ -43,6 +43,7 @@ type packet struct {
 	data       []byte
 	user, dest int
 	pause      int // clocks before it is offered
+	stutter    int // clocks between its first two beats
 	after      int // accesses that must have ended first
 }
 
@@ -136,7 +137,7 @@ func (s *stream) run(t *testing.T) []event {
 	s.ticks = max(s.ticks, 1)
 	drain := 100
 	if s.capacity > 0 || s.contract != nil {
-		drain = (mostCapacity + 3) * max(s.slot, 60)
+		drain = (maxCapacity + 3) * max(s.slot, 60)
 	}
 	var settings, beats, accesses strings.Builder
 	values := [32]int{s.idle, s.stall, s.ticks, s.slot, s.capacity, bit(s.pushout), bit(s.fill), drain}
@@ -156,7 +157,7 @@ func (s *stream) run(t *testing.T) []event {
 			copy(word[:], chunk)
 			fmt.Fprintf(&beats, "%04x_%04x_%d_%02x_%02x_%016x\n", p.after, p.pause, bit(left == 0), p.user,
 				1<<len(chunk)-1, binary.LittleEndian.Uint64(word[:]))
-			p.pause = 0
+			p.pause, p.stutter = p.stutter, 0
 		}
 	}
 	for _, a := range s.accesses {

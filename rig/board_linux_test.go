@@ -27,7 +27,7 @@ import (
 )
 
 var (
-	bitstream = flag.Bool("bitstream", false, "also build a bitstream, and test its netlist")
+	slowBoard = flag.Bool("slow-board", false, "also build a bitstream, test its netlist, and wait for a stuck design")
 	sources   = flag.String("sources", ".", "for tools/evidence: the folder whose board has the bridge")
 )
 
@@ -198,10 +198,9 @@ func TestBoardOnANoisyLine(t *testing.T) {
 	testNoisyLine(t, compileBoard(t, boardFolder(t, vectors.Pushout), vectors.Pushout), 32)
 }
 
-// make board runs this.
 func TestBoardBitstream(t *testing.T) {
-	if !*bitstream {
-		t.Skip("give -bitstream")
+	if !*slowBoard {
+		t.Skip("make board runs this")
 	}
 	dir := filepath.Join(boardFolder(t, vectors.Pushout), "board")
 	t.Log(runTool(t, dir, "make"))
@@ -221,10 +220,15 @@ func TestBoardBitstream(t *testing.T) {
 }
 
 func TestBoardBlamesAFaultyDesign(t *testing.T) {
+	const stuck = " clocks" // it gave no answer in so many, which is not a time-out
 	for want, fault := range map[string][2]string{
 		"answers that differ":  {"held_q >= capacity_i", "held_q + 1 >= capacity_i"},
 		"with no cell waiting": {"valid_o <= busy_q;", "valid_o <= 1'b1;"},
+		stuck:                  {"valid_o <= busy_q;", "valid_o <= 1'b0;"},
 	} {
+		if want == stuck && !*slowBoard {
+			continue
+		}
 		t.Run(want, func(t *testing.T) {
 			t.Parallel()
 			dir := boardFolder(t, vectors.Pushout)

@@ -10,7 +10,7 @@ module cellrig_axis_header #(
   input  wire                 clk_i,
 
   input  wire                 take_i,
-  input  wire [5:0]           beat_i,  // its place in the packet
+  input  wire [5:0]           beat_i,  // its index in the packet
   input  wire [DATA_BITS-1:0] data_i,  // the first byte is in bits 7:0
 
   output wire [11:0]          vpi_o,
@@ -23,16 +23,16 @@ module cellrig_axis_header #(
 
   wire [31:0] header;
 
-  genvar place;
+  genvar lane;
   generate
     if (DATA_BITS != 8 && DATA_BITS != 16 && DATA_BITS != 32 && DATA_BITS != 64) begin : g_check
       DATA_BITS_must_be_8_16_32_or_64 stop ();
     end
-    for (place = 0; place < 4; place = place + 1) begin : g_byte
-      localparam integer BEAT = place / BYTES;
+    for (lane = 0; lane < 4; lane = lane + 1) begin : g_byte
+      localparam integer BEAT = lane / BYTES;
       reg [7:0] byte_q;
-      always @(posedge clk_i) if (take_i && beat_i == BEAT[5:0]) byte_q <= data_i[8*(place%BYTES)+:8];
-      assign header[31-8*place-:8] = byte_q;
+      always @(posedge clk_i) if (take_i && beat_i == BEAT[5:0]) byte_q <= data_i[8*(lane%BYTES)+:8];
+      assign header[31-8*lane-:8] = byte_q;
     end
   endgenerate
 

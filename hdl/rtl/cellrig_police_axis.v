@@ -2,7 +2,7 @@
 // cellrig_police_stream at 32 bits, with no side signals and no look-up.
 //
 // A cell is one packet of 13 beats: the header without its HEC, then the payload. The first byte
-// is in bits 7:0. A connection's place in the table is the low bits of its VPI and VCI. A cell with
+// is in bits 7:0. A connection's entry in the table is the low bits of its VPI and VCI. A cell with
 // any higher bit set, or whose connection has no contract, is unknown.
 
 `timescale 1ns / 1ps

@@ -74,11 +74,11 @@ module cellrig_police_registers #(
     width_of = field == 0 ? 3 : field % 5 == 1 || field % 5 == 3 ? TIME_BITS - 1 : FRACTION_BITS;
   endfunction
 
-  function automatic integer place_of(input integer field);
+  function automatic integer shift_of(input integer field);
     integer later;
     begin
-      place_of = 0;
-      for (later = field + 1; later < FIELDS; later = later + 1) place_of = place_of + width_of(later);
+      shift_of = 0;
+      for (later = field + 1; later < FIELDS; later = later + 1) shift_of = shift_of + width_of(later);
     end
   endfunction
 
@@ -147,14 +147,14 @@ module cellrig_police_registers #(
   genvar field;
   generate
     for (field = 0; field < FIELDS; field = field + 1) begin : g_field
-      localparam integer WIDTH = width_of(field), PLACE = place_of(field), OFFSET = 4 * field;
+      localparam integer WIDTH = width_of(field), SHIFT = shift_of(field), OFFSET = 4 * field;
       reg  [WIDTH-1:0] staged_q;
       wire [WIDTH-1:0] unused_padding;
       always @(posedge clk_i) begin
         if (psel_i && penable_i && pwrite_i && paddr_i == OFFSET[7:0]) staged_q <= pwdata_i[WIDTH-1:0];
       end
-      assign contract_o[PLACE+:WIDTH]        = staged_q;
-      assign {unused_padding, fields[field]} = {32'd0, contract_i[PLACE+:WIDTH]};
+      assign contract_o[SHIFT+:WIDTH]        = staged_q;
+      assign {unused_padding, fields[field]} = {32'd0, contract_i[SHIFT+:WIDTH]};
     end
   endgenerate
 

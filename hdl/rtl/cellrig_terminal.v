@@ -49,7 +49,7 @@ module cellrig_terminal #(
   reg [REPLY:0]        phase_q;  // one-hot; zero between permits
   reg [23:0]           permit_q;
   reg                  sends_q, requests_q;
-  reg [3:0]            place_q;
+  reg [3:0]            offset_q;
   reg [ADDRESS_BITS:0] held_q;
 
   wire       buffer_ready, buffer_valid, unused_clp;
@@ -57,7 +57,7 @@ module cellrig_terminal #(
   wire [7:0] crc;
 
   wire        intact = crc == permit_q[7:0];
-  wire [15:0] place  = {1'b0, address_i} - {1'b0, permit_q[22:8]};
+  wire [15:0] offset = {1'b0, address_i} - {1'b0, permit_q[22:8]};
   wire        sent   = buffer_valid && buffer_outcome == SENT;
   wire        stored = buffer_valid && buffer_outcome == STORED;
 
@@ -75,14 +75,14 @@ module cellrig_terminal #(
     held_q  <= held;
     if (permit_ready_o) permit_q <= permit_i;
     if (phase_q[DECODE]) begin
-      sends_q    <= intact && permit_q[23] && place == 0;
-      requests_q <= intact && !permit_q[23] && place < {12'd0, block_size_i};
-      place_q    <= place[3:0];
+      sends_q    <= intact && permit_q[23] && offset == 0;
+      requests_q <= intact && !permit_q[23] && offset < {12'd0, block_size_i};
+      offset_q   <= offset[3:0];
     end
     reply_valid_o <= phase_q[REPLY];
     if (phase_q[REPLY]) begin
       reply_o    <= requests_q ? REQUEST : !sends_q ? SILENT : sent ? CELL : IDLE;
-      minislot_o <= requests_q ? place_q : 4'd0;
+      minislot_o <= requests_q ? offset_q : 4'd0;
       queue_o    <= requests_q || sends_q ? queue : 7'd0;
       data_o     <= sent ? lost_o : {DATA_BITS{1'b0}};
     end

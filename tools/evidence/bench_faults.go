@@ -9,7 +9,7 @@ var benchFaults = []struct {
 }{
 	{"police_stream", "hdl", []fault{
 		policeTimesLate,
-		{"the time of a header's last beat", "TestPoliceStream/8", "axis_gate", "held_q ? offered_q : now_i", "now_i"},
+		{"the time of a header's last beat", "TestSteadySourceConforms/8", "axis_gate", "held_q ? offered_q : now_i", "now_i"},
 		{"a FIFO too short for full rate", "TestPoliceStreamFullRate/64", "police_stream", " + 5 + 4;", " + 4;"},
 		{"a tag in the wrong bit", "TestPoliceStream/apb", "axis_gate", "[8*CLP_BYTE] <= 1'b1", "[8*CLP_BYTE+1] <= 1'b1"},
 		{"idle cells that are policed", "TestPoliceStream/apb", "police_stream", ".idle_i(cell_idle)", ".idle_i(1'b0)"},

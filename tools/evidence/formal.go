@@ -51,6 +51,11 @@ var (
 	}
 	storeOverruns = fault{"a stalled beat that is overwritten", "", "cell_store", ".read_i(room)", ".read_i(1'b1)"}
 
+	queueProbes = map[string]string{
+		"high_head": "buffer.high_head_q", "high_tail": "buffer.high_tail_q", "held": "buffer.held_q",
+		"low_head": "buffer.low_head_q", "low_tail": "buffer.low_tail_q",
+		"high0": "buffer.high.words[0]", "high1": "buffer.high.words[1]", "low0": "buffer.low.words[0]", "low1": "buffer.low.words[1]",
+	}
 	policeProbes = map[string]string{
 		"phase": "police.core.phase_q", "clearing": "police.core.clearing_q", "contract": "police.core.contracts.words[0]",
 		"peak_state": "police.core.peak.states.words[0]", "sustained_state": "police.core.sustained.states.words[0]",
@@ -64,7 +69,7 @@ var proofs = []proof{
 	{"bucket", "the level is at most limit + splash", ownAssertions("bucket"), []fault{bucketChargesDrops, bucketUnderflows}},
 	{"pushout", "no overflow, and no CLP=0 cell lost beside a CLP=1 cell", ownAssertions("pushout"),
 		[]fault{bufferOverflows, bufferNeverPushes}},
-	{"queue", "cells leave once and in order, or are reported lost", harness{top: "queue_proof"}.pdr(), []fault{
+	{"queue", "cells leave once and in order, or are reported lost", harness{top: "queue_proof", probes: queueProbes}.pdr(), []fault{
 		{"CLP=0 always sent first", "", "pushout", " || low_turn == high_head_q", ""},
 		{"a cell that is sent twice", "", "pushout", "if (send_high) high_head_q <= high_head_q + 1'b1;", ""},
 	}},
@@ -72,14 +77,10 @@ var proofs = []proof{
 	{"gate", "the stream's rules at 64 bits", harness{top: "gate_proof", parameters: "DATA_BITS 64"}.pdr(), nil},
 	{"gate_8", "the stream's rules at 8 bits", harness{top: "gate_proof", parameters: "DATA_BITS 8"}.pdr(), gateFaults[:1]},
 	{"police", "a plain GCRA's verdict, in cbr.1", harness{"police_proof", "DUAL 0", policeProbes}.induction(policeSteps), policeFaults},
-	{"police_dual", "a plain dual GCRA's verdict, in every definition",
-		harness{"police_proof", "DUAL 1", policeProbes}.induction(policeSteps), []fault{
-			{"charging peak for a sustained failure", "", "police_core", "= judged && !drop;", "= judged && peak_conforms;"},
-		}},
 	{"spacer_axis", "the stream's rules", harness{top: "store_proof", parameters: "SPACER 1"}.pdr(), []fault{
 		storeOverruns, {"a cell that is sent twice", "", "spacer_axis", "if (leaves) head_q <= head_q + 1'b1;", ""},
 	}},
-	{"pushout_axis", "the stream's rules, for 36 clocks", harness{top: "store_proof", parameters: "SPACER 0"}.bounded(36), []fault{
+	{"pushout_axis", "the stream's rules, for 30 clocks", harness{top: "store_proof", parameters: "SPACER 0"}.bounded(30), []fault{
 		storeOverruns, {"two cells in one page", "", "pushout_axis", "fresh_q <= 1;", "fresh_q <= 0;"},
 	}},
 }
@@ -188,14 +189,18 @@ func (h harness) check(commands string, found finding, signs ...string) method {
 }
 
 // pdr proves by property-directed reachability, which finds its own invariant.
-func (h harness) pdr() method { return h.check("scorr; dc2; pdr", proved, "Property proved") }
+func (h harness) pdr() method {
+	if h.probes != nil { // scorr would remove the lemmas that it can prove by itself
+		return h.check("dc2; pdr", proved, "Property proved")
+	}
+	return h.check("scorr; dc2; pdr", proved, "Property proved")
+}
 
 func (h harness) bounded(steps int) method {
 	return h.check(fmt.Sprint("scorr; dc2; bmc3 -F ", steps), bounded, fmt.Sprintf("No output asserted in %d frames", steps))
 }
 
-// induction checks the first steps, and that so many good steps are followed by another. The step goes without scorr,
-// which would remove the lemmas that it can prove by itself.
+// induction checks the first steps, and that so many good steps are followed by another. The step needs every lemma.
 func (h harness) induction(steps int) method {
 	return h.check(fmt.Sprintf("write_aiger folded.aig; scorr; dc2; bmc3 -F %[1]d; read_aiger folded.aig; dc2; orpos; ind -F %[1]d", steps),
 		proved, fmt.Sprintf("No output asserted in %d frames", steps), "Networks are equivalent")

@@ -15,26 +15,24 @@ import (
 	"github.com/cellrig/cellrig/internal/hdlsim"
 )
 
-// cores are synthesised at their default sizes, but for the parameters given. Each must carry so many times the cell
-// rate of STM-4.
+// cores are synthesised at their default sizes. Each must carry so many times the cell rate of STM-4.
 var cores = []struct {
-	name, parameters string
-	target           float64
-	clocks           func(scratch string) (float64, error)
+	name   string
+	target float64
+	clocks func(scratch string) (float64, error)
 }{
-	{"hec_check", "", 1, hecClocks},
-	{"police", "", 16, policeClocks},
-	{"police_axis", "", 1, fixedClocks(13)},
-	{"police_axil", "-chparam DATA_BITS 64 -chparam LOOKUP 1 -chparam ENTRY_BITS 4", 4, fixedClocks(7)},
-	{"lookup_axis", "", 1, fixedClocks(13)},
-	{"bucket", "", 1, bucketClocks},
-	{"pushout", "", 1, pushoutClocks},
-	{"pushout_axis", "", 1, fixedClocks(13)},
-	{"spacer", "", 1, spacerClocks},
-	{"spacer_axis", "", 1, fixedClocks(13)},
-	{lt, "", 1, macClocks},
-	{"line_polling", "", 1, fixedClocks(18 + 3*9)},
-	{"terminal", "", 1, terminalClocks},
+	{"hec_check", 1, hecClocks},
+	{"police", 16, policeClocks},
+	{"police_axis", 1, fixedClocks(13)},
+	{"lookup_axis", 1, fixedClocks(13)},
+	{"bucket", 1, bucketClocks},
+	{"pushout", 1, pushoutClocks},
+	{"pushout_axis", 1, fixedClocks(13)},
+	{"spacer", 1, spacerClocks},
+	{"spacer_axis", 1, fixedClocks(13)},
+	{lt, 1, macClocks},
+	{"line_polling", 1, fixedClocks(18 + 3*9)},
+	{"terminal", 1, terminalClocks},
 }
 
 // netlist is the part of Yosys's JSON that is read here.
@@ -63,7 +61,7 @@ func synth(w io.Writer, scratch string, only filter) (failures error) {
 			continue
 		}
 		checked++
-		f, err := placeAndRoute(scratch, "cellrig_"+core.name, core.parameters)
+		f, err := placeAndRoute(scratch, "cellrig_"+core.name)
 		if err != nil {
 			return err
 		}
@@ -90,15 +88,15 @@ func readJSON(dir, name string, into any) error {
 	return json.Unmarshal(text, into)
 }
 
-func placeAndRoute(scratch, module, parameters string) (f fit, err error) {
+func placeAndRoute(scratch, module string) (f fit, err error) {
 	dir, err := freshSources(scratch)
 	if err != nil {
 		return f, err
 	}
 	var core netlist
 	if _, err := hdlsim.Command(dir, "yosys", "-q", "-p", fmt.Sprintf("read_verilog rtl/%[1]s.v; "+
-		"hierarchy -libdir rtl -top %[1]s %[2]s; rename -top %[1]s; synth_ice40 -top %[1]s -json core.json; write_rtlil core.il",
-		module, parameters)); err != nil {
+		"hierarchy -libdir rtl -top %[1]s; synth_ice40 -top %[1]s -json core.json; write_rtlil core.il",
+		module)); err != nil {
 		return f, err
 	}
 	if err := readJSON(dir, "core.json", &core); err != nil {

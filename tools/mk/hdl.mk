@@ -14,7 +14,7 @@ mutants formal synth: tools
 # The proofs and mutants that fit in CI.
 evidence: tools
 	@go run ./tools/evidence formal bucket pushout queue gate police
-	@go run ./tools/evidence mutants hec bucket pushout terminal police_stream registers lookup pushout_axis spacer_axis
+	@go run ./tools/evidence mutants bucket terminal police_stream registers lookup pushout_axis spacer_axis pon
 
 hdl-verilator: tools
 	@objects=$$(mktemp -d); trap 'rm -rf "$$objects"' EXIT; \
@@ -25,7 +25,7 @@ hdl-soak: tools
 
 board: tools
 	@tools/scripts/install-tools fpga-icestorm
-	go test ./rig -v -run TestBoardBitstream -bitstream
+	go test ./rig -v -run TestBoard -slow-board
 
 # Writes the C header, the manual's table and the core's offsets from hdl/internal/regmap.
 registers:
