@@ -88,6 +88,7 @@ func PolicePackets(ctx context.Context, options PolicePacketsOptions) (_ *Police
 		return nil, err
 	}
 	options.Read.Context = ctx
+	options.Read.Context = ctx
 	reading := trace.PacketOptions{Options: options.Read, Contract: contract}
 	if w := files.survivors; w != nil {
 		reading.KeepFrames, reading.IDs = w.HasFrames(), !w.HasFrames()
@@ -221,6 +222,7 @@ func InspectPackets(ctx context.Context, options InspectPacketsOptions) (*Inspec
 	case !contract.PIR.IsZero() && contract.PIR.Cmp(contract.CIR) < 0:
 		return nil, fmt.Errorf("pir %s is below cir %s: the peak rate includes the committed rate", contract.PIR, contract.CIR)
 	}
+	options.Read.Context = ctx
 	options.Read.Context = ctx
 	reader, err := openPackets(options.Trace, trace.PacketOptions{Options: options.Read, Contract: contract}, options.Progress)
 	if err != nil {

@@ -65,6 +65,7 @@ type packetFiles struct {
 func (a access) readPacketFiles(ctx context.Context, c marker.Contract) (*packetFiles, error) {
 	const maxPackets = 4_000_000 // keeps a run within about 1 GB
 	f := new(packetFiles)
+	a.read.Context = ctx
 	read := func(path string, into *[]meters.Packet) (frames bool, _ error) {
 		reader, err := openPackets(path, trace.PacketOptions{Options: a.read, Contract: c, IDs: true}, a.progress)
 		if err != nil {

@@ -140,6 +140,11 @@ func (x *estimator) estimate(preferred structure) *model {
 	if m == nil {
 		m = try(x, approximately, 0)
 	}
+	// On a link a few strays are lost packets. Many are more likely a clock that the search for strays has missed.
+	const fewStrays = 1e-3
+	if x.lossy && (m == nil || float64(m.unexplained()) > fewStrays*float64(len(x.events))) {
+		m = cmp.Or(try(x, withAnyStep, 0), m)
+	}
 	if m == nil && start != 0 {
 		start, regressed = 0, false
 		m = try(x, approximately, 0)

@@ -11,6 +11,9 @@ import (
 // jsonFormat is the version of the results.
 const jsonFormat = 1
 
+// A bucket is hidden by times so uncertain that it gains more than its size over maxBlurShare meanwhile.
+const maxBlurShare = 8
+
 // The kinds of device.
 const (
 	KindPolicer = "policer"
@@ -19,7 +22,7 @@ const (
 )
 
 func (t *trial) identify(s Setup) *Identity {
-	t.prepare()
+	t.prepare(s)
 	x := t.estimator()
 	m := x.estimate(structures[0])
 	id := t.identity(s, m)
@@ -84,9 +87,12 @@ func (t *trial) identity(s Setup, m *model) *Identity {
 		id.Refill, e.Step = marker.Stepped.String(), &Estimate{step.Value, step.Low, step.High}
 	}
 	if e.Overhead = m.offset; m.offset == nil {
-		t.warnf("packets of only one length overloaded the device, so the bytes that it counts are taken as given")
+		t.warnf("the decisions do not show which bytes the device counts, so the estimates are for the lengths as given")
 	} else if s.Frames {
 		id.Count, e.Overhead = s.nearestCount(*m.offset)
+	}
+	if c := m.committed; c.rate != nil && c.rate.Value*id.Uncertainty.Median > c.size.Value/maxBlurShare {
+		t.warnf("packets waited so long, in this machine or in the device, that the estimates are rough")
 	}
 	if !m.single && m.second.size == nil {
 		t.warnf("no packet was red, so nothing bounds the second bucket")

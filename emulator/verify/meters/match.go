@@ -122,25 +122,27 @@ func (t *trial) label(plan []event, before []Packet) bool {
 }
 
 // prepare makes times that step back stand still, as a meter should. It also reads the colours of a device that only
-// drops: such a device passes a yellow packet as it came, which says nothing of a second bucket.
-func (t *trial) prepare() {
+// drops: such a device passes a yellow or red packet as it came, which says nothing of a second bucket. A colour-aware
+// meter that never had to demote a packet to yellow differs in dropping all red ones.
+func (t *trial) prepare(s Setup) {
 	latest := map[marker.Flow]datapath.Tick{}
-	marks, passesColors := false, false
+	var marks, drops, passesColors, offeredRed, passesRed bool
 	for i := range t.events {
 		e := &t.events[i]
 		if last, seen := latest[e.Flow]; seen && e.Time < last {
 			e.Time, e.late = last, max(last, e.late)
 		}
 		latest[e.Flow] = e.Time
-		marks = marks || e.out != marker.Red && e.out != e.Color
-		passesColors = passesColors || e.delivered && e.out == marker.Yellow
+		marks, drops = marks || e.delivered && e.out != e.Color, drops || !e.delivered && e.Color == marker.Green
+		passesColors = passesColors || e.delivered && e.out != marker.Green
+		offeredRed, passesRed = offeredRed || e.Color == marker.Red, passesRed || e.delivered && e.Color == marker.Red
 	}
-	if marks || !passesColors || !slices.ContainsFunc(t.events, func(e event) bool { return e.Color == marker.Green && e.out == marker.Red }) {
+	if s.Contract.ColorAware || marks || !drops || !passesColors || offeredRed && !passesRed {
 		return
 	}
-	t.warnf("the device changed no packet's colour, so every packet that it delivered counts as green")
+	t.warnf("the device only drops, and changed no packet's colour, so every packet that it delivered counts as green")
 	for i := range t.events {
-		if e := &t.events[i]; e.delivered && e.out == e.Color {
+		if e := &t.events[i]; e.delivered {
 			e.out = marker.Green
 		}
 	}

@@ -65,7 +65,8 @@ func requireEstimates(t *testing.T, id *Identity, c marker.Contract, overhead in
 }
 
 func TestRightMetersPass(t *testing.T) {
-	for _, words := range append(rightMeters, "rfc4115 cir=400Gbit/s cbs=2MB eir=8Gbit/s ebs=100kB") {
+	for _, words := range append(rightMeters, "rfc4115 cir=400Gbit/s cbs=2MB eir=8Gbit/s ebs=100kB",
+		"rfc2698 cir=1Mbit/s cbs=900kB pir=2Mbit/s pbs=3000 aware") {
 		t.Run(words, func(t *testing.T) {
 			t.Parallel()
 			s := Setup{Contract: contractOf(t, words), PerFlow: true, StepBack: true}

@@ -115,6 +115,25 @@ func (p *planner) drainDeep() {
 	p.drain(1.25 * (p.size + min(p.rate*second, maxBytes)))
 }
 
+// drainUnderPeak empties a committed bucket that is deeper than the peak bucket, which a flood cannot: the peak bucket
+// turns most of that away.
+func (p *planner) drainUnderPeak() {
+	const maxDrainPackets, overload = 100_000, 1.05
+	c := p.Contract
+	if c.Algorithm != marker.RFC2698 || c.PIR.Cmp(c.CIR) == 0 || c.CBS <= c.PBS {
+		return
+	}
+	duration := 1.25 * float64(c.CBS) / (p.rate - bytesPerNanosecond(c.CIR))
+	if p.RealTime {
+		duration = min(duration, longestPause)
+	}
+	for end, n := p.next+duration, 0; p.next < end && n < maxDrainPackets; n++ {
+		from, length := p.next, p.length(p.long)
+		p.send(length, marker.Green)
+		p.next = max(p.next, from+float64(length)/p.rate/overload)
+	}
+}
+
 func (p *planner) pause(nanoseconds float64) {
 	if p.RealTime {
 		nanoseconds = min(nanoseconds, longestPause)
@@ -137,6 +156,7 @@ func (p *planner) ratesAndRefills() {
 	}
 	p.start(testBurst)
 	p.drainDeep()
+	p.drainUnderPeak()
 	p.test = testRateLong
 	p.sweep(p.long, sweepPackets, slowest, realTimeSweep)
 	p.test = testRateShort

@@ -63,7 +63,7 @@ func (v *evidence) failsOnly(from testID) bool {
 }
 
 func (t *trial) verify(s Setup) *Result {
-	t.prepare()
+	t.prepare(s)
 	v, x := judgeAll(s, t.events, len(t.events)), t.estimator()
 	m := x.estimate(structureOf(s.Contract))
 	r := &Result{Verdict: verify.Pass, Contract: s.Contract.String(), Claim: s.Contract, Tolerance: s.Tolerance.String(),
@@ -96,6 +96,9 @@ func (t *trial) verify(s Setup) *Result {
 		if r.Tests = append(r.Tests, test); r.Verdict != verify.Fail && test.Verdict != verify.Pass {
 			r.Verdict = test.Verdict
 		}
+	}
+	if _, size := s.Contract.Second(); size > 0 && s.Contract.CBS > 0 && x.single && r.Verdict == verify.Pass {
+		t.warnf("no packet was demoted to yellow, so only one of the two buckets was tested")
 	}
 	if v.variant > 0 {
 		t.warnf("the device wants tokens left over after a packet, as the prose of RFC 4115 does; its flow chart does not")
@@ -136,7 +139,7 @@ func (t *trial) doubt(s Setup, v *evidence, r *Result) string {
 	smallest := min(cmp.Or(s.Contract.CBS, secondSize), cmp.Or(secondSize, s.Contract.CBS))
 	switch blur := rate * (r.Uncertainty.Median + toNanoseconds(s.Tolerance.Time)); {
 	case v.violations > 0:
-	case blur > float64(smallest)/2 || rate*r.Uncertainty.Median > float64(smallest)/8:
+	case blur > float64(smallest)/2 || rate*r.Uncertainty.Median > float64(smallest)/maxBlurShare:
 		return fmt.Sprintf("times are uncertain by %s, in which %s bytes come: that hides a bucket of %s",
 			format.Time(blur/rate), format.Count(blur), format.Count(smallest))
 	case v.demoted == 0:
