@@ -135,10 +135,10 @@ func benchXDP(b *bench) (err error) {
 		peer: "one connection", theirs: r.scatteredCost(1), target: target{atMost: 2},
 	}, {
 		work: "XDP test run, 28 cells a frame of one connection", ours: xdpCost(policer, wire.MaxCells),
-		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 1.0 / 6},
+		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 0.1666},
 	}, {
 		work: "XDP test run, 28 cells a frame of 28 connections", ours: packed,
-		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 1.0 / 6},
+		peer: "hash lookup + lock + clock", theirs: minimal, target: target{atMost: 0.1666},
 	}}
 	for _, row := range rows {
 		if row.unit = "ns a cell"; r.err == nil {
