@@ -74,7 +74,7 @@ func XDPAttach(ctx context.Context, options XDPAttachOptions) (*XDPChange, error
 			return nil, err
 		}
 	}
-	watcher, err := options.XDPWatch.start(options.XDPTarget, d) // first, so that a busy port leaves the interface as it was
+	watcher, err := options.start(options.XDPTarget, d) // first, so that a busy port leaves the interface as it was
 	if err != nil {
 		return nil, err
 	}

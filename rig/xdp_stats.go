@@ -27,7 +27,7 @@ func XDPStats(ctx context.Context, options XDPStatsOptions) (result *XDPStatsRes
 		if options.Events != nil && d.Options().Events == bpf.ReportNone {
 			return fmt.Errorf("%s keeps no events: attach with --events violations or --events all", options.Interface)
 		}
-		watcher, err := options.XDPWatch.start(options.XDPTarget, d)
+		watcher, err := options.start(options.XDPTarget, d)
 		if err != nil {
 			return err
 		}

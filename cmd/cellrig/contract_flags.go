@@ -1,12 +1,9 @@
 package main
 
 import (
-	"fmt"
-
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/police"
 )
 
@@ -29,15 +26,4 @@ func (c *contractFlags) add(cmd *cobra.Command) {
 			"`NAME`: cbr.1 to .3, vbr.1 to .3, ubr.1, ubr.2, or a category such as vbr-nrt (default by the rates given)")
 		flags.StringVar(&c.link, "link", "stm-1", linkUsage)
 	})
-}
-
-// given reports whether the user typed any part of a contract.
-func (c *contractFlags) given() bool { return c.text != police.ContractText{} }
-
-func (c *contractFlags) linkRate() (datapath.Rate, error) {
-	link, err := datapath.ParseLink(c.link)
-	if err != nil {
-		return link, fmt.Errorf("--link: %w", err)
-	}
-	return link, nil
 }

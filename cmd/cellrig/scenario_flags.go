@@ -49,11 +49,3 @@ func (s *scenarioFlags) options(args []string) (o rig.Scenario, err error) {
 	o.Seed = parseGiven(&err, "seed", s.seed, parseSeed)
 	return o, err
 }
-
-func (s *scenarioFlags) load(args []string) (*scenario.Scenario, error) {
-	options, err := s.options(args)
-	if err != nil {
-		return nil, err
-	}
-	return options.Load()
-}
