@@ -13,7 +13,7 @@ linters:
       # The C library's functions have C names.
       - {path: cmd/libcellrig/, linters: [revive, staticcheck], text: 'underscores|var-naming'}
       # What is deprecated for users is still the emulator's own plumbing.
-      - {linters: [staticcheck], text: 'SA1019: .*(emulator/source|scenario\.)'}
+      - {linters: [staticcheck], text: 'SA1019: .*(emulator.s plumbing|only the emulator)'}
 formatters:
   enable: [gofmt]
 issues:

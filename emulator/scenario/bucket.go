@@ -25,6 +25,8 @@ type Trial struct {
 }
 
 // Metric returns the name of the trial's result.
+//
+// Deprecated: only the emulator and its models need it.
 func (t Trial) Metric() string { return fmt.Sprintf("loss_at_limit_%.7g", t.Limit) }
 
 // Leak returns what turns a CDVT in slots into the units in which the stage was written.

@@ -22,6 +22,8 @@ type MMPP struct {
 func (t MMPP) MeanLoad() float64 { return floats.Dot(t.Loads, t.Shares) }
 
 // Leaving returns the probability that a phase ends with a given slot.
+//
+// Deprecated: only the emulator and its models need it.
 func (t MMPP) Leaving(phase int) float64 {
 	return floats.Sum(t.Next[phase][:phase]) + floats.Sum(t.Next[phase][phase+1:])
 }

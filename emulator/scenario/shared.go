@@ -25,6 +25,8 @@ func (s Shared) String() string {
 }
 
 // Inputs are Bernoulli connections that are all alike.
+//
+// Deprecated: only the emulator and its models need it.
 type Inputs struct {
 	Count     int
 	Load, CLP float64 // of each
@@ -32,6 +34,8 @@ type Inputs struct {
 
 // LikeInputs describes some sources as one group, if they are like Bernoulli connections on which none of the earlier
 // stages acts.
+//
+// Deprecated: only the emulator and its models need it.
 func (s *Scenario) LikeInputs(sources []int, earlier []Stage) (inputs Inputs, ok bool) {
 	for _, i := range sources {
 		source := s.Sources[i]

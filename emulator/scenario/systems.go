@@ -75,6 +75,8 @@ func decodeSpace(f *fields, _ *Stage) any {
 }
 
 // SlowestInterval returns the slots between cells while the spacer has a backlog.
+//
+// Deprecated: only the emulator and its models need it.
 func (s Space) SlowestInterval() float64 {
 	if sustained, ok := s.Profile.Sustained(); ok {
 		return toFloat(sustained.Interval)
@@ -135,6 +137,8 @@ func (f *fields) buffer(others ...string) buffer.Config {
 }
 
 // HasFrames reports whether any source of a stage sends AAL5 frames.
+//
+// Deprecated: only the emulator and its models need it.
 func (s *Scenario) HasFrames(stage Stage) bool {
 	return slices.ContainsFunc(stage.Sources, func(i int) bool { return s.Sources[i].Framing != nil })
 }

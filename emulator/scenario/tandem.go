@@ -34,9 +34,13 @@ func (t Tandem) String() string {
 }
 
 // Conditions returns the first waits that have results of their own, after -1, which stands for any.
+//
+// Deprecated: only the emulator and its models need it.
 func (t Tandem) Conditions() []int { return append([]int{-1}, t.Given...) }
 
 // Metric returns the name of a result under one of the conditions.
+//
+// Deprecated: only the emulator and its models need it.
 func (Tandem) Metric(name string, condition int) string {
 	if condition < 0 {
 		return name
@@ -45,6 +49,8 @@ func (Tandem) Metric(name string, condition int) string {
 }
 
 // TailMetric returns the name of the share of second waits of so many slots or more.
+//
+// Deprecated: only the emulator and its models need it.
 func (t Tandem) TailMetric(atLeast, condition int) string {
 	return t.Metric(fmt.Sprintf("wait_at_least_%d", atLeast), condition)
 }
