@@ -95,7 +95,7 @@ func anyScenario(t *rapid.T) string {
 	for range rapid.IntRange(1, 3).Draw(t, "stages") {
 		text += fmt.Sprintf("- {stage: %s%s}\n", pick("stage",
 			"queue, capacity: "+pick("fifo", "1", "4", "300"),
-			"queue, discipline: pushout, capacity: "+pick("pushout", "1", "2", "9", "100"),
+			"queue, discipline: pushout, capacity: "+pick("pushout", "1", "2", "9", "33", "100"),
 			"queue, discipline: partial-sharing, capacity: 12, threshold: "+pick("threshold", "1", "7", "12"),
 			"space, pcr: "+pick("pcr", "30000", "70Mbit/s")+", cdvt: "+pick("cdvt", "0", "20us")+", capacity: "+pick("room", "1", "5", "400"),
 			"queue, discipline: ldoll, capacity: 6, threshold: 3",
