@@ -43,7 +43,7 @@
 	CMPL    R11, $const_Tag
 
 #define NEXT \
-	PREFETCHNTA const_cellsAhead(SI); \
+	PREFETCHT0  const_cellsAhead(SI); \
 	ADDQ        $Arrival__size, SI;   \
 	INCQ        DI;                   \
 	CMPQ        DI, R12;              \
