@@ -77,7 +77,7 @@ func passedEnvelopeChart(envelope []verify.EnvelopePoint) *chart.Chart {
 		fitted.Points = append(fitted.Points, chart.Point{X: p.Fitted / 1e3, Y: float64(p.Cells)})
 	}
 	return &chart.Chart{Name: "envelope", Title: "The most cells that passed in a given time", Series: []chart.Series{fitted, measured},
-		X: chart.Axis{Label: "time, µs", Log: true}, Y: chart.Axis{Label: "cells", Log: true},
+		X: chart.Axis{Label: "time, us", Log: true}, Y: chart.Axis{Label: "cells", Log: true},
 		Caption: "The curve starts at the highest rate offered, and bends where each bucket's burst is spent."}
 }
 

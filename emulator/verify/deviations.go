@@ -3,6 +3,7 @@ package verify
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/cellrig/cellrig/emulator/internal/fit"
 	"github.com/cellrig/cellrig/internal/format"
@@ -88,6 +89,10 @@ func (r *tester) alternatives(found *enforced) (all []Finding) {
 		}
 	}
 	return all
+}
+
+func (f Finding) isOfRate() bool {
+	return strings.HasSuffix(f.Code, "-fast") || strings.HasSuffix(f.Code, "-slow")
 }
 
 func either(condition bool, yes, no string) string {

@@ -81,9 +81,11 @@ func (t *trial) explain(rules policer) {
 		tagAbovePCR(&rules)
 		rules.onExcess = [2]police.Verdict{police.Tag, police.Tag}
 	}
-	var found *enforced
-	if !named || r.Diagnosis[0].Code != "shapes" {
-		found = t.estimate(t.events, rules)
+	found := t.estimate(t.events, rules)
+	if named && r.Diagnosis[0].Code == "shapes" && found != nil {
+		// A full buffer drops the same cells as a policer with a queue of the same rate behind it, so a wrong rate stands.
+		wrongRates := slices.DeleteFunc(t.deviations(found), func(f Finding) bool { return !f.isOfRate() })
+		r.Diagnosis = append(wrongRates, r.Diagnosis...)
 	}
 	if r.Estimates = t.estimates(found); found != nil {
 		r.Unexplained = found.unexplained
@@ -141,7 +143,7 @@ func (t *trial) toleranceThatAllows(step *fit.Step, rules policer) datapath.Tick
 
 // coarseClock names a step, and the tolerance that would allow it. That is zero where none would let the device pass.
 func (t *trial) coarseClock(step *fit.Step, tolerance datapath.Tick) Finding {
-	size := formatTime(step.Value)
+	size := format.Time(step.Value)
 	if !step.Seen {
 		size = format.TimeTo(step.Value+float64(t.timeTolerance), 2) + " or a little more"
 	}
@@ -277,6 +279,9 @@ func (t *trial) circumstances(found *enforced) Finding {
 		return Finding{"other", "one policer accounts for the tests of rates and limits, but not for those of CLP=1, " +
 			"tagging, the coordinated update, a second connection or idle gaps"}
 	case violations == x.Lost:
+		if len(t.result.Diagnosis) > 0 && found != nil { // the rest are put down to that
+			x.Lost = found.unexplained
+		}
 		return Finding{"loses-cells", fmt.Sprintf("it loses conforming cells (%d) as no leaky bucket would: "+
 			"look for a full queue, a lossy link, or dropped cells that are charged", x.Lost)}
 	case found != nil:

@@ -31,7 +31,7 @@ func (r *tester) estimate(events []event, rules policer) *enforced {
 		events = events[:maxEstimated]
 	}
 	exactly := func(samples []fit.Sample, m fit.Model) *fit.Solution {
-		if ranges := fit.Exact(samples, m); ranges != nil {
+		if ranges := fit.Exact(samples, m); fit.HasCeiling(ranges) {
 			return &fit.Solution{Ranges: ranges}
 		}
 		return nil
@@ -46,17 +46,23 @@ func (r *tester) estimate(events []event, rules policer) *enforced {
 		}
 	}
 	whole := r.estimateBy(fit.Estimate, events, rules)
-	if whole == nil || part != nil && whole.step == nil {
-		if part != nil && whole != nil {
-			part.unexplained = whole.unexplained
-		}
+	if whole == nil {
 		return part
+	}
+	whole.partial = part != nil && whole.step == nil && whole.unexplained > 0
+	for bucket, f := range []*fit.Range{&whole.peak, &whole.sustained} {
+		// Nearest is then no longer exact, so a claim within the range cannot be held against the device.
+		if c := r.claimed(bucket); f.Least.Interval <= c.Interval && c.Interval <= f.Most.Interval &&
+			f.Least.Limit <= c.Limit && c.Limit <= f.Most.Limit && (whole.step != nil || whole.unexplained > 0) {
+			f.Nearest = c
+		}
 	}
 	return whole
 }
 
 func (r *tester) estimateBy(solve func([]fit.Sample, fit.Model) *fit.Solution, events []event, rules policer) *enforced {
 	model := fit.Model{Start: []fit.Bucket{r.claimed(peakBucket), r.claimed(sustainedBucket)}, Limits: r.preferredLimits,
+		Guarded: true,
 		Cost: func(pair []fit.Range) int {
 			return len(r.deviations(&enforced{peak: pair[peakBucket], sustained: pair[sustainedBucket], dual: true}))
 		}}

@@ -330,7 +330,7 @@ func (q *inquiry) asPolicer(counts Test) bool {
 		}
 		drops.Ranges = []fit.Range{drops.Ranges[0], tags.Ranges[len(tags.Ranges)-1]}
 		drops.Unexplained += tags.Unexplained
-		if drops.Step == nil || tags.Step != nil && tags.Step.Seen {
+		if drops.Step == nil || tags.Step != nil && (tags.Step.Seen || !drops.Step.Seen && tags.Step.Value > drops.Step.Value) {
 			drops.Step = tags.Step
 		}
 		q.found.Action = DropsAndTags

@@ -86,7 +86,7 @@ func (c portChannel) offer(ctx context.Context, events []event, deadline time.Ti
 			return false, err
 		}
 	}
-	drained := c.drain(ctx, c.silence, port.Now()+datapath.Tick(time.Until(deadline)))
+	drained := c.drain(ctx, c.silence, port.Now()+max(3*c.silence, datapath.Tick(time.Until(deadline))))
 	return drained, ctx.Err()
 }
 
@@ -99,6 +99,7 @@ type session struct {
 	channel  channel
 	deadline time.Time
 	seen     *observation
+	unsteady bool // no two rounds of the survey agreed
 	cutShort bool // the device still held cells at the deadline
 
 	spent      time.Duration // on so many cells, over so much of their own time
@@ -128,6 +129,9 @@ func (s *searcher) adapt(ctx context.Context, c channel, progress func(string)) 
 	}
 	if err != nil {
 		return nil, err
+	}
+	if x.unsteady {
+		x.seen.warn("the rate that it passed changed from one overload to the next: if it is a program, it may be short of processor time")
 	}
 	progress("fitting")
 	return s.identify(x.seen, overloads), nil
@@ -199,6 +203,10 @@ func (x *session) survey(ctx context.Context) (overloads int, _ error) {
 		filling := x.backlog > 0 && !x.overflowed && x.backlog < 1.2*largestBuffer
 		settled := !filling && math.Abs(x.interval-previous) < x.interval/5
 		if settled && (cells >= enoughCells || x.cost(cells, r.span) >= enoughSeconds) || cells >= maxSurveyed {
+			return overloads, nil
+		}
+		if !filling && x.secondsLeft() < trafficTime.Seconds()/2 {
+			x.unsteady = !settled && x.interval > 0
 			return overloads, nil
 		}
 		next, each := 2*cells, r.interval/load // each is the time that a cell adds to the round

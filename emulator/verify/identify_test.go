@@ -26,8 +26,11 @@ type box interface {
 // tokens is a token bucket that starts full.
 type tokens struct{ rate, size, spent, last float64 }
 
-func (b *tokens) refill(now float64) { b.spent, b.last = max(0, b.spent-(now-b.last)*b.rate/1e9), now }
-func (b *tokens) has() bool          { return b.spent+1 <= b.size }
+func (b *tokens) refill(now float64) {
+	b.spent, b.last = max(0, b.spent-max(0, now-b.last)*b.rate/1e9), now
+}
+
+func (b *tokens) has() bool { return b.spent+1 <= b.size }
 
 // meterBox polices with one token bucket or two.
 type meterBox struct {

@@ -265,7 +265,7 @@ func (q *inquiry) describeShaper(delays delays) {
 		more = append(more, "--capacity", cells)
 		// A queue has the disciplines, and a spacer the bursts.
 		if *f.Discipline != buffer.FIFO.String() || c == police.CBR1 && f.Estimates.Clump.Value < 1.5 {
-			f.Scenario = fmt.Sprintf("link: %s\npath:\n  - {stage: queue, discipline: %s", cmp.Or(d.SCR, d.PCR), *f.Discipline)
+			f.Scenario = fmt.Sprintf("link: %scps\npath:\n  - {stage: queue, discipline: %s", cmp.Or(d.SCR, d.PCR), *f.Discipline)
 		}
 		if f.Scenario += ", capacity: " + cells; f.Estimates.Threshold != nil {
 			f.Scenario += ", threshold: " + wholeCells(max(1, f.Estimates.Threshold.Value))

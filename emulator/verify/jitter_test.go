@@ -20,7 +20,9 @@ type host struct {
 	lost        uint64
 }
 
-func (h host) test(t fataler, s verify.Setup, d *device) *verify.Result {
+func (h host) test(t fataler, s verify.Setup, d *device) *verify.Result { return h.run(t, s, d.police) }
+
+func (h host) run(t fataler, s verify.Setup, device func([]verify.Cell) []verify.Cell) *verify.Result {
 	random := rand.New(rand.NewPCG(h.seed, 0))
 	stall := func() datapath.Tick {
 		return datapath.Tick(float64(random.IntN(200)/199) * h.stall * random.ExpFloat64())
@@ -38,7 +40,7 @@ func (h host) test(t fataler, s verify.Setup, d *device) *verify.Result {
 			now += cost()
 			met[i].Time, latest = queue, append(latest, now)
 		}
-		return sent, latest, delayed(d.police(met), 700)
+		return sent, latest, delayed(device(met), 700)
 	})
 	if err != nil {
 		t.Fatalf("%v", err)

@@ -40,7 +40,8 @@ func (l *lab) openVSwitch(meter string) error {
 		return l.device.Run("env", append(append(env[:len(env):len(env)], filepath.Join(root, program)), args...)...)
 	}
 	start := func(program string, args ...string) error {
-		cmd := exec.Command(filepath.Join(root, program), args...)
+		// A switch that waits for a processor meets its packets in lumps, and passes only a burst of each.
+		cmd := exec.Command("chrt", append([]string{"--fifo", "1", filepath.Join(root, program)}, args...)...)
 		cmd.Env = append(os.Environ(), env...)
 		if err := l.device.Start(cmd); err != nil {
 			return err

@@ -31,19 +31,33 @@ const (
 
 // Estimate returns the buckets near the model's start that make all the decisions or all but a few, or nil.
 func Estimate(samples []Sample, m Model) *Solution {
-	if ranges := Exact(samples, m); ranges != nil {
+	if ranges := Exact(samples, m); HasCeiling(ranges) || ranges != nil && !m.Guarded {
 		return &Solution{Ranges: ranges}
 	}
-	return onAnyClock(samples, func(s *solver) *Solution {
+	solve := func(s *solver) *Solution {
 		s.Model = m
-		return s.solve(func() []Bucket {
+		if m.Guarded {
+			if ranges := s.exact(m.Start); ranges != nil {
+				return &Solution{Ranges: ranges}
+			}
+		}
+		found := s.solve(func() []Bucket {
 			other, all := s.guess(len(m.Start)), len(s.samples)
 			if other != nil && s.countStrays(other, all) < s.countStrays(m.Start, all) {
 				return other
 			}
 			return m.Start
 		})
-	})
+		if found == nil && s.needsCeiling { // the guess may have been a bucket without one
+			s.step, s.strays = 0, nil
+			found = s.settle(m.Start)
+		}
+		return found
+	}
+	if !m.Guarded {
+		return onClock(samples, false, solve)
+	}
+	return onAnyClock(samples, solve)
 }
 
 // Discover finds one or two buckets, the faster first, with no guess to start from. It reads only the first role of
@@ -52,11 +66,11 @@ func Discover(samples []Sample) *Solution {
 	for i := range samples {
 		samples[i].Roles[1] = samples[i].Roles[0]
 	}
-	if found := newSolver(thin(samples), Model{}).discoverExactly(); found != nil {
+	if found := newSolver(thin(samples), Model{}).discoverExactly(); found != nil && HasCeiling(found.Ranges) {
 		return found
 	}
 	return onAnyClock(samples, func(s *solver) *Solution {
-		if s.maxStep == 0 { // the times are those of the device's ticks
+		if s.maxStep == 0 || !s.needsCeiling { // the times are those of the device's ticks, or any rate will do
 			if found := s.discoverExactly(); found != nil {
 				return found
 			}
@@ -96,13 +110,29 @@ func (s *solver) needsBoth(pair []Range) bool {
 }
 
 // onAnyClock solves on the ticks of the device's clock, if the decisions show them, and otherwise on the times as given.
+// A rate without a ceiling is the last resort.
 func onAnyClock(samples []Sample, solve func(*solver) *Solution) *Solution {
+	if found := onClock(samples, true, solve); found != nil {
+		return found
+	}
+	return onClock(samples, false, func(s *solver) *Solution {
+		if s.maxStep > 0 && s.anyExact([]Bucket{{}}) == nil { // the search for strays has failed once already
+			return nil
+		}
+		return solve(s)
+	})
+}
+
+func onClock(samples []Sample, needsCeiling bool, solve func(*solver) *Solution) *Solution {
 	spans := transitions(samples)
 	run := func(samples []Sample, maxStep datapath.Tick) *Solution {
 		s := newSolver(thin(samples), Model{})
-		s.maxStep = maxStep
+		s.maxStep, s.needsCeiling = maxStep, needsCeiling
 		found := solve(s)
 		if found != nil && found.Unexplained > 0 { // thinning counts a run of strays as one
+			if needsCeiling {
+				s.allowForHiddenStrays(found)
+			}
 			all := &solver{samples: samples, slack: s.slack}
 			if found.Step != nil {
 				all.step = datapath.Tick(math.Ceil(found.Step.Value))
@@ -118,6 +148,9 @@ func onAnyClock(samples []Sample, solve func(*solver) *Solution) *Solution {
 			snapped[i].Early, snapped[i].Late = grid.snap(snapped[i].Early, snapped[i].Late)
 		}
 		if onTicks = run(snapped, 0); onTicks != nil {
+			for k := range onTicks.Ranges { // the times are only as true as the step
+				onTicks.Ranges[k].stretch((grid.Step.High - grid.Step.Low) / grid.Step.Value)
+			}
 			if onTicks.Step = &grid.Step; onTicks.Unexplained == 0 {
 				return onTicks
 			}
@@ -244,8 +277,10 @@ func (s *solver) bestStep(buckets []Bucket) (best datapath.Tick) {
 }
 
 // measureStep takes the step down to the least that explains the decisions. That is a lower bound, which the step
-// exceeds unless some burst met the clock at its worst, so the ranges allow for twice as much.
+// exceeds unless some burst met the clock at its worst, so the ranges allow for more. Where the interval
+// is a whole number of steps, no burst shows more than half of one.
 func (s *solver) measureStep(found *Solution, best datapath.Tick) {
+	const hiddenStep = 2.5
 	var least float64
 	for range 8 {
 		least = max(1, float64(s.step)-s.spare(found.Ranges))
@@ -259,7 +294,7 @@ func (s *solver) measureStep(found *Solution, best datapath.Tick) {
 		}
 		found.Ranges = tight
 	}
-	found.Step = &Step{Value: least, Low: 0.9 * least, High: 2 * least}
+	found.Step = &Step{Value: least, Low: 0.9 * least, High: hiddenStep * least}
 	if found.Unexplained > 0 { // some strays will have been taken for the clock's
 		found.Step.Value = min(least, 1.5*float64(best))
 		found.Step.Low = found.Step.Value / 3
@@ -267,14 +302,27 @@ func (s *solver) measureStep(found *Solution, best datapath.Tick) {
 	if least <= 1 && found.Unexplained > 0 { // the search began with a step, and needed none
 		found.Step = nil
 	}
-	s.step = datapath.Tick(math.Ceil(2 * least))
-	for k, wide := range s.exact(nearest(found.Ranges)) {
-		if wide.Acted {
-			found.Ranges[k].cover(wide)
-		}
-	}
+	s.step = datapath.Tick(math.Ceil(hiddenStep * least))
+	s.coverWider(found.Ranges, float64(s.step))
 	s.step = min(best, datapath.Tick(math.Ceil(least)))
 	found.bits = s.tally(nearest(found.Ranges)).bits() + (len(found.Ranges)+1)*minEvidence*bitsPerStray
+}
+
+// coverWider extends the ranges to those that the solver now finds. If that leaves the rate without a ceiling, it only
+// lets each limit move by the time given, and each rate by as much over the length of a busy period.
+func (s *solver) coverWider(ranges []Range, time float64) {
+	const busyPeriod = 200 // arrivals; the runs that pin a rate are longer
+	wide := s.exact(nearest(ranges))
+	for k := range ranges {
+		r := &ranges[k]
+		switch {
+		case wide != nil && wide[k].Acted:
+			r.cover(wide[k])
+		case wide == nil && r.RateIsBounded():
+			r.stretch(min(0.5, time/(busyPeriod*s.meanWeight()*r.Centre.Interval)))
+			r.Least.Limit, r.Most.Limit = max(0, r.Least.Limit-time), r.Most.Limit+time
+		}
+	}
 }
 
 // spare returns how much of the step the nearest buckets can do without. A step loosens both bounds on a limit by its

@@ -73,6 +73,9 @@ type Model struct {
 	Limits func(k int, interval float64, other Bucket) []float64
 	// Cost, unless nil, chooses between pairs of buckets that both make the decisions. Zero cannot be bettered.
 	Cost func([]Range) int
+	// Guarded has [Estimate] take a rate without a ceiling only as a last resort, and widen its ranges for strays that
+	// cannot be seen. [Discover] always does both.
+	Guarded bool
 }
 
 // Exact returns the range of each bucket, or nil if it finds none that make every decision.
@@ -106,16 +109,17 @@ func thin(samples []Sample) []Sample {
 // solver fits one model to one series of samples.
 type solver struct {
 	Model
-	samples   []Sample
-	slack     float64       // covers the rounding of floats
-	step      datapath.Tick // is added to each Late, to allow for a coarse clock
-	strays    []bool        // samples that count as Unknown; nil if there are none
-	roles     []Role        // those of the bucket being fitted
-	hull      []corner
-	scratch   []bool
-	edges     []Bucket // of the envelope at edgesStep
-	edgesStep datapath.Tick
-	maxStep   datapath.Tick // the longest step that the decisions leave possible
+	samples      []Sample
+	needsCeiling bool
+	slack        float64       // covers the rounding of floats
+	step         datapath.Tick // is added to each Late, to allow for a coarse clock
+	strays       []bool        // samples that count as Unknown; nil if there are none
+	roles        []Role        // those of the bucket being fitted
+	hull         []corner
+	scratch      []bool
+	edges        []Bucket // of the envelope at edgesStep
+	edgesStep    datapath.Tick
+	maxStep      datapath.Tick // the longest step that the decisions leave possible
 }
 
 func newSolver(samples []Sample, m Model) *solver {
@@ -126,7 +130,22 @@ func newSolver(samples []Sample, m Model) *solver {
 	return s
 }
 
+// exact returns the ranges of the buckets that make every decision, or nil.
 func (s *solver) exact(start []Bucket) []Range {
+	ranges := s.anyExact(start)
+	if s.needsCeiling && !HasCeiling(ranges) {
+		return nil
+	}
+	return ranges
+}
+
+// HasCeiling reports whether the slowest bucket, if it acted, has a highest rate. Where the times are uncertain, an
+// endless rate with no limit excuses any refusal that follows an acceptance closely, and so can fit by chance.
+func HasCeiling(ranges []Range) bool {
+	return len(ranges) > 0 && (!ranges[len(ranges)-1].Acted || ranges[len(ranges)-1].RateIsBounded())
+}
+
+func (s *solver) anyExact(start []Bucket) []Range {
 	if len(start) == 1 {
 		if r, ok := s.fit(0, start[0], Bucket{}, nil); ok {
 			return []Range{r}
@@ -209,6 +228,12 @@ func (r *Range) cover(o Range) {
 	r.Most = Bucket{max(r.Most.Interval, o.Most.Interval), max(r.Most.Limit, o.Most.Limit)}
 }
 
+// stretch extends the bounds by a share of themselves.
+func (r *Range) stretch(share float64) {
+	r.Least = Bucket{r.Least.Interval * (1 - share), r.Least.Limit * (1 - share)}
+	r.Most = Bucket{r.Most.Interval * (1 + share), r.Most.Limit * (1 + share)}
+}
+
 func (s *solver) load(k int) {
 	for i := range s.samples {
 		if s.roles[i] = s.samples[i].Roles[k]; s.strays != nil && s.strays[i] && s.roles[i] != Bypassed {
@@ -260,7 +285,8 @@ func (s *solver) fit(k int, expected, other Bucket, excusing []Bucket) (Range, b
 	}
 	if r.Acted {
 		for i, limit := range preferred(r.Centre.Interval) {
-			if least, most := s.intervalBound(limit, true), s.intervalBound(limit, false); least <= most {
+			// Outside the range lie only buckets that are empty again at each tick of a coarse clock.
+			if least, most := max(r.Least.Interval, s.intervalBound(limit, true)), s.intervalBound(limit, false); least <= most {
 				candidates = append(candidates, (least+most)/2)
 				if i == 0 {
 					r.Alternative = Bucket{(least + most) / 2, limit}

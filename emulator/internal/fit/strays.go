@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -148,7 +149,7 @@ func (s *solver) meanWeight() float64 {
 }
 
 // withoutStrays returns the ranges that the decisions leave once the strays of these buckets are set aside. The centre
-// of those ranges may have fewer strays still, so it goes round again.
+// of those ranges may have fewer strays still, so it repeats.
 func (s *solver) withoutStrays(buckets []Bucket) (ranges []Range, strays int) {
 	const rounds = 6
 	marks := make([]bool, len(s.samples))
@@ -175,4 +176,46 @@ func nearest(ranges []Range) []Bucket {
 		buckets[k] = r.Nearest
 	}
 	return buckets
+}
+
+// allowForHiddenStrays widens the ranges. Where some cells were lost, others will have been lost close to a limit, where
+// they look like refusals and set the bounds. So the decisions that bound the limit most tightly are set aside too.
+func (s *solver) allowForHiddenStrays(found *Solution) {
+	defer func(step datapath.Tick, strays []bool) { s.step, s.strays = step, strays }(s.step, s.strays)
+	if s.step = 0; found.Step != nil {
+		s.step = datapath.Tick(math.Ceil(found.Step.High))
+	}
+	buckets, marks := nearest(found.Ranges), make([]bool, len(s.samples))
+	s.follow(buckets, len(s.samples), marks)
+	s.strays = slices.Clone(marks)
+	for k, r := range found.Ranges {
+		s.assign(k, slices.Delete(slices.Clone(buckets), k, k+1))
+		for _, interval := range []float64{r.Least.Interval, r.Most.Interval} {
+			s.markExtremes(marks, interval, Refused, minEvidence+found.Unexplained/2)
+			s.markExtremes(marks, interval, Accepted, found.Unexplained/2)
+		}
+	}
+	s.strays = marks
+	s.coverWider(found.Ranges, float64(s.step))
+}
+
+// markExtremes marks up to so many refusals at the lowest levels, or acceptances at the highest.
+func (s *solver) markExtremes(marks []bool, interval float64, role Role, count int) {
+	type decision struct {
+		index int
+		level float64
+	}
+	var all []decision
+	s.levels(interval, role == Refused, func(i int, level float64) {
+		if role == Accepted {
+			level = -level
+		}
+		if s.roles[i] == role {
+			all = append(all, decision{i, level})
+		}
+	})
+	slices.SortFunc(all, func(a, b decision) int { return cmp.Compare(a.level, b.level) })
+	for _, d := range all[:min(len(all)/8, count)] {
+		marks[d.index] = true
+	}
 }
