@@ -12,7 +12,8 @@ const (
 	maxExactPhases = 1000
 	instantWork    = 2e8 // batches are left whole
 	exactWork      = 6e9 // at an effort of 1, with the batches' tails cut
-	utmostWork     = 2e10
+	// Up to utmostPhases, the limit is package model's own, counted with the batches whole.
+	utmostWork, utmostPhases = 2e10, 256
 	// exactTail is cut from batches. It changes a loss above 1e-12 by less than rounding does.
 	exactTail = 1e-24
 )
@@ -106,7 +107,11 @@ func (q Queue) solveExactly(streams []Stream) (solved Solution, ok bool) {
 	}
 	if whole := q.exactCost(laws, size); whole > instantWork {
 		cutTails(laws)
-		if q.exactCost(laws, size) > exactWork*effort(q.Effort) && whole > utmostWork*effort(q.Effort) {
+		phases := 1
+		for _, law := range laws {
+			phases *= len(law.Batch)
+		}
+		if q.exactCost(laws, size) > exactWork*effort(q.Effort) && (phases > utmostPhases || whole > utmostWork*effort(q.Effort)) {
 			return solved, false
 		}
 	}

@@ -135,13 +135,14 @@ func (t tilted) cumulants(times []float64, tilt float64) (values []float64) {
 	}
 	now, next, weights := slices.Clone(t.start), make([]float64, len(t.start)), powers(math.Exp(tilt))
 	var sum, growth float64
-	for step, steady := 0, false; len(values) < len(times); step++ {
+	for step := 0; len(values) < len(times); step++ {
 		clear(next)
 		for _, s := range t.steps {
 			next[s.to] += now[s.from] * s.probability * weights[s.count]
 		}
 		grown := rescale(next, floats.Sum(next))
-		steady, growth = step > rippled && math.Abs(grown-growth) < 1e-7*grown || step == maxTiltedSteps, grown
+		steady := step > rippled && math.Abs(grown-growth) < 1e-7*grown || step == maxTiltedSteps
+		growth = grown
 		for len(values) < len(times) && (steady || times[len(values)] < float64(step+1)*t.slots) {
 			part := times[len(values)]/t.slots - float64(step)
 			value := part * growth
