@@ -125,7 +125,11 @@ func fitStep(samples []fit.Sample, m fit.Model, maxBytes float64) *fit.Solution 
 		for i := range widened {
 			widened[i].Late += tickOf(step)
 		}
-		return fit.Exact(widened, m)
+		// Where packets may have come together, an endless rate and no depth would excuse every refusal.
+		if ranges := fit.Exact(widened, m); ranges != nil && 2*ranges[0].Least.Interval > ranges[0].Most.Interval {
+			return ranges
+		}
+		return nil
 	}
 	low, high := 0.0, maxBytes*m.Start[0].Interval
 	tight := within(high)
@@ -144,9 +148,10 @@ func fitStep(samples []fit.Sample, m fit.Model, maxBytes float64) *fit.Solution 
 	if low == 0 {
 		found.Step.Value, found.Ranges = tight[0].Centre.Interval, within(1.1*high)
 	}
-	if found.Ranges != nil {
-		found.Ranges[0].Centre = tight[0].Centre
+	if found.Ranges == nil {
+		found.Ranges = tight
 	}
+	found.Ranges[0].Centre = tight[0].Centre
 	return found
 }
 

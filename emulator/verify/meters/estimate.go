@@ -145,7 +145,7 @@ func (x *estimator) estimate(preferred structure) *model {
 	if x.lossy && (m == nil || float64(m.unexplained()) > fewStrays*float64(len(x.events))) {
 		m = cmp.Or(try(x, withAnyStep, 0), m)
 	}
-	if m == nil && start != 0 {
+	if m == nil && start != 0 && !x.lossy { // on a link this would hide the offset among the strays
 		start, regressed = 0, false
 		m = try(x, approximately, 0)
 	}

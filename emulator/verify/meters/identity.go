@@ -38,6 +38,10 @@ func (t *trial) identify(s Setup) *Identity {
 				format.Number(b.rate.Value*second), format.Number(math.Floor(b.size.Value)))
 		} else {
 			t.warnf("no meter of RFC 2697, RFC 2698, RFC 4115 or MEF makes these decisions")
+			if u := id.Uncertainty; u.Median > 0 {
+				t.warnf("packets waited %s (median) in this machine or in the device: a shaper, or a device that lacks "+
+					"processor time, is no meter", format.Time(u.Median))
+			}
 		}
 	}
 	id.Warnings = append(id.Warnings, t.warnings...)
