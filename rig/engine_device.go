@@ -278,12 +278,7 @@ func (d Devices) with(reports ...device.Report) Devices {
 }
 
 func deviceLine(r device.Report) string {
-	unit := "cell"
-	if r.Block == "mac" {
-		unit = "slot"
-	} else if r.Block == "meter" {
-		unit = "packet"
-	}
+	unit := cmp.Or(map[string]string{"mac": "slot", "meter": "packet"}[r.Block], "cell")
 	verdict := "every answer equals Go's"
 	if r.Mismatches > 0 {
 		verdict = "answers that differ from Go's: " + format.Count(r.Mismatches)

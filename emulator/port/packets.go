@@ -64,7 +64,7 @@ func OpenPackets(tx, rx Address, field marker.Field, longest int) (_ *PacketPair
 	for _, a := range []Address{tx, rx} {
 		switch {
 		case a.Kind == AFXDP:
-			return nil, a.failed(errors.New("packets need a packet or udp port: leave out afxdp:"))
+			return nil, a.failed(errors.New("packets cannot use AF_XDP: give the interface alone"))
 		case a.Kind == UDP && field == marker.FieldDEI:
 			return nil, a.failed(errors.New("a UDP port cannot carry DEI: give --color-field dscp, or an interface"))
 		case a.GSO || a.Slots || a.CellsPerFrame != 0 || a.Pseudowire.Label != 0 || a.Pseudowire.TransportLabel != 0:

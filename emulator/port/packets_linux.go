@@ -92,8 +92,11 @@ func (r *headerReader) next(wait time.Duration) (p receivedPacket, _ bool, _ err
 	p.bytes = testframe.Bytes{Data: r.start[:min(n, len(r.start))], Length: n}
 	for control := r.control[:controls]; len(control) > 0; {
 		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
-		if control = rest; err != nil || len(data) == 0 {
-			break
+		if err != nil {
+			return p, false, fmt.Errorf("cannot receive: %w", err)
+		}
+		if control = rest; len(data) == 0 {
+			continue
 		}
 		switch value := unsafe.Pointer(&data[0]); [2]int32{header.Level, header.Type} {
 		case [2]int32{unix.SOL_SOCKET, unix.SO_TIMESTAMPNS}:

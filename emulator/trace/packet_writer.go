@@ -89,14 +89,15 @@ func (w *PacketWriter) WriteSurvivors(from *PacketReader, b *PacketBatch, colors
 	}
 	w.field = from.field
 	for i := range b.frames {
-		f, color := &b.frames[i], marker.Green
+		f := &b.frames[i]
 		on, err := w.interfaceIndex(f.on)
 		if err != nil {
 			return err
 		}
 		data := b.data[f.start:f.end]
 		if f.metered {
-			if color, colors = colors[0], colors[1:]; color == marker.Red {
+			color := colors[0]
+			if colors = colors[1:]; color == marker.Red {
 				continue
 			}
 			if !f.marks.SetColor(data, w.field, color) && color == marker.Yellow {

@@ -74,9 +74,11 @@ type committedKey struct {
 	effort effort
 }
 
-// colorAware reports whether the device kept every input colour, or nil if every packet came in green.
+// colorAware reports whether the device kept every input colour, or nil if every packet came in green, or if none
+// passed once they came in other colours.
 func (t *trial) colorAware() *bool {
-	if !slices.ContainsFunc(t.events, func(e event) bool { return e.Color != marker.Green }) {
+	first := slices.IndexFunc(t.events, func(e event) bool { return e.Color != marker.Green })
+	if first < 0 || !slices.ContainsFunc(t.events[first:], func(e event) bool { return e.out != marker.Red }) {
 		return nil
 	}
 	return new(!slices.ContainsFunc(t.events, func(e event) bool { return e.out < e.Color }))

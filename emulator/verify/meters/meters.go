@@ -228,8 +228,8 @@ func Identify(ctx context.Context, s Setup, d Device) (*Identity, error) {
 		}
 		closer := s
 		closer.Contract, closer.Link = rough, links[len(links)-1]
-		events, rested, err := planCloserLook(closer)
-		if err != nil { // the device is hardly slower than the link, so the survey is all there is
+		events, rested := planCloserLook(closer)
+		if events == nil { // the survey is all there is
 			break
 		}
 		if rested { // the survey is then not needed, and its flood may have overrun more than the meter

@@ -260,21 +260,24 @@ func planTests(s Setup) ([]event, error) {
 }
 
 // planCloserLook tests a contract that a short survey has suggested.
-// It reports whether the buckets will have filled before it starts.
-func planCloserLook(s Setup) (_ []event, rested bool, _ error) {
+// It reports whether the buckets will have filled before it starts. There are no tests if the link cannot overload
+// the contract, or if they would be too long.
+func planCloserLook(s Setup) (_ []event, rested bool) {
 	link := s.Link
 	s.Link = datapath.BitRate{}
 	p, err := newPlanner(s)
 	if err != nil || p.Link.Cmp(link) > 0 {
 		s.Link = link
 		if p, err = newPlanner(s); err != nil {
-			return nil, false, err
+			return nil, false
 		}
 	}
 	p.ratesAndRefills()
 	p.inputColors()
-	events, err := p.finish("test the device with smaller bursts, or with longer frames")
-	return events, 1.25*p.fill <= longestPause, err
+	if p.tooLong {
+		return nil, false
+	}
+	return p.events, 1.25*p.fill <= longestPause
 }
 
 // planSurvey writes traffic for any meter. Only the whole survey has short packets, pauses and input colours.
@@ -317,7 +320,7 @@ func planSurvey(s Setup, whole bool) ([]event, error) {
 		}
 		b.test = testColors
 		for range 3 {
-			for in := marker.Yellow; in <= b.worstColor(); in++ {
+			for in := marker.Green; in <= b.worstColor(); in++ {
 				b.wait(longest / 12)
 				b.send(b.short.least, in)
 			}

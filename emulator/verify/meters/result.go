@@ -14,7 +14,7 @@ type Identity struct {
 	// the coupling shows, since otherwise it equals rfc4115.
 	Algorithm string `json:"algorithm,omitempty"`
 	Coupling  bool   `json:"coupling"`
-	// ColorAware is nil if no packet came in yellow or red.
+	// ColorAware is nil if the traffic does not show it.
 	ColorAware *bool `json:"color_aware"`
 	// Refill is stepped if the decisions show a step, and otherwise continuous.
 	Refill string `json:"refill,omitempty"`

@@ -142,6 +142,8 @@ func (t *trial) doubt(s Setup, v *evidence, r *Result) string {
 	case blur > float64(smallest)/2 || rate*r.Uncertainty.Median > float64(smallest)/maxBlurShare:
 		return fmt.Sprintf("times are uncertain by %s, in which %s bytes come: that hides a bucket of %s",
 			format.Time(blur/rate), format.Count(blur), format.Count(smallest))
+	case r.Transfer.Red == r.Transfer.Packets:
+		return "every packet was red, as it would be with no device at all: the buckets hold no packet"
 	case v.demoted == 0:
 		return "the traffic never went beyond the profile, so nothing was tested: use --write-stimulus"
 	}
