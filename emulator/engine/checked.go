@@ -130,7 +130,7 @@ func (g *guard) Close() error {
 		return g.watch(nil, g.instance.Close)
 	}
 	go func() {
-		<-g.results
+		_ = <-g.results                    //nolint:staticcheck // its error comes too late
 		_ = g.recovering(g.instance.Close) // the run has already failed
 	}()
 	return nil

@@ -23,7 +23,7 @@ type policer struct {
 	spoil func([]police.Verdict)
 }
 
-func (p policer) Judge(cells []police.Arrival, verdicts []police.Verdict) error {
+func (p policer) Judge(_ []police.Arrival, verdicts []police.Verdict) error {
 	p.spoil(verdicts)
 	return nil
 }

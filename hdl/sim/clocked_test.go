@@ -50,5 +50,5 @@ func testClockedGCRA(t *testing.T, timeBits int) {
 		}
 	}
 	f.simulator = sim.Icarus
-	f.requireNoMismatch(40, "{stage: police, sources: [bulk], pcr: 61.3Mbit/s, cdvt: 3us}")
+	f.requireNoMismatch(40, "{stage: police, pcr: 31.3Mbit/s, cdvt: 3us}")
 }

@@ -64,7 +64,7 @@ func Transports(simulator Simulator, dir string, notice func(string)) (transport
 	case !known:
 		return nil, fmt.Errorf("unknown simulator %q", simulator)
 	case runtime.GOOS == "windows":
-		return nil, errors.New("the simulators' harness needs Linux or macOS: use WSL, or run the device behind tcp:")
+		return nil, errors.New("the simulators' harness needs Linux or macOS: use WSL, or run the device behind tcp:HOST:PORT")
 	case err != nil || !info.IsDir():
 		return nil, fmt.Errorf("%q is not a folder: write one with 'cellrig vectors BLOCK --out DIR', and give --engine %s:DIR",
 			dir, simulator)

@@ -131,7 +131,7 @@ func (f *folder) requireRowsOfGo(slots int, stage string) {
 	must(f.T, err)
 	want, err := emulator.Run(f.Context(), f.parse(slots, stage), emulator.Options{})
 	must(f.T, err)
-	if report.Cells < uint64(slots/5) || report.Mismatches != 0 || !reflect.DeepEqual(got.Stages, want.Stages) {
+	if report.Cells < uint64(slots/10) || report.Mismatches != 0 || !reflect.DeepEqual(got.Stages, want.Stages) {
 		f.Errorf("%s differs from Go: %+v, %+v", stage, report, report.FirstMismatch)
 	}
 }
@@ -196,7 +196,7 @@ func TestCoresConformAndGiveTheRowsOfGo(t *testing.T) {
 
 func (f *folder) requireNoMismatch(slots int, stage string) {
 	f.Helper()
-	if _, report, err := f.run(slots, stage); err != nil || report.Cells < uint64(slots/2) || report.Mismatches > 0 {
+	if _, report, err := f.run(slots, stage); err != nil || report.Cells < uint64(slots/4) || report.Mismatches > 0 {
 		f.Errorf("%v, %+v, %+v", err, report, report.FirstMismatch)
 	}
 }

@@ -61,7 +61,7 @@ func (in *instance) offer(inputs ...uint64) {
 }
 
 func (in *instance) expect(outputs ...uint64) {
-	for _, word := range outputs { // a call to copy costs more
+	for _, word := range outputs { //nolint:staticcheck // for so few words, a call to copy costs more
 		in.expected = append(in.expected, word)
 	}
 }

@@ -142,7 +142,7 @@ func (t *terminal) Overhear(slot datapath.Tick, permit mac.Permit) error {
 
 func (t *terminal) flush() error {
 	if len(t.overheard) == 0 || t.link.err != nil || t.stopped {
-		return nil
+		return nil //nolint:nilerr // the call that met the error has returned it
 	}
 	_, err := t.wait()
 	return err

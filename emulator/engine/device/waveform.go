@@ -71,7 +71,7 @@ func (in *instance) record(mismatch int, failed error) error {
 		}
 	}
 	if end == 0 || l.ctx.Err() != nil {
-		return nil
+		return nil //nolint:nilerr // the exchange reports the cancellation
 	}
 	if _, err := h.spool.Write(l.requests[l.starts[from]:l.starts[end]]); err != nil || mismatch < 0 && failed == nil {
 		return err
