@@ -206,7 +206,8 @@ func replayPolicer(t *testing.T, s *stream, log []event, kinds ...string) *polic
 		case "access":
 			a := accesses[0]
 			accesses = accesses[1:]
-			least, most, allowed := 0, 0, false
+			var least, most int
+			var allowed bool
 			if a.write {
 				allowed = m.write(a.address, a.data)
 			} else {

@@ -98,9 +98,10 @@ func TestPushoutStream(t *testing.T) {
 			var steps []*packet
 			packets := s.packets
 			for _, e := range log {
-				if e.kind == "send" {
+				switch e.kind {
+				case "send":
 					steps = append(steps, nil)
-				} else if e.kind == "taken" {
+				case "taken":
 					if s.stores(packets[0]) {
 						steps = append(steps, &packets[0])
 					}

@@ -23,7 +23,7 @@ func newBoardCommand() *cobra.Command {
 		Long: "Write a UART bridge round the design in a folder of vectors, with pins and a Makefile, to DIR/board.\n" +
 			"The bitstream that they build runs in the loop with --engine serial:DEVICE.",
 		Example: "  cellrig vectors pushout --out mine\n  cellrig board mine\n  make -C mine/board bitstream program\n" +
-			"  cellrig run pushout --duration 1e5slots --engine serial:/dev/ttyUSB1",
+			"  cellrig run pushout --set duration=1e5slots --engine serial:/dev/ttyUSB1",
 		Args: needArguments("a folder that 'cellrig vectors BLOCK --out DIR' wrote"),
 		RunE: func(_ *cobra.Command, args []string) (err error) {
 			if options.Design, options.Baud = args[0], parseGiven(&err, "baud", baud, device.ParseBaud); err != nil {

@@ -53,7 +53,9 @@ module cellrig_lookup #(
   assign ready_o = waited_q[1] && !valid_o;
 
   always @(posedge clk_i) begin
-    if (key_write_i) {used_q[key_entry_i], keys_q[key_entry_i]} <= key_i;
+    // Two assignments, because Yosys 0.23 refuses them as one.
+    if (key_write_i) used_q[key_entry_i] <= key_i[29];
+    if (key_write_i) keys_q[key_entry_i] <= key_i[28:0];
     if (valid_i) begin
       for (entry = 0; entry < ENTRIES; entry = entry + 1) begin
         channels_q[entry] <= used_q[entry] && keys_q[entry] == {1'b0, vpi_i, vci_i};

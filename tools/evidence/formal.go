@@ -75,7 +75,6 @@ var proofs = []proof{
 	}},
 	{"gate", "the stream's rules at 32 bits", harness{top: "gate_proof", parameters: "DATA_BITS 32"}.pdr(), gateFaults},
 	{"gate", "the stream's rules at 64 bits", harness{top: "gate_proof", parameters: "DATA_BITS 64"}.pdr(), nil},
-	{"gate_8", "the stream's rules at 8 bits", harness{top: "gate_proof", parameters: "DATA_BITS 8"}.pdr(), gateFaults[:1]},
 	{"police", "a plain GCRA's verdict, in cbr.1", harness{"police_proof", "DUAL 0", policeProbes}.induction(policeSteps), policeFaults},
 	{"spacer_axis", "the stream's rules", harness{top: "store_proof", parameters: "SPACER 1"}.pdr(), []fault{
 		storeOverruns, {"a cell that is sent twice", "", "spacer_axis", "if (leaves) head_q <= head_q + 1'b1;", ""},

@@ -6,6 +6,7 @@ hdl-lint: tools
 	@for source in hdl/rtl/*.v hdl/tb/*_dut.v hdl/board/*.v hdl/example/*.v; do \
 		verilator --lint-only -Wall -y $$(dirname $$source) -y hdl/rtl -y hdl/tb $$source || exit; \
 	done; echo "The Verilog is clean under verilator -Wall."
+	@yosys -q -p 'read_verilog hdl/rtl/*.v hdl/board/*.v hdl/example/ingress.v; hierarchy -check'
 
 # make synth CORES="police bucket" checks only those.
 mutants formal synth: tools

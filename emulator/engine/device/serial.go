@@ -217,11 +217,15 @@ func (s *serialStream) wireTime(bytes int) time.Duration {
 func (s *serialStream) send(frame []byte) error {
 	done := make(chan error, 1)
 	go func() {
-		var err error
-		for n := 0; len(frame) > 0 && err == nil; frame = frame[n:] {
-			n, err = s.port.Write(frame)
+		for len(frame) > 0 {
+			n, err := s.port.Write(frame)
+			if err != nil {
+				done <- err
+				return
+			}
+			frame = frame[n:]
 		}
-		done <- err
+		done <- nil
 	}()
 	select {
 	case err := <-done:
