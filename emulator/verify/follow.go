@@ -92,7 +92,7 @@ const (
 	never        charging = iota
 	accepted              // the bucket accepted the cell, so it was within its limit
 	always                // even beyond the limit
-	ifConforming          // the bucket decides alone, and the cell's fate does not show how
+	ifConforming          // the bucket decides alone, and the cell's outcome does not show how
 )
 
 func (g *gcraRange) charge(b *bounds, e *event, when charging) {

@@ -89,7 +89,7 @@ func (t *trial) boundArrivals() {
 	}
 	tight := t.arrivalBounds(service, jitter)
 	t.result.Queue = &Queue{Rate: 1e9 / float64(service), GreatestWait: t.transfer.Delay.CDV}
-	violations := func(bounds []datapath.Tick) (events []event, rules policer, places [][2]int) {
+	violations := func(bounds []datapath.Tick) (events []event, rules policer, stretches [][2]int) {
 		probe := *t
 		probe.observation = &observation{events: slices.Clone(t.events)}
 		for i := range probe.events {
@@ -98,14 +98,14 @@ func (t *trial) boundArrivals() {
 		rules = probe.chooseReading()
 		return probe.events, rules, t.violatedStretches(probe.events, &rules)
 	}
-	events, rules, places := violations(tight)
-	if _, _, certain := violations(loose); len(places) > 0 && len(certain) == 0 &&
-		(len(places) < recurring || t.transfer.Dropped > 0 && !t.anotherPolicerFits(events, rules)) {
-		for _, place := range places {
-			copy(tight[place[0]:place[1]], loose[place[0]:])
-			id := t.events[place[0]].test
-			if next := slices.IndexFunc(t.events[place[1]:], func(e event) bool { return e.test != id }); next < 0 ||
-				!slices.ContainsFunc(t.events[place[1]+next:], func(e event) bool { return e.test == id }) {
+	events, rules, stretches := violations(tight)
+	if _, _, certain := violations(loose); len(stretches) > 0 && len(certain) == 0 &&
+		(len(stretches) < recurring || t.transfer.Dropped > 0 && !t.anotherPolicerFits(events, rules)) {
+		for _, stretch := range stretches {
+			copy(tight[stretch[0]:stretch[1]], loose[stretch[0]:])
+			id := t.events[stretch[0]].test
+			if next := slices.IndexFunc(t.events[stretch[1]:], func(e event) bool { return e.test != id }); next < 0 ||
+				!slices.ContainsFunc(t.events[stretch[1]+next:], func(e event) bool { return e.test == id }) {
 				t.undecided[id] = "a decision was wrong, unless this host stalled while the cell would have been queued"
 			}
 		}
@@ -123,11 +123,11 @@ func (t *trial) anotherPolicerFits(events []event, rules policer) bool {
 }
 
 // violatedStretches returns the ranges of events, each from one rest to the next, that hold a violation.
-func (t *trial) violatedStretches(events []event, rules *policer) (places [][2]int) {
+func (t *trial) violatedStretches(events []event, rules *policer) (stretches [][2]int) {
 	start, violated, pause := 0, false, t.pause()
 	end := func(i int) {
 		if violated {
-			places = append(places, [2]int{start, i})
+			stretches = append(stretches, [2]int{start, i})
 		}
 		start, violated = i, false
 	}
@@ -139,5 +139,5 @@ func (t *trial) violatedStretches(events []event, rules *policer) (places [][2]i
 		return true
 	})
 	end(len(events))
-	return places
+	return stretches
 }

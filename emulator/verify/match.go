@@ -26,8 +26,8 @@ type matching struct {
 	before, after *Capture
 	layout        cell.Layout
 	method        string
-	partner       []int32             // for each cell before, its place after
-	origin        []int32             // for each cell after, its place before
+	partner       []int32             // for each cell before, its index after
+	origin        []int32             // for each cell after, its index before
 	source        map[cell.VC]cell.VC // the connection that each outgoing one carries; a switch may renumber them
 	errored       int
 	// Cells in guessed may have been taken for an identical one up to 2 x window away.
@@ -77,13 +77,13 @@ func newKeyIndex(c *Capture) keyIndex {
 }
 
 func (x keyIndex) find(key contentKey) *int32 {
-	place, _ := bits.Mul64(uint64(key)*goldenRatio, uint64(len(x.entries)))
+	slot, _ := bits.Mul64(uint64(key)*goldenRatio, uint64(len(x.entries)))
 	for {
-		if entry := x.entries[place]; entry == 0 || x.cells.key(int(max(entry, -entry))-1) == key {
-			return &x.entries[place]
+		if entry := x.entries[slot]; entry == 0 || x.cells.key(int(max(entry, -entry))-1) == key {
+			return &x.entries[slot]
 		}
-		if place++; place == uint64(len(x.entries)) {
-			place = 0
+		if slot++; slot == uint64(len(x.entries)) {
+			slot = 0
 		}
 	}
 }
