@@ -37,13 +37,6 @@ func (c *Capture) Add(at datapath.Tick, x *cell.Cell) {
 	c.keys.append(key)
 }
 
-// addNumbered appends what is known only by a number, such as a test packet.
-func (c *Capture) addNumbered(at datapath.Tick, header cell.Header, sequence uint64) {
-	c.hasPayload = true
-	c.cells.append(seen{Time: at, Header: header})
-	c.keys.append(stampedKey | contentKey(sequence)&hashMask)
-}
-
 // Len returns the number of cells.
 func (c *Capture) Len() int { return c.cells.length }
 

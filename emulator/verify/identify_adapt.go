@@ -74,17 +74,19 @@ type portChannel struct {
 func (c portChannel) offer(ctx context.Context, events []event, deadline time.Time) (_ bool, err error) {
 	const together = 20_000 // cells that are due within this time go in one call
 	start, lastLeft := port.Now(), datapath.Tick(0)
-	for i, next := 0, 0; i < len(events) && time.Now().Before(deadline); i = next {
+	for i := 0; i < len(events) && time.Now().Before(deadline); {
 		if i > 0 && events[i].step == afterRest { // a host that fell behind does not catch up at the cost of a rest
 			start = lastLeft - events[i-1].early
 		}
-		for next = i + 1; next < min(i+maxBatch, len(events)) && events[next].step != afterRest &&
-			events[next].early-events[i].early < together; {
+		next := i + 1
+		for next < min(i+maxBatch, len(events)) && events[next].step != afterRest &&
+			events[next].early-events[i].early < together {
 			next++
 		}
 		if lastLeft, err = c.send(ctx, events[i:next], start); err != nil {
 			return false, err
 		}
+		i = next
 	}
 	drained := c.drain(ctx, c.silence, port.Now()+max(3*c.silence, datapath.Tick(time.Until(deadline))))
 	return drained, ctx.Err()

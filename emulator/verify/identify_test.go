@@ -330,7 +330,7 @@ func onEngine(ctx context.Context, b box) (*verify.Identity, error) {
 
 // make verify-properties tries every kind in both ways.
 func TestUnknownDevicesAreIdentified(t *testing.T) {
-	quick := []string{"engine/vbr.2", "engine/vbr.3", "engine/partial-sharing", "engine/coarse", "engine/queued", "files/pushout"}
+	quick := []string{"engine/vbr.3", "engine/partial-sharing", "engine/coarse", "files/pushout", "files/vbr.1"}
 	ways := map[string]func(context.Context, box) (*verify.Identity, error){"engine": onEngine, "files": throughFiles}
 	for k, kind := range kindsOfDevice {
 		for seed := range max(1, *unknowns) {

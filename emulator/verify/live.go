@@ -62,19 +62,21 @@ func (r *tester) sendTests(ctx context.Context, ports *portPair, events []event,
 	rests := func(i int) bool { return events[i].early-events[i-1].early >= pause }
 	start := port.Now() + pause - events[0].early
 	var lastLeft datapath.Tick
-	for i, next := 0, 0; i < len(events); i = next {
+	for i := 0; i < len(events); {
 		if progress != nil && (i == 0 || events[i].test != events[i-1].test) {
 			progress(tests[events[i].test].name, time.Duration(end-events[i].early))
 		}
 		if i > 0 && rests(i) {
 			start = lastLeft - events[i-1].early
 		}
-		for next = i + 1; next < min(i+batch, len(events)) && !rests(next); {
+		next := i + 1
+		for next < min(i+batch, len(events)) && !rests(next) {
 			next++
 		}
 		if lastLeft, err = ports.send(ctx, events[i:next], start); err != nil {
 			return err
 		}
+		i = next
 	}
 	return nil
 }

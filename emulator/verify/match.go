@@ -144,7 +144,7 @@ func (m *matching) learnRoutes(routes map[[2]cell.VC]int) {
 		}
 	}
 	for i := range m.before.Len() {
-		in := m.vc(m.before.at(int(i)))
+		in := m.vc(m.before.at(i))
 		out, known := usual[in]
 		if _, taken := m.source[in]; !known && !taken {
 			m.source[in] = in

@@ -26,7 +26,7 @@ func (m *matching) matchHeaders(reference func() []police.Verdict) {
 	byConnection := map[cell.VC][]int32{}
 	var order []cell.VC
 	for i := range m.before.Len() {
-		vc := m.vc(m.before.at(int(i)))
+		vc := m.vc(m.before.at(i))
 		if byConnection[vc] == nil {
 			order = append(order, vc)
 		}
@@ -120,7 +120,7 @@ func (m *matching) alignClocks(candidates func(j int) []int32) func(j int) datap
 	try := func(i, j int, skew float64) {
 		departure := func(k int) datapath.Tick {
 			elapsed := m.after.at(k).Time - m.after.at(j).Time
-			return m.before.at(int(i)).Time + elapsed - datapath.Tick(math.Round(skew*float64(elapsed)))
+			return m.before.at(i).Time + elapsed - datapath.Tick(math.Round(skew*float64(elapsed)))
 		}
 		distance := 0.0
 		for k := 0; k < m.after.Len() && distance < least; k += m.after.Len()/samples + 1 {

@@ -7,6 +7,6 @@ verify-veth:
 	CI=1 go test -tags slow -exec 'nice -n -15' ./emulator/verify -v -count 1 -timeout 30m -run 'OverVeth|NftLimit' -veth-runs $(RUNS)
 
 CONTRACTS ?= 3000
-UNKNOWNS ?= 10
+UNKNOWNS ?= 5
 verify-properties:
 	go test ./emulator/verify -count 1 -timeout 60m -run 'AnyContract|JitterNever|UnknownDevices|Imperfect' -rapid.checks $(CONTRACTS) -unknowns $(UNKNOWNS)

@@ -15,7 +15,7 @@ func (v vertex) level(interval float64) float64 { return v.weight*interval - v.t
 // envelope returns the edges of the tightest convex arrival curve of the traffic that every bucket accepted, from the
 // fastest. Traffic that presses on a bucket leaves an edge along it. Lost cells cannot move the curve outwards.
 func (s *solver) envelope() (edges []Bucket) {
-	const maxEdges = 64
+	const maxEdges, largestBurst = 64, 20_000
 	weight := s.meanWeight()
 	type chord struct{ from, to vertex }
 	// Each chord is split at the vertex furthest beyond it, as in quickhull, until none is far.
@@ -28,7 +28,10 @@ func (s *solver) envelope() (edges []Bucket) {
 		v := s.support(interval)
 		edges = append(edges, Bucket{interval, max(0, v.level(interval))})
 		if v.level(interval)-c.from.level(interval) > weight*interval/50 {
-			todo = append(todo, chord{c.from, v}, chord{v, c.to})
+			// Slower edges have still larger bursts, and follow the traffic and not a bucket.
+			if todo = append(todo, chord{c.from, v}); s.Start != nil || v.level(interval) < largestBurst*weight*interval {
+				todo = append(todo, chord{v, c.to})
+			}
 		}
 	}
 	slices.SortFunc(edges, func(a, b Bucket) int { return cmp.Compare(a.Interval, b.Interval) })

@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -99,8 +100,10 @@ func (s *solver) discoverExactly() *Solution {
 	return nil
 }
 
-// needsBoth reports whether the buckets differ in rate, and each makes refusals that the other does not.
+// needsBoth reports whether the buckets differ in rate, and each makes refusals that the other does not. It puts the
+// faster first, since either may have moved far from its guess.
 func (s *solver) needsBoth(pair []Range) bool {
+	slices.SortFunc(pair, func(a, b Range) int { return cmp.Compare(a.Centre.Interval, b.Centre.Interval) })
 	if len(pair) != 2 || !pair[0].Acted || !pair[1].Acted || pair[0].Most.Interval >= pair[1].Least.Interval {
 		return false
 	}
