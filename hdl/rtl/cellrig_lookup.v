@@ -53,7 +53,7 @@ module cellrig_lookup #(
   assign ready_o = waited_q[1] && !valid_o;
 
   always @(posedge clk_i) begin
-    // Two assignments, because Yosys 0.23 refuses them as one.
+    // Yosys 0.23 refuses used_q in a concatenation, here and in the reset.
     if (key_write_i) used_q[key_entry_i] <= key_i[29];
     if (key_write_i) keys_q[key_entry_i] <= key_i[28:0];
     if (valid_i) begin
@@ -67,7 +67,8 @@ module cellrig_lookup #(
     valid_o   <= ready_o || valid_o && !ready_i;
     if (ready_o) {found_o, entry_o} <= {|matches_q, lowest(matches_q)};
     if (!valid_o) user_o <= user_i;
-    if (rst_i) {used_q, waited_q, valid_o} <= 0;
+    if (rst_i) used_q <= 0;
+    if (rst_i) {waited_q, valid_o} <= 0;
   end
 
 endmodule
