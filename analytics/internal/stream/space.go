@@ -143,6 +143,9 @@ func spacePattern(s Stream, b bucket) (Spacing, tails) {
 // waits returns those of the cells that a spacer takes, when its levels lie so much above the lattice's.
 func (s settled) waits(below float64) tails {
 	found := s.found()
+	if len(found) == 0 { // earlier stages let no cell through
+		return tails{[]float64{0, 1}, []float64{1, 0}}
+	}
 	// Nodes of one slot or less are levels. A coarser one stands for the levels nearest to it.
 	reach := max(s.spacing()-1, 0) / 2
 	var t tails

@@ -169,3 +169,11 @@ func TestReducedGroupsKeepLoadsAndTimeScale(t *testing.T) {
 	within(t, "the variance of the rate", variance, 200*0.01*0.01*0.3*0.7, 1+1e-6)
 	within(t, "its memory", memory, 1/(1.0/300+1.0/700)-1, 1.01)
 }
+
+func TestASpacerTakesAStreamThatLostEveryCell(t *testing.T) {
+	empty := Markov(onOffLaw(40, 200, 0.5, 0), 1).Thinned([2]float64{1, 1})
+	got := Spacer{Peak: model.GCRA{Interval: big.NewRat(9, 1), Limit: new(big.Rat)}, Capacity: 4}.Solve(empty)
+	if got.Loss != 0 || got.Out.Load() != 0 {
+		t.Errorf("it loses %g and sends %g", got.Loss, got.Out.Load())
+	}
+}
