@@ -46,7 +46,10 @@ func (r *tester) estimate(events []event, rules policer) *enforced {
 		}
 	}
 	whole := r.estimateBy(fit.Estimate, events, rules)
-	if whole == nil {
+	// A rate without a ceiling can fit by chance, so it must explain everything and be one that the tests could show.
+	const farthest = 100
+	if whole == nil || whole.sustained.Acted && !whole.sustained.RateIsBounded() &&
+		(whole.unexplained > 0 || farthest*whole.sustained.Most.Interval < r.claimed(peakBucket).Interval) {
 		return part
 	}
 	whole.partial = part != nil && whole.step == nil && whole.unexplained > 0
