@@ -65,12 +65,12 @@ func Run(ctx context.Context, s *scenario.Scenario, options Options) (_ *meter.R
 		}
 		pool.rigs = append(pool.rigs, rig)
 	}
-	gatherer := pool.rigs[0].NewGatherer()
+	aggregator := pool.rigs[0].NewAggregator()
 	for round := 0; ; round++ {
-		if err := pool.run(ctx, gatherer, round*plan.Batches, (round+1)*plan.Batches); err != nil {
+		if err := pool.run(ctx, aggregator, round*plan.Batches, (round+1)*plan.Batches); err != nil {
 			return nil, err
 		}
-		if result, err := gatherer.Result(); err != nil || options.enough(result, plan.Duration, s.HasTrace()) {
+		if result, err := aggregator.Result(); err != nil || options.enough(result, plan.Duration, s.HasTrace()) {
 			return result, err
 		}
 	}
@@ -84,7 +84,7 @@ type workerPool struct {
 }
 
 // run runs the batches from first up to end, and gathers them in order.
-func (c *workerPool) run(ctx context.Context, gatherer *loop.Gatherer, first, end int) error {
+func (c *workerPool) run(ctx context.Context, aggregator *loop.Aggregator, first, end int) error {
 	done := make([]chan *loop.Batch, end-first)
 	for i := range done {
 		done[i] = make(chan *loop.Batch, 1)
@@ -108,7 +108,7 @@ func (c *workerPool) run(ctx context.Context, gatherer *loop.Gatherer, first, en
 	for i := 0; i < len(done); {
 		select {
 		case batch := <-done[i]:
-			gatherer.Add(batch)
+			aggregator.Add(batch)
 			i++
 		case <-ticker.C:
 			c.report(end)

@@ -48,13 +48,13 @@ func runChopped(t failer, text string, lengths ...datapath.Tick) *meter.Result {
 	must(err)
 	rig, err := plan.NewRig(engine.Engine{}, &chopped{Mix: plan.Sources.NewMix(), lengths: lengths})
 	must(err)
-	gatherer := rig.NewGatherer()
+	aggregator := rig.NewAggregator()
 	for i := range plan.Batches {
 		batch, err := rig.Run(i, i == plan.Batches-1)
 		must(err)
-		gatherer.Add(batch)
+		aggregator.Add(batch)
 	}
-	result, err := gatherer.Result()
+	result, err := aggregator.Result()
 	must(err)
 	return result
 }

@@ -40,12 +40,12 @@ func (s Switch) Solve(capacity int) (Queue, error) {
 
 // source has a phase for each number of inlets that send here, and number that send elsewhere.
 func (s Switch) source() (source Source, err error) {
-	const mostPorts = 40
+	const maxPorts = 40
 	n := s.Ports
 	if s.ByCell {
 		return OnOff(n, max(s.Burstiness/(1-s.Load), 1), max(s.Burstiness/s.Load, 1), 1/float64(n))
 	}
-	if n > mostPorts {
+	if n > maxPorts {
 		return source, fmt.Errorf("%w: the exact chain has too many phases; reduce the ports", ErrTooLarge)
 	}
 	stayOn, stayOff := s.stays()

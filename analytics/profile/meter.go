@@ -20,7 +20,7 @@ type connectionMeter struct {
 
 	peak, sustained, variation referenceClock
 	variationRate              float64
-	mostLate                   float64
+	maxLate                    float64
 
 	burstGap                    datapath.Tick
 	bursts, burst, longestBurst uint64
@@ -96,7 +96,7 @@ func (g *connectionMeter) add(step datapath.Tick, clp cell.CLP) {
 		g.sustained.add(g.at)
 	}
 	early := g.variation.float(g.variation.add(g.at))
-	g.mostLate = min(g.mostLate, early)
+	g.maxLate = min(g.maxLate, early)
 	if !g.seen || step > g.burstGap {
 		g.bursts, g.burst = g.bursts+1, 0
 	}
@@ -155,7 +155,7 @@ func (g *connectionMeter) finish() (Connection, error) {
 			MaxCells: g.longestBurst,
 		},
 		CDV: CDV{g.variationRate, Range{
-			Min: g.nanoseconds(g.mostLate), Max: g.nanoseconds(g.variation.float(g.variation.mostEarly)),
+			Min: g.nanoseconds(g.maxLate), Max: g.nanoseconds(g.variation.float(g.variation.maxEarly)),
 		}},
 		LeastCDVT: leastCDVT, Contract: g.contract, Descriptor: contracts.Describe(g.contract),
 	}

@@ -20,9 +20,9 @@ func (m mixed) exceeds(other mixed) bool {
 // referenceClock measures 1-point CDV exactly. It is a GCRA that accepts every cell, so the most by which a cell is
 // early is the least limit with which a policer would accept them all.
 type referenceClock struct {
-	interval, due, mostEarly mixed
-	scale                    int64
-	started                  bool
+	interval, due, maxEarly mixed
+	scale                   int64
+	started                 bool
 }
 
 // newReferenceClock is for so many cells, whose times count from zero and stay below longestSpan.
@@ -44,8 +44,8 @@ func (r *referenceClock) add(at datapath.Tick) mixed {
 	early := mixed{r.due.whole - at, r.due.remainder}
 	if early.whole < 0 {
 		r.due = mixed{whole: at}
-	} else if early.exceeds(r.mostEarly) {
-		r.mostEarly = early
+	} else if early.exceeds(r.maxEarly) {
+		r.maxEarly = early
 	}
 	r.due.whole += r.interval.whole
 	if r.due.remainder += r.interval.remainder; r.due.remainder >= r.scale {
@@ -60,8 +60,8 @@ func (r *referenceClock) float(m mixed) float64 {
 
 // leastLimit returns the most by which a cell has been early, in ticks.
 func (r *referenceClock) leastLimit() *big.Rat {
-	limit := big.NewRat(r.mostEarly.remainder, r.scale)
-	return limit.Add(limit, big.NewRat(int64(r.mostEarly.whole), 1))
+	limit := big.NewRat(r.maxEarly.remainder, r.scale)
+	return limit.Add(limit, big.NewRat(int64(r.maxEarly.whole), 1))
 }
 
 func ceiling(v *big.Rat) *big.Int {

@@ -97,10 +97,10 @@ func receivedSection(connections []live.Connection) webpage.Section {
 		Caption: "From the time that each cell carries, so any difference between two machines' clocks is included."}
 	t := table.Table{Head: []string{"VPI/VCI", "cells", "cells/s", "CLP=1", "tagged", "missing", "reordered",
 		"duplicated", "damaged", "least delay", "mean delay", "greatest delay"}}
-	for i, c := range connections[:min(len(connections), mostTableRows)] {
+	for i, c := range connections[:min(len(connections), maxTableRows)] {
 		name, test := cell.VC{VPI: c.VPI, VCI: c.VCI}.String(), c.Test
 		cells := []string{name, format.Count(c.Cells), format.Number(c.Rate), format.Count(c.CLP1)}
-		if i < mostConnections {
+		if i < maxConnections {
 			rates.X.Categories = append(rates.X.Categories, name)
 			rates.Series[0].Points = append(rates.Series[0].Points, chart.Point{X: float64(i), Y: c.Rate})
 		}
@@ -111,7 +111,7 @@ func receivedSection(connections []live.Connection) webpage.Section {
 		}
 		if test != nil && test.Cells > 0 {
 			least, greatest := float64(test.MinDelay), float64(test.MaxDelay)
-			if cells = append(cells, format.Time(least), format.Time(test.MeanDelay), format.Time(greatest)); i < mostConnections {
+			if cells = append(cells, format.Time(least), format.Time(test.MeanDelay), format.Time(greatest)); i < maxConnections {
 				delays.Series[0].Points = append(delays.Series[0].Points,
 					chart.Point{X: float64(i), Y: test.MeanDelay / 1e3, Low: least / 1e3, High: greatest / 1e3})
 			}

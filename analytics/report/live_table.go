@@ -60,7 +60,7 @@ func printLateness(w io.Writer, late *live.Lateness) {
 }
 
 func printReceived(w io.Writer, connections []live.Connection, full bool) {
-	const mostListed = 16
+	const maxListed = 16
 	if len(connections) == 0 {
 		return
 	}
@@ -75,7 +75,7 @@ func printReceived(w io.Writer, connections []live.Connection, full bool) {
 		if tests.Damaged += own.Damaged; c.Test != nil {
 			all.Test = &tests
 		}
-		if full || i < mostListed {
+		if full || i < maxListed {
 			t.AddRow(receivedRow(cell.VC{VPI: c.VPI, VCI: c.VCI}.String(), c)...)
 		}
 	}

@@ -29,7 +29,7 @@ func PredictionTable(w io.Writer, c *compare.Comparison, full bool) error {
 		})
 		subjects, left := groupBy(rows, func(r compare.Row) string { return r.Source }), 0
 		for i, rows := range subjects {
-			if !full && len(subjects) > mostSubjects+1 && i >= mostSubjects/2 && rows[0].Source != scenario.All {
+			if !full && len(subjects) > maxSubjects+1 && i >= maxSubjects/2 && rows[0].Source != scenario.All {
 				left++
 				continue
 			}

@@ -15,23 +15,23 @@ import (
 	"github.com/cellrig/cellrig/internal/table"
 )
 
-// mostConnections is how many share a plot.
-const mostConnections = 12
+// maxConnections is how many share a plot.
+const maxConnections = 12
 
 func connectionsLeftOut(connections int, chosen string) []string {
-	if connections <= mostConnections {
+	if connections <= maxConnections {
 		return nil
 	}
-	note := fmt.Sprintf("Of %s, the %s %d are plotted", format.Counted(connections, "connection"), chosen, mostConnections)
-	if connections > mostTableRows {
-		note += fmt.Sprintf(" and %d are listed; --json has all", mostTableRows)
+	note := fmt.Sprintf("Of %s, the %s %d are plotted", format.Counted(connections, "connection"), chosen, maxConnections)
+	if connections > maxTableRows {
+		note += fmt.Sprintf(" and %d are listed; --json has all", maxTableRows)
 	}
 	return []string{note + "."}
 }
 
 // OfProfile reports on a capture. It plots gaps and CDV only if the profile was read with Options.Histograms.
 func OfProfile(p *profile.Profile) *Document {
-	const mostDetailed, fewestCells = 6, 20 // a histogram of fewer cells shows only its bins
+	const maxDetailed, minCells = 6, 20 // a histogram of fewer cells shows only its bins
 	d := &Document{page: webpage.Page{
 		Title: p.File, Subtitle: fmt.Sprintf("%s capture; slots are those of %s", p.FileFormat, p.Link), Warnings: p.Warnings,
 		Verdict: fmt.Sprintf("%s on %s in %s.", format.Counted(p.Cells, "cell"), format.Counted(len(p.Connections), "connection"),
@@ -56,8 +56,8 @@ func OfProfile(p *profile.Profile) *Document {
 	if p.RateOverTime != nil {
 		d.add(v.shapeSection())
 	}
-	for _, c := range v.busiest[:min(len(v.busiest), mostDetailed)] {
-		if c.Cells >= fewestCells {
+	for _, c := range v.busiest[:min(len(v.busiest), maxDetailed)] {
+		if c.Cells >= minCells {
 			d.add(webpage.Section{Title: "Connection " + v.name(c), Charts: []*chart.Chart{v.gapChart(c), v.cdvChart(c)}})
 		}
 	}
@@ -88,7 +88,7 @@ func orNaN(value *float64) float64 {
 func (v profileView) meanAndPeakChart(peak string, values func(*profile.Connection) [2]float64) *chart.Chart {
 	c := &chart.Chart{Sideways: true, X: chart.Axis{Label: "VPI/VCI"},
 		Series: []chart.Series{{Name: "mean"}, {Name: peak, Style: chart.Ticks, Colour: chart.Vermilion}}}
-	for i, connection := range v.busiest[:min(len(v.busiest), mostConnections)] {
+	for i, connection := range v.busiest[:min(len(v.busiest), maxConnections)] {
 		c.X.Categories = append(c.X.Categories, v.name(connection))
 		for k, value := range values(connection) {
 			c.Series[k].Points = append(c.Series[k].Points, chart.Point{X: float64(i), Y: value})
@@ -122,10 +122,10 @@ func (v profileView) tables() []table.Table {
 		Head: []string{"VPI/VCI", "most early", "most late", "contract"}}
 	sources := table.Table{Title: "Fitted sources", Head: []string{"VPI/VCI", "for a scenario"}}
 	origins := table.Table{Title: "Where the connections come from", Head: []string{"VPI/VCI", "origin"}}
-	for _, c := range v.busiest[:min(len(v.busiest), mostTableRows)] {
+	for _, c := range v.busiest[:min(len(v.busiest), maxTableRows)] {
 		add := func(t *table.Table, cells ...string) {
 			t.Rows = append(t.Rows, table.Row{Cells: append([]string{v.name(c)}, cells...)})
-			t.Folded = len(t.Rows) > 2*mostConnections
+			t.Folded = len(t.Rows) > 2*maxConnections
 		}
 		add(&traffic, format.Count(c.Cells), format.Count(c.Frames), fmt.Sprintf("%.3g%%", 100*c.CLPShare),
 			orDash(c.MeanRate, format.Number), orDash(c.PeakRate, format.Number), format.Number(c.Bursts.MeanCells), format.Count(c.Bursts.MaxCells))

@@ -16,8 +16,8 @@ import (
 
 // A page has plots and tables for at most so many stages, and so many rows in a table.
 const (
-	maxStages     = 24
-	mostTableRows = 1000
+	maxStages    = 24
+	maxTableRows = 1000
 )
 
 // OfRun reports on a run. It plots buffer occupancy and bucket levels only if the run had Options.Details set.
@@ -202,7 +202,7 @@ func (v *stageView) table(notes *footnotes, full bool) table.Table {
 	t := table.Table{Head: []string{"figure", "measured", "95% interval", "predicted", "verdict", "model"}}
 	subjects := groupBy(v.rows, func(r compare.Row) string { return r.Source })
 	for i, rows := range subjects {
-		listed := len(subjects) <= mostSubjects+1 || i < mostSubjects/2 || rows[0].Source == scenario.All
+		listed := len(subjects) <= maxSubjects+1 || i < maxSubjects/2 || rows[0].Source == scenario.All
 		var lines []table.Row
 		for _, r := range rows {
 			if full || r.Verdict == compare.Differs || r.FarOff || listed && !isDetail(r.Metric) && !slices.Contains(cellCounts, r.Metric) {
@@ -213,7 +213,7 @@ func (v *stageView) table(notes *footnotes, full bool) table.Table {
 		if flow := v.flow(heading); flow != nil && !full {
 			heading += ": " + cellFates(flow)
 		}
-		if len(t.Rows) >= mostTableRows {
+		if len(t.Rows) >= maxTableRows {
 			t.Rows = append(t.Rows, table.Row{Cells: []string{"The rest is in the output of --json."}})
 			break
 		} else if lines != nil {

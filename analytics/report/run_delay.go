@@ -56,7 +56,7 @@ func predictedSeries(kind model.Kind, colour chart.Colour) chart.Series {
 	return chart.Series{Name: "approximation", Style: chart.Dashed, Colour: colour}
 }
 
-// curve returns the predicted laws of a source. A stage's only source has those of all.
+// curve returns the predicted distributions of a source. A stage's only source has those of all.
 func (v *stageView) curve(source string) (found compare.Curve) {
 	for _, c := range v.Curves {
 		if c.Stage != v.stage.Name || c.Source != source && len(v.stage.Flows) > 1 {
@@ -82,7 +82,7 @@ func spread(first, last, most int64) (values []int64) {
 
 // tailSeries returns the predicted and the measured share above x, drawn at x + shift. The prediction goes a little
 // further than the run could see.
-func tailSeries(d *meter.Distribution, law model.PMF, shift int64) (predicted, measured []chart.Point) {
+func tailSeries(d *meter.Distribution, dist model.PMF, shift int64) (predicted, measured []chart.Point) {
 	const maxMarks, maxCorners, beyond = 24, 200, 1e-2
 	h := d.Histogram()
 	if h.Count() == 0 {
@@ -94,12 +94,12 @@ func tailSeries(d *meter.Distribution, law model.PMF, shift int64) (predicted, m
 		low, high := tail.Interval(0.95)
 		measured = append(measured, chart.Point{X: float64(x + shift), Y: tail.Value, Low: low, High: high})
 	}
-	if law == nil {
+	if dist == nil {
 		return nil, measured
 	}
-	last := max(h.Max()-1, min(int64(law.Quantile(beyond/float64(h.Count()))), 2*h.Max()))
+	last := max(h.Max()-1, min(int64(dist.Quantile(beyond/float64(h.Count()))), 2*h.Max()))
 	for _, x := range spread(first, last, maxCorners) {
-		if tail := law.Tail(int(x)); tail*float64(h.Count()) >= beyond*beyond {
+		if tail := dist.Tail(int(x)); tail*float64(h.Count()) >= beyond*beyond {
 			predicted = append(predicted, chart.Point{X: float64(x + shift), Y: tail})
 		}
 	}
@@ -193,7 +193,7 @@ func (v *stageView) occupancyChart() *chart.Chart {
 		return nil
 	}
 	curve := v.curve(scenario.All)
-	if curve.Kind == "" { // only its sources have delay laws
+	if curve.Kind == "" { // only its sources have delay distributions
 		row, _ := v.Find(v.stage.Name, v.total(), "loss")
 		curve.Kind = row.Kind
 	}

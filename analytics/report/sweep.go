@@ -15,11 +15,11 @@ import (
 	"github.com/cellrig/cellrig/internal/table"
 )
 
-const mostSweepCharts = 24
+const maxSweepCharts = 24
 
 // OfSweep is the report of a sweep: its curves along the first axis, measured and predicted.
 func OfSweep(r *study.SweepResult) *Document {
-	const mostReasons = 10
+	const maxReasons = 10
 	differences := sweepDifferences(r)
 	var rows []compare.Row
 	for _, row := range r.Rows {
@@ -28,7 +28,7 @@ func OfSweep(r *study.SweepResult) *Document {
 	farOff := farOffSummary(rows)
 	d := &Document{page: webpage.Page{
 		Title: cmp.Or(r.Title, r.Scenario), Subtitle: describeSweep(r), Tone: table.Unsure, Verdict: SweepSummary(r) + farOff,
-		Reasons: differences[:min(len(differences), mostReasons)], Warnings: r.GroupedWarnings(),
+		Reasons: differences[:min(len(differences), maxReasons)], Warnings: r.GroupedWarnings(),
 		Listings: sweepListings(r),
 	}}
 	if len(differences) > 0 {
@@ -38,7 +38,7 @@ func OfSweep(r *study.SweepResult) *Document {
 	}
 	curves, _ := r.Curves()
 	groups := groupCurves(curves)
-	for _, group := range groups[:min(len(groups), mostSweepCharts)] {
+	for _, group := range groups[:min(len(groups), maxSweepCharts)] {
 		section := webpage.Section{Title: capitalised(familyOf(group[0].Metric)) + " at " + group[0].Stage,
 			Charts: []*chart.Chart{sweepChart(r, group)}, Tables: []table.Table{sweepFigures(r, group)}}
 		for _, curve := range group {
@@ -50,7 +50,7 @@ func OfSweep(r *study.SweepResult) *Document {
 		}
 		d.add(section)
 	}
-	if left := len(groups) - mostSweepCharts; left > 0 {
+	if left := len(groups) - maxSweepCharts; left > 0 {
 		d.add(webpage.Section{Title: "Further curves",
 			Text: []string{fmt.Sprintf("%d more plots are left out. Choose with --show, or use the CSV.", left)}})
 	}
@@ -207,14 +207,14 @@ func sweepFigures(r *study.SweepResult, group []study.Curve) table.Table {
 		Head: []string{r.Axes[0].Key, "measured", "95% interval", "predicted", "verdict"}}
 	for _, curve := range group {
 		t.Rows = append(t.Rows, table.Row{Cells: []string{describeCurve(curve)}})
-		for _, point := range curve.Points[:min(len(curve.Points), mostSweepRows)] {
+		for _, point := range curve.Points[:min(len(curve.Points), maxSweepRows)] {
 			row := table.Row{Cells: append([]string{r.Axes[0].Values[point.Index]}, sweepCells(point.Row)...)}
 			if point.Verdict == compare.Differs {
 				row.Tone, t.Folded = table.Bad, false
 			}
 			t.Rows = append(t.Rows, row)
 		}
-		if left := len(curve.Points) - mostSweepRows; left > 0 {
+		if left := len(curve.Points) - maxSweepRows; left > 0 {
 			t.Rows = append(t.Rows, table.Row{Cells: []string{fmt.Sprintf("and %d more: see the CSV", left)}})
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"github.com/cellrig/cellrig/internal/format"
 )
 
-// mostSweepRows bounds each list of a sweep's rows that people are to read.
-const mostSweepRows = 200
+// maxSweepRows bounds each list of a sweep's rows that people are to read.
+const maxSweepRows = 200
 
 // SweepTable writes a sweep's curves, every row that differs from its prediction, and the summary.
 func SweepTable(w io.Writer, r *study.SweepResult) error {
@@ -21,7 +21,7 @@ func SweepTable(w io.Writer, r *study.SweepResult) error {
 	curves, _ := r.Curves()
 	shown := 0
 	for i, curve := range curves {
-		if shown += len(curve.Points); shown > mostSweepRows {
+		if shown += len(curve.Points); shown > maxSweepRows {
 			p.AddText(0, "")
 			p.AddText(0, fmt.Sprintf("%d curves are too long to show: choose with --show, or use --csv or --json", len(curves)-i))
 			break
@@ -67,7 +67,7 @@ func sweepCells(row compare.Row) []string {
 
 func sweepDifferences(r *study.SweepResult) (differences []string) {
 	for _, row := range r.Rows {
-		if row.Verdict == compare.Differs && len(differences) < mostSweepRows {
+		if row.Verdict == compare.Differs && len(differences) < maxSweepRows {
 			differences = append(differences, fmt.Sprintf("at %s: %s of %s at %s is %s, predicted %s", r.Describe(row.Point),
 				row.Metric, row.Source, row.Stage, format.Figure(row.Measured), format.Figure(row.Predicted)))
 		}

@@ -16,8 +16,8 @@ import (
 
 const (
 	pageWidth = 100
-	// mostSubjects is how many sources or terminals of one stage the short table lists.
-	mostSubjects = 8
+	// maxSubjects is how many sources or terminals of one stage the short table lists.
+	maxSubjects = 8
 )
 
 // Table writes a comparison as text, 100 columns wide. The short form leaves out quantiles, and most sources where
@@ -99,7 +99,7 @@ func (t *runTable) stage(rows []compare.Row) {
 		differs := slices.ContainsFunc(rows, func(r compare.Row) bool { return r.Verdict == compare.Differs || r.FarOff })
 		switch {
 		case t.full || differs || rows[0].Source == scenario.All:
-		case len(subjects) <= mostSubjects+1 || listed < mostSubjects/2:
+		case len(subjects) <= maxSubjects+1 || listed < maxSubjects/2:
 			listed++
 		default:
 			left++

@@ -139,7 +139,7 @@ func (v inverter) invert() (found trial, err error) {
 	if v.isBuffer {
 		found, err = v.leastBuffer()
 	} else {
-		found, err = v.mostTraffic()
+		found, err = v.maxTraffic()
 	}
 	if found.kind == model.Bound {
 		found.Notes = append(found.Notes, "the answer comes from a bound, and errs on the safe side")
@@ -203,7 +203,7 @@ func (v inverter) narrow(low, high trial, isLow func(trial) bool) (_, _ trial) {
 	return low, high
 }
 
-func (v inverter) mostTraffic() (trial, error) {
+func (v inverter) maxTraffic() (trial, error) {
 	low := v.try(v.least)
 	for load := 0.1; v.isLoad && low.isFatal() && load < 0.55; load += 0.1 { // some models do not exist at light load
 		if heavier := v.try(roundLoad(load)); heavier.err == nil {

@@ -240,7 +240,7 @@ func (s *Sweep) measure(ctx context.Context, point, threads int) (outcome, error
 	return outcome{Point: point, Version: s.header.Version, Seed: c.Seed, Slots: c.Slots, Rows: c.Rows, Warnings: c.Warnings}, nil
 }
 
-// Shard is the Index-th of Count parts of a grid. Points are dealt in turn, so that the parts take about as long.
+// Shard is the Index-th of Count parts of a grid. Points are assigned round-robin, so that the parts take about as long.
 type Shard struct {
 	Index int `json:"index"` // from 1
 	Count int `json:"count"`

@@ -238,7 +238,7 @@ func (r valueRange) byStep(text string) (values []string, err error) {
 var errNotPositive = errors.New("both ends of a logarithmic range must be above 0; list a 0 before it, like 0,1..64:x2")
 
 func (r valueRange) byFactor(text string) (values []string, err error) {
-	const mostValues = 1000 // exact powers grow long
+	const maxValues = 1000 // exact powers grow long
 	factor, err := datapath.ParseNumber(text)
 	if err != nil || factor.Cmp(big.NewRat(1, 1)) <= 0 {
 		return nil, fmt.Errorf("the factor %q is not a number above 1: write it like :x2", text)
@@ -251,8 +251,8 @@ func (r valueRange) byFactor(text string) (values []string, err error) {
 		factor, past = factor.Inv(factor), -1
 	}
 	for value := new(big.Rat).Set(r.from); value.Cmp(r.to) != past; value.Mul(value, factor) {
-		if values = append(values, r.near(value)); len(values) > mostValues {
-			return nil, fmt.Errorf("a factor gives at most %d values: give a count, like :log=2000", mostValues)
+		if values = append(values, r.near(value)); len(values) > maxValues {
+			return nil, fmt.Errorf("a factor gives at most %d values: give a count, like :log=2000", maxValues)
 		}
 	}
 	return values, nil

@@ -121,15 +121,15 @@ func Merge(paths ...string) (*SweepResult, error) {
 }
 
 func checkNoneMissing(pathOf map[int]string, count int) error {
-	const mostNamed = 20
+	const maxNamed = 20
 	var missing []string
 	for index := 1; index <= count; index++ {
 		if _, given := pathOf[index]; !given {
 			missing = append(missing, Shard{index, count}.String())
 		}
 	}
-	if len(missing) > mostNamed {
-		missing = append(missing[:mostNamed], fmt.Sprintf("and %d more", len(missing)-mostNamed))
+	if len(missing) > maxNamed {
+		missing = append(missing[:maxNamed], fmt.Sprintf("and %d more", len(missing)-maxNamed))
 	}
 	if len(missing) > 0 {
 		return fmt.Errorf("missing shards: %s. Give their files, or run them with --shard", strings.Join(missing, ", "))

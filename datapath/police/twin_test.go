@@ -65,8 +65,8 @@ func (p *slowPolicer) edges() (ticks []datapath.Tick) {
 	return ticks
 }
 
-func ofAnySize(t *rapid.T, least int64, mostBits int, label string) int64 {
-	return rapid.Int64Range(least, 1<<rapid.IntRange(1, mostBits).Draw(t, label+" bits")).Draw(t, label)
+func ofAnySize(t *rapid.T, least int64, maxBits int, label string) int64 {
+	return rapid.Int64Range(least, 1<<rapid.IntRange(1, maxBits).Draw(t, label+" bits")).Draw(t, label)
 }
 
 func anyGCRA(t *rapid.T) police.GCRA {

@@ -113,7 +113,7 @@ func (t *trial) tally(outcomes []outcome, onlySent bool) meter.Stage {
 		names = append(names, src.Name)
 	}
 	counts := tally.New(len(names), datapath.Tick(longestDelay(t.planned)+1))
-	gatherer, next := tally.NewGatherer(DUTStage, names, true, true), 0
+	aggregator, next := tally.NewAggregator(DUTStage, names, true, true), 0
 	for _, batch := range t.batches {
 		for ; next < min(batch.cells, len(t.sent)); next++ {
 			label, o := t.cells[next].label, outcomes[next]
@@ -130,9 +130,9 @@ func (t *trial) tally(outcomes []outcome, onlySent bool) meter.Stage {
 				counts.Drop(label, tally.Tagged)
 			}
 		}
-		gatherer.Add(counts.Harvest(stage.EverySource(s), false))
+		aggregator.Add(counts.Snapshot(stage.EverySource(s), false))
 	}
-	measured := gatherer.Stage()
+	measured := aggregator.Stage()
 	cluster := t.plan.LossCluster()
 	for _, flow := range append([]*meter.Flow{measured.All}, measured.Flows...) {
 		for _, f := range append([]*meter.Flow{flow}, flow.Classes...) {

@@ -83,13 +83,13 @@ func (t *trial) drawStimulus() (_ *meter.Result, err error) {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, rig.Close()) }()
-	gatherer := rig.NewGatherer()
+	aggregator := rig.NewAggregator()
 	for number := range p.Batches {
 		batch, err := rig.Run(number, number == p.Batches-1)
 		if err != nil {
 			return nil, err
 		}
-		gatherer.Add(batch)
+		aggregator.Add(batch)
 		t.measured += batch.Slots
 		t.end = r.base + r.now
 		t.batches = append(t.batches, batchEnd{len(t.cells), t.end, t.measured})
@@ -98,7 +98,7 @@ func (t *trial) drawStimulus() (_ *meter.Result, err error) {
 	if err := t.checkChannels(); err != nil {
 		return nil, err
 	}
-	return gatherer.Result()
+	return aggregator.Result()
 }
 
 // checkChannels refuses two connections on one channel, which a device would police as one.

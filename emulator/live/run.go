@@ -114,18 +114,18 @@ func (s *session) newGenerator(plan *loop.Plan, clock slotClock) *generator {
 }
 
 func runBatches(plan *loop.Plan, rig *loop.Rig) (*meter.Result, error) {
-	gatherer := rig.NewGatherer()
+	aggregator := rig.NewAggregator()
 	for number := range plan.Batches {
 		batch, err := rig.Run(number, number == plan.Batches-1)
 		if err != nil {
 			return nil, err
 		}
 		if batch.Slots > 0 { // it has none if it was stopped in warm-up
-			gatherer.Add(batch)
+			aggregator.Add(batch)
 		}
 		if batch.Stopped {
 			break
 		}
 	}
-	return gatherer.Result()
+	return aggregator.Result()
 }

@@ -54,7 +54,7 @@ type Splitting struct {
 	PlainSlots float64 `json:"plain_slots"`
 }
 
-// Flow is the fate of one source's cells at one stage. Offered = Delivered + Dropped + Held.
+// Flow is the outcome of one source's cells at one stage. Offered = Delivered + Dropped + Held.
 type Flow struct {
 	Source string
 
@@ -69,7 +69,7 @@ type Flow struct {
 
 	// Classes splits the flow by the CLP with which cells arrived. It is nil unless there were both.
 	Classes []*Flow
-	// Gaps holds the slots between arrivals. It is measured only at a queue, for a source whose law there is not known
+	// Gaps holds the slots between arrivals. It is measured only at a queue, for a source whose distribution there is not known
 	// from the scenario: a trace, or one that an earlier stage acted on.
 	Gaps *Histogram
 }

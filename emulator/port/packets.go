@@ -122,8 +122,8 @@ func (p *PacketPair) SendAt(ctx context.Context, packet marker.Packet, sequence 
 // Receive appends the packets of ours that have come, and waits up to wait if there is none. It also returns a time
 // before which every packet has been read.
 func (p *PacketPair) Receive(dst []Returned, wait time.Duration) (_ []Returned, heard datapath.Tick, _ error) {
-	const mostFrames = 4096
-	for range mostFrames {
+	const maxFrames = 4096
+	for range maxFrames {
 		now := Now()
 		r, ok, err := p.reader.next(wait)
 		if !ok {

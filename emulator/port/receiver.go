@@ -80,11 +80,11 @@ func (r *Receiver) Moderation() time.Duration { return r.card.LongestHold() }
 // Receive appends a batch of the cells that have come, and waits up to wait if there is none. It may append nothing
 // before that time is up. On Linux a cell's time is the kernel's, so it does not depend on when Receive is called.
 func (r *Receiver) Receive(dst []Timed, wait time.Duration) ([]Timed, error) {
-	const mostBatches = 256 // of frames without cells, so that a flood of them cannot hold the caller
+	const maxBatches = 256 // of frames without cells, so that a flood of them cannot hold the caller
 	r.frames = r.frames[:0]
 	for held, batches := len(dst), 1; ; wait, batches = 0, batches+1 {
 		frames, err := r.socket.read(wait)
-		if dst = r.appendCells(dst, frames); len(dst) > held || len(frames) == 0 || batches == mostBatches {
+		if dst = r.appendCells(dst, frames); len(dst) > held || len(frames) == 0 || batches == maxBatches {
 			return dst, r.address.failed(err)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/cellrig/cellrig/emulator/internal/random"
 )
 
-// count is the law of a number, such as the cells of a slot. At a low load a buffer overflows by a few huge batches,
+// count is the distribution of a number, such as the cells of a slot. At a low load a buffer overflows by a few huge batches,
 // too unlikely ever to be drawn, and splitting cannot act within a slot. So copies draw such values more often than they
 // should, with a weight that makes up for it.
 type count struct {

@@ -13,7 +13,7 @@ import (
 type Law struct {
 	Values  []int64   // rising
 	Chances []float64 // of each value; above zero, with sum 1
-	// Stages is above zero if the law was written as the sum of so many like geometric numbers, each from 1.
+	// Stages is above zero if the distribution was written as the sum of so many like geometric numbers, each from 1.
 	Stages int
 }
 
@@ -65,20 +65,20 @@ func (f *fields) distribution(key string, least, most int64) Law {
 			table = append(table, weighted{f.wholeIn(key, node.Keys[i], least, most), f.numberIn(key, item, 0, 1e18)})
 		}
 	}
-	law := normalised(table)
-	if len(law.Values) == 0 || law.Max() == 0 {
+	dist := normalised(table)
+	if len(dist.Values) == 0 || dist.Max() == 0 {
 		f.fail(key, "%s needs a value above zero, with a weight above zero: write it like {1: 0.9, 10: 0.1}", key)
 	}
 	if f.err != nil {
 		return Law{Values: []int64{1}, Chances: []float64{1}}
 	}
-	law.Stages = stages
-	return law
+	dist.Stages = stages
+	return dist
 }
 
 func isWord(node *yamlfile.Node) bool { return node.Text != "" && node.Text[0] > '9' }
 
-func normalised(table []weighted) (law Law) {
+func normalised(table []weighted) (dist Law) {
 	slices.SortStableFunc(table, func(a, b weighted) int { return cmp.Compare(a.value, b.value) })
 	total := 0.0
 	for _, entry := range table {
@@ -88,12 +88,12 @@ func normalised(table []weighted) (law Law) {
 		if !(entry.weight/total > 0) {
 			continue
 		}
-		if len(law.Values) == 0 || law.Max() != entry.value {
-			law.Values, law.Chances = append(law.Values, entry.value), append(law.Chances, 0)
+		if len(dist.Values) == 0 || dist.Max() != entry.value {
+			dist.Values, dist.Chances = append(dist.Values, entry.value), append(dist.Chances, 0)
 		}
-		law.Chances[len(law.Chances)-1] += entry.weight / total
+		dist.Chances[len(dist.Chances)-1] += entry.weight / total
 	}
-	return law
+	return dist
 }
 
 func (f *fields) namedLaw(key string, least, most int64) (table []weighted, stages int) {

@@ -29,9 +29,9 @@ func TestEveryWayToWriteALaw(t *testing.T) {
 		"7": {7, 0}, "[1, 3, 3, 1]": {2, 1}, "{0: 1, 4: 3, 9: 0}": {3, 3}, "{uniform: [1, 7]}": {4, 4},
 		"{geometric: 5}": {5, 20}, "{geometric: 10, stages: 2}": {10, 40}, "{geometric: 3, stages: 3}": {3, 0},
 	} {
-		law := trafficOf(t, "renewal, gaps: "+text).(scenario.Renewal).Gaps
-		if math.Abs(law.Mean()-want[0]) > 1e-9 || math.Abs(law.Variance()-want[1]) > 1e-9 {
-			t.Errorf("%s has mean %g and variance %g, want %v", text, law.Mean(), law.Variance(), want)
+		dist := trafficOf(t, "renewal, gaps: "+text).(scenario.Renewal).Gaps
+		if math.Abs(dist.Mean()-want[0]) > 1e-9 || math.Abs(dist.Variance()-want[1]) > 1e-9 {
+			t.Errorf("%s has mean %g and variance %g, want %v", text, dist.Mean(), dist.Variance(), want)
 		}
 	}
 }

@@ -56,8 +56,8 @@ type connection struct {
 // connections generates the cells of one source that has a process.
 type connections struct {
 	process process
-	marked  random.Odds // of CLP=1
-	frames  *lengths    // may be nil
+	marked  random.Probability // of CLP=1
+	frames  *lengths           // may be nil
 	all     []connection
 }
 
@@ -73,7 +73,7 @@ func newConnections(index int, source scenario.Source, group Group) *connections
 		}
 	}
 	if source.CLP < 1 {
-		cs.marked = random.OddsOf(source.CLP)
+		cs.marked = random.ProbabilityOf(source.CLP)
 	}
 	return cs
 }
@@ -116,7 +116,7 @@ func (cs *connections) fill(dst []event, from, until datapath.Tick) ([]event, da
 func (cs *connections) mark(events []event, c *connection) {
 	for i := range events {
 		if cs.marked != 0 {
-			events[i].Value |= c.marks.Chance(cs.marked)
+			events[i].Value |= c.marks.Bernoulli(cs.marked)
 		}
 		if cs.frames == nil {
 			continue

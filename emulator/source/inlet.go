@@ -12,8 +12,8 @@ import (
 // Inlet takes the cells of a port source as they come from the network.
 type Inlet struct {
 	file        string
-	label       Label       // of its first connection
-	marked      random.Odds // of setting CLP=1 on a cell
+	label       Label              // of its first connection
+	marked      random.Probability // of setting CLP=1 on a cell
 	connections int
 	connected   bool
 	stream      random.Stream
@@ -35,7 +35,7 @@ func (in *Inlet) Connections() int { return in.connections }
 // Add offers a cell of one of those connections. Its slot must not be before that of the last cell, or in a block that
 // the mix has given out.
 func (in *Inlet) Add(slot datapath.Tick, connection int, header cell.Header, ref int) {
-	label := labelOfHeader(in.label, connection, header).WithCLP(cell.CLP(in.stream.Chance(in.marked))).WithRef(ref)
+	label := labelOfHeader(in.label, connection, header).WithCLP(cell.CLP(in.stream.Bernoulli(in.marked))).WithRef(ref)
 	in.waiting = append(in.waiting, event{At: slot, Value: uint64(label)})
 }
 

@@ -52,10 +52,10 @@ func (s *Set) NewMix() *Mix {
 	for i, source := range s.scenario.Sources {
 		group := s.groups[i]
 		if c := s.captures[i]; c != nil {
-			p := &player{capture: c, label: NewLabel(i, group.First, 0), marked: random.OddsOf(source.CLP)}
+			p := &player{capture: c, label: NewLabel(i, group.First, 0), marked: random.ProbabilityOf(source.CLP)}
 			m.players, m.generators = append(m.players, p), append(m.generators, p)
 		} else if _, ok := source.Traffic.(scenario.Port); ok {
-			m.inlet = &Inlet{file: s.scenario.File, label: NewLabel(i, group.First, 0), marked: random.OddsOf(source.CLP),
+			m.inlet = &Inlet{file: s.scenario.File, label: NewLabel(i, group.First, 0), marked: random.ProbabilityOf(source.CLP),
 				connections: group.Connections}
 			m.generators = append(m.generators, m.inlet)
 		} else if _, ok := source.Traffic.(scenario.Poisson); ok {

@@ -67,7 +67,7 @@ func TestCellsDoNotDependOnBlocks(t *testing.T) {
 	}
 }
 
-// Each law's count in a span must have the mean and the variance that planning relies on, from the first slot on.
+// Each distribution's count in a span must have the mean and the variance that planning relies on, from the first slot on.
 func TestLawsStartInTheirSteadyState(t *testing.T) {
 	const runs, span = 4000, 400
 	for _, text := range []string{"{type: poisson, load: 0.3}", "{type: bernoulli, load: 0.3}", "{type: cbr, period: 40/7}",

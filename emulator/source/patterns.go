@@ -15,12 +15,12 @@ type lengths struct {
 	met   random.Alias[int64] // the one that a random instant falls in, which favours the long
 }
 
-func newLengths(law scenario.Law) lengths {
-	weights := make([]float64, len(law.Values))
-	for i, value := range law.Values {
-		weights[i] = float64(value) * law.Chances[i]
+func newLengths(dist scenario.Law) lengths {
+	weights := make([]float64, len(dist.Values))
+	for i, value := range dist.Values {
+		weights[i] = float64(value) * dist.Chances[i]
 	}
-	return lengths{random.NewAlias(law.Values, law.Chances), random.NewAlias(law.Values, weights)}
+	return lengths{random.NewAlias(dist.Values, dist.Chances), random.NewAlias(dist.Values, weights)}
 }
 
 func (l *lengths) draw(stream *random.Stream) int64 { return *l.whole.Pick(stream.Uint64()) }

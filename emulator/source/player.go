@@ -14,8 +14,8 @@ import (
 // player is the generator of a trace.
 type player struct {
 	capture *capture
-	label   Label       // of its first connection
-	marked  random.Odds // of setting CLP=1 on a cell
+	label   Label              // of its first connection
+	marked  random.Probability // of setting CLP=1 on a cell
 	stream  random.Stream
 	reader  *trace.Reader
 	buffer  [384]trace.Record
@@ -68,7 +68,7 @@ func (p *player) take(record *trace.Record) error {
 	if !known {
 		return fmt.Errorf("%s changed during the run: run again when it is complete", p.capture.name)
 	}
-	label := labelOfHeader(p.label, connection, record.Cell.Header).WithCLP(cell.CLP(p.stream.Chance(p.marked)))
+	label := labelOfHeader(p.label, connection, record.Cell.Header).WithCLP(cell.CLP(p.stream.Bernoulli(p.marked)))
 	if p.keep != nil {
 		label = label.WithRef(p.keep(&record.Cell))
 	}

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	usualBatches   = 32
-	mostPhaseDraws = 1 << 17
+	usualBatches  = 32
+	maxPhaseDraws = 1 << 17
 	// cheapWarmup is a number of slots that is worth spending on warm-up, however short the run.
 	cheapWarmup = 1 << 24
 )
@@ -72,7 +72,7 @@ func NewPlan(s *scenario.Scenario) (*Plan, error) {
 				"intervals too narrow: raise duration to %.1g slots or more", settling, 2*settling*usualBatches))
 		}
 	case needs.Multiplexes && phasesMatter(s, sources):
-		p.Replications = max(usualBatches, min(int64(duration/max(settling, needs.Window, 1)), mostPhaseDraws))
+		p.Replications = max(usualBatches, min(int64(duration/max(settling, needs.Window, 1)), maxPhaseDraws))
 	default:
 		p.Replications = usualBatches
 	}

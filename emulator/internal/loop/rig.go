@@ -85,7 +85,7 @@ func (r *Rig) Run(number int, last bool) (*Batch, error) {
 		}
 	}
 	var err error
-	b.Batch, err = r.path.Harvest()
+	b.Batch, err = r.path.Snapshot()
 	b.Slots = datapath.Tick(r.Measured.Load() - before)
 	return b, err
 }
@@ -120,7 +120,7 @@ func (r *Rig) runFor(slots datapath.Tick, measured, stoppable bool) error {
 	return nil
 }
 
-// drain keeps the sources going, unmeasured, until every measured cell has met its fate: later arrivals can still
+// drain keeps the sources going, unmeasured, until every measured cell has met its outcome: later arrivals can still
 // push one out or overtake it.
 func (r *Rig) drain() error {
 	r.running = false

@@ -16,10 +16,10 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-const mostOutlets = 8
+const maxOutlets = 8
 
 // State is the cells held, at index 2*outlet + CLP.
-type State [2 * mostOutlets]uint8
+type State [2 * maxOutlets]uint8
 
 // Table gives each state its choice: one bit an outlet, which is the CLP that it prefers to send.
 type Table map[State]uint8
@@ -62,12 +62,12 @@ type solver struct {
 
 // Optimal returns the policy with the least mean stay of CLP=1 cells plus the stage's weight times the CLP=0 loss.
 func Optimal(stage scenario.Shared, inputs scenario.Inputs) (Table, error) {
-	const mostSteps = 2e6
+	const maxSteps = 2e6
 	ways := func(cells int) float64 {
 		return combin.GeneralizedBinomial(float64(cells+2*stage.Outlets), float64(cells))
 	}
-	if stage.Outlets > mostOutlets || max(stage.Capacity, inputs.Count) > math.MaxUint8 ||
-		ways(stage.Capacity)*(ways(inputs.Count)+math.Exp2(float64(stage.Outlets))) > mostSteps {
+	if stage.Outlets > maxOutlets || max(stage.Capacity, inputs.Count) > math.MaxUint8 ||
+		ways(stage.Capacity)*(ways(inputs.Count)+math.Exp2(float64(stage.Outlets))) > maxSteps {
 		return nil, ErrTooLarge
 	}
 	b, err := buffer.NewShared[struct{}](stage.Capacity, stage.Outlets)
@@ -162,10 +162,10 @@ func (s *solver) learnArrivals(state State, batches []State, chances []float64) 
 }
 
 func (s *solver) iterate() (Table, error) {
-	const mostWork, damping = 4e9, 0.9 // a full step could oscillate
+	const maxWork, damping = 4e9, 0.9 // a full step could oscillate
 	n := len(s.states)
 	value, ahead, gain, best := make([]float64, n), make([]float64, n), make([]float64, n), make([]uint8, n)
-	for work := 0; float64(work) < mostWork; {
+	for work := 0; float64(work) < maxWork; {
 		for i, steps := range s.arrivals {
 			ahead[i], work = s.penalty[i], work+len(steps)+len(s.sends[i])+len(State{})
 			for _, step := range steps {

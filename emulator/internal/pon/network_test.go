@@ -78,12 +78,12 @@ func (tr trial) run(t *testing.T) (o outcome) {
 	counts.Offer(tr.cells)
 	counts.Deliver(slices.Clone(o.out))
 	n.Held(func(l source.Label) { counts.Hold(l); o.held++ })
-	gatherer := tally.NewGatherer("pon", []string{"cells"}, true, false)
-	gatherer.Add(counts.Harvest([]int{0}, false))
-	if err := gatherer.Audit(); err != nil {
+	aggregator := tally.NewAggregator("pon", []string{"cells"}, true, false)
+	aggregator.Add(counts.Snapshot([]int{0}, false))
+	if err := aggregator.Audit(); err != nil {
 		t.Fatal(err)
 	}
-	o.stage, o.timeline, o.warnings = gatherer.Stage(), n.Timeline(), n.Warnings()
+	o.stage, o.timeline, o.warnings = aggregator.Stage(), n.Timeline(), n.Warnings()
 	return o
 }
 

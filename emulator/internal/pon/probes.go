@@ -21,7 +21,7 @@ const (
 )
 
 // probes are a network's measurements. Those made for each cell are plain sums here, which go into the tally's series
-// just before a harvest.
+// just before a snapshot.
 type probes struct {
 	tally              *tally.Tally
 	wayUp, propagation datapath.Tick // wayUp includes the slot in which the cell is sent
@@ -70,7 +70,7 @@ func (h *histogram) add(value datapath.Tick) {
 
 func (h *histogram) register(t *tally.Tally, metric string) {
 	h.series = t.Histogram(scenario.All, metric)
-	t.BeforeHarvest(func() {
+	t.BeforeSnapshot(func() {
 		for value, n := range &h.short {
 			h.series.Add(int64(value), n)
 		}
@@ -102,7 +102,7 @@ func newProbes(layout *Layout, t *tally.Tally) *probes {
 			g.terminals[a].register(t, fmt.Sprint(meter.TerminalPrefix, a))
 		}
 	}
-	t.BeforeHarvest(func() {
+	t.BeforeSnapshot(func() {
 		var total terminalSums
 		for a := range g.terminals {
 			s := &g.terminals[a]
@@ -125,7 +125,7 @@ func (s *terminalSums) register(t *tally.Tally, name string) {
 	polling, queueing := t.Share(name, "mean_polling"), t.Share(name, "mean_queueing")
 	reaction, maxReaction := t.Share(name, "mean_reaction"), t.Peak(name, "max_reaction")
 	bufferPeak, wasted := t.Peak(name, "buffer_peak"), t.Total(name, "wasted_permits")
-	t.BeforeHarvest(func() {
+	t.BeforeSnapshot(func() {
 		*offered, *delivered, *dropped = s.offered, s.delivered, s.lost
 		*loss, *delay = tally.Share{Events: s.lost, Trials: s.offered}, tally.Share{Events: s.delay, Trials: s.delivered}
 		*minDelay, *maxDelay = min(s.minDelay, s.maxDelay), s.maxDelay
@@ -147,8 +147,8 @@ func (s *terminalSums) arrival(held int) {
 	s.bufferPeak = max(s.bufferPeak, uint64(held))
 }
 
-func (g *probes) drop(s *terminalSums, lost source.Label, fate tally.Fate) {
-	g.tally.Drop(lost, fate)
+func (g *probes) drop(s *terminalSums, lost source.Label, outcome tally.Outcome) {
+	g.tally.Drop(lost, outcome)
 	if lost.Measured() {
 		s.lost++
 	}

@@ -6,7 +6,7 @@ import "math/bits"
 type Alias[T any] []aliasColumn[T]
 
 type aliasColumn[T any] struct {
-	keep   Odds
+	keep   Probability
 	values [2]T // the other's, then its own
 }
 
@@ -28,7 +28,7 @@ func NewAlias[T any](values []T, weights []float64) Alias[T] {
 	}
 	for i := range table {
 		value := values[i%len(values)]
-		if table[i] = (aliasColumn[T]{OddsOf(1), [2]T{value, value}}); i < len(values) {
+		if table[i] = (aliasColumn[T]{ProbabilityOf(1), [2]T{value, value}}); i < len(values) {
 			fill[i] = weights[i] * float64(size) / total
 		}
 		sortOut(i)
@@ -36,7 +36,7 @@ func NewAlias[T any](values []T, weights []float64) Alias[T] {
 	for len(short) > 0 && len(tall) > 0 {
 		taker, giver := short[len(short)-1], tall[len(tall)-1]
 		short, tall = short[:len(short)-1], tall[:len(tall)-1]
-		table[taker].keep, table[taker].values[0] = OddsOf(fill[taker]), values[giver]
+		table[taker].keep, table[taker].values[0] = ProbabilityOf(fill[taker]), values[giver]
 		fill[giver] -= 1 - fill[taker]
 		sortOut(giver)
 	}

@@ -45,8 +45,8 @@ func TestLayersReachTheTop(t *testing.T) {
 }
 
 func TestTrials(t *testing.T) {
-	s, law := Stream(2), GeometricOf(0.3)
-	fits(t, geometricBins(0.7, 30), func() int { return int(s.Trials(law) - 1) })
+	s, dist := Stream(2), GeometricOf(0.3)
+	fits(t, geometricBins(0.7, 30), func() int { return int(s.Trials(dist) - 1) })
 }
 
 func TestAlias(t *testing.T) {
@@ -59,6 +59,6 @@ func TestNeighbouringBranchesAreIndependent(t *testing.T) {
 	fits(t, []float64{0.81, 0.09, 0.09, 0.01}, func() int {
 		i += 2
 		a, b := Stream(1).Branch(i), Stream(1).Branch(i+1)
-		return int(2*a.Chance(OddsOf(0.1)) + b.Chance(OddsOf(0.1)))
+		return int(2*a.Bernoulli(ProbabilityOf(0.1)) + b.Bernoulli(ProbabilityOf(0.1)))
 	})
 }

@@ -49,14 +49,16 @@ func (s *Stream) Below(n uint64) uint64 {
 // Float returns a number in [0, 1).
 func (s *Stream) Float() float64 { return float64(s.Uint64()>>11) / (1 << 53) }
 
-// Odds is a probability in units of 2^-63.
-type Odds uint64
+// Probability is a probability in units of 2^-63.
+type Probability uint64
 
-// OddsOf converts a probability.
-func OddsOf(p float64) Odds { return Odds(math.Round(min(p, 1) * (1 << 63))) }
+// ProbabilityOf converts a probability.
+func ProbabilityOf(p float64) Probability { return Probability(math.Round(min(p, 1) * (1 << 63))) }
 
-// Chance returns 1 with the given odds, otherwise 0.
-func (s *Stream) Chance(odds Odds) uint64 { return (s.Uint64()>>1 - uint64(odds)) >> 63 }
+// Bernoulli returns 1 with the given probability, otherwise 0.
+func (s *Stream) Bernoulli(probability Probability) uint64 {
+	return (s.Uint64()>>1 - uint64(probability)) >> 63
+}
 
 // Geometric is the distribution of the number of trials up to and including the first success.
 type Geometric struct{ scale float64 }

@@ -19,12 +19,12 @@ func setArrivalsPortably(arrivals []police.Arrival, cells []Cell) {
 }
 
 // enforcePortably counts the verdicts, tags cells, and moves those that are not dropped to the front.
-func enforcePortably(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) (kept int) {
+func enforcePortably(cells []Cell, verdicts []police.Verdict, outcomes []tally.Counts) (kept int) {
 	verdicts = verdicts[:len(cells)]
 	for i := range cells {
 		from, to, verdict := &cells[i], &cells[kept], int(verdicts[i]&3)
 		label := from.Label
-		fates[label.Row()][verdict]++
+		outcomes[label.Row()][verdict]++
 		to.At, to.Since, to.Born = from.At, from.Since, from.Born
 		to.Label = label.WithCLP(cell.CLP(verdict)) // only Tag is odd
 		kept += 1 - verdict>>1

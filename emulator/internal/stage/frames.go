@@ -68,13 +68,13 @@ func newFrameMeter(s setup, t *tally.Tally, server buffer.Server) *frameMeter {
 	if len(s.Sources) > 1 {
 		m.all = series(scenario.All)
 	}
-	t.BeforeHarvest(func() {
+	t.BeforeSnapshot(func() {
 		for _, r := range m.results {
 			if r != nil {
 				r.goodput.Trials = m.all.goodput.Trials
 			}
 		}
-		if len(s.Sources) == 1 { // no harvest clears it
+		if len(s.Sources) == 1 { // no snapshot clears it
 			*m.all.goodput = tally.Share{}
 		}
 	})

@@ -31,8 +31,8 @@ func setArrivals(arrivals []police.Arrival, cells []Cell) {
 }
 
 // enforce is [enforcePortably] in fewer instructions.
-func enforce(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) (kept int) {
-	if kept = enforceAMD64(cells, verdicts[:len(cells)], fates); kept < 0 {
+func enforce(cells []Cell, verdicts []police.Verdict, outcomes []tally.Counts) (kept int) {
+	if kept = enforceAMD64(cells, verdicts[:len(cells)], outcomes); kept < 0 {
 		panic("a cell of a source that the stage does not know")
 	}
 	return kept
@@ -41,10 +41,10 @@ func enforce(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) (kep
 //go:noescape
 func setArrivalsAMD64(arrivals []police.Arrival, cells []Cell)
 
-// enforceAMD64 returns -1 at a cell whose row is past the end of fates.
+// enforceAMD64 returns -1 at a cell whose row is past the end of outcomes.
 //
 //go:noescape
-func enforceAMD64(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) int
+func enforceAMD64(cells []Cell, verdicts []police.Verdict, outcomes []tally.Counts) int
 
 // countWhileRoom is [countWhileRoomPortably] in fewer instructions. Both limits must be below rowSize.
 func countWhileRoom(

@@ -31,13 +31,13 @@ next:
 done:
 	RET
 
-// func enforceAMD64(cells []Cell, verdicts []police.Verdict, fates []tally.Counts) int
+// func enforceAMD64(cells []Cell, verdicts []police.Verdict, outcomes []tally.Counts) int
 TEXT ·enforceAMD64(SB), NOSPLIT, $0-80
 	MOVQ cells_base+0(FP), SI
 	MOVQ verdicts_base+24(FP), R8
 	MOVQ cells_len+8(FP), CX
-	MOVQ fates_base+48(FP), R9
-	MOVQ fates_len+56(FP), R10
+	MOVQ outcomes_base+48(FP), R9
+	MOVQ outcomes_len+56(FP), R10
 	MOVQ SI, DI
 	ADDQ CX, R8
 	NEGQ CX

@@ -15,7 +15,7 @@ func TestFastLoopsEqualPortableLoops(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	tick := func() datapath.Tick { return datapath.Tick(random.Uint64()) }
 	rows := (^source.Label(0)).Row() + 1
-	fates, wantFates := make([]tally.Counts, rows), make([]tally.Counts, rows)
+	outcomes, wantOutcomes := make([]tally.Counts, rows), make([]tally.Counts, rows)
 	for _, n := range []int{0, 1, 2, 7, 1000} {
 		cells, verdicts := make([]Cell, n), make([]police.Verdict, n)
 		for i := range cells {
@@ -29,8 +29,8 @@ func TestFastLoopsEqualPortableLoops(t *testing.T) {
 			t.Errorf("%d cells: the arrivals differ", n)
 		}
 		want := slices.Clone(cells)
-		cells, want = cells[:enforce(cells, verdicts, fates)], want[:enforcePortably(want, verdicts, wantFates)]
-		if !slices.Equal(cells, want) || !slices.Equal(fates, wantFates) {
+		cells, want = cells[:enforce(cells, verdicts, outcomes)], want[:enforcePortably(want, verdicts, wantOutcomes)]
+		if !slices.Equal(cells, want) || !slices.Equal(outcomes, wantOutcomes) {
 			t.Errorf("%d cells: the survivors or their counts differ", n)
 		}
 	}

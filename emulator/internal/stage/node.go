@@ -30,7 +30,7 @@ type node struct {
 	out                 []Cell
 	released            int // out[:released] has gone on
 	own, others, merged []Cell
-	judged, removed     uint64 // by a filter, since the last harvest
+	judged, removed     uint64 // by a filter, since the last snapshot
 }
 
 // selection has 1 for each source that the stage acts on. It is nil if that is all of them.
@@ -166,7 +166,7 @@ func (n *node) held(visit func(source.Label)) {
 	n.delayer.held(visit)
 }
 
-func (n *node) harvest() (*tally.Harvest, error) {
+func (n *node) snapshot() (*tally.Snapshot, error) {
 	if n.filter != nil {
 		if cells, dropped := n.tally.Judged(); cells != n.judged || dropped != n.removed {
 			return nil, fmt.Errorf("internal error, please report it: stage %q judged %d cells and removed %d, but counted "+
@@ -174,5 +174,5 @@ func (n *node) harvest() (*tally.Harvest, error) {
 		}
 		n.judged, n.removed = 0, 0
 	}
-	return n.tally.Harvest(n.Sources, n.filter != nil), nil
+	return n.tally.Snapshot(n.Sources, n.filter != nil), nil
 }

@@ -9,7 +9,7 @@ import (
 // occupancyCounter counts, from what enters and leaves a server, the cells that it holds after each slot's arrivals.
 type occupancyCounter struct {
 	tally *tally.Tally
-	slots []uint64 // by the number of cells held, since the last harvest
+	slots []uint64 // by the number of cells held, since the last snapshot
 	held  int
 	now   datapath.Tick // the first slot not yet counted
 }
@@ -19,7 +19,7 @@ func (s setup) newQueueOn(server buffer.Server, t *tally.Tally) queue {
 	q := queue{server: server, tally: t}
 	if s.details {
 		g, histogram := &occupancyCounter{tally: t}, t.Occupancy()
-		t.BeforeHarvest(func() {
+		t.BeforeSnapshot(func() {
 			for cells, slots := range g.slots {
 				histogram.Add(int64(cells), slots)
 			}
@@ -89,7 +89,7 @@ func newLevelCounter(limits [2]datapath.Tick, t *tally.Tally) *levelCounter {
 	c := &levelCounter{tally: t, limits: limits, ends: make([]uint64, levels),
 		ups: [2][]uint64{make([]uint64, levels), make([]uint64, levels)}}
 	histogram := t.Occupancy()
-	t.BeforeHarvest(func() {
+	t.BeforeSnapshot(func() {
 		slots, carried := c.ups[1], uint64(0)
 		slots[0] = c.slots
 		for level := levels - 1; level > 0; level-- {

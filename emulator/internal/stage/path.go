@@ -98,16 +98,16 @@ func (p *Path) Abandon() {
 	}
 }
 
-// Batch is what a path counted since its last harvest.
+// Batch is what a path counted since its last snapshot.
 type Batch struct {
-	Stages   []*tally.Harvest // in the order of Gatherers
-	Samples  []any            // by stage of the scenario
-	Traffic  []*meter.Traffic // likewise; all since the path was built, and not only this batch's
+	Stages   []*tally.Snapshot // in the order of Aggregators
+	Samples  []any             // by stage of the scenario
+	Traffic  []*meter.Traffic  // likewise; all since the path was built, and not only this batch's
 	Warnings []string
 }
 
-// Harvest takes all counts and sets them back to zero.
-func (p *Path) Harvest() (*Batch, error) {
+// Snapshot takes all counts and sets them back to zero.
+func (p *Path) Snapshot() (*Batch, error) {
 	b := &Batch{Samples: make([]any, len(p.nodes))}
 	for i, n := range p.nodes {
 		if p.whole != nil {
@@ -116,7 +116,7 @@ func (p *Path) Harvest() (*Batch, error) {
 		if i+1 < len(p.nodes) && p.nodes[i+1].precounted {
 			p.nodes[i+1].tally.OfferSurvivors(n.tally)
 		}
-		h, err := n.harvest()
+		h, err := n.snapshot()
 		if err != nil {
 			return nil, err
 		}
@@ -129,7 +129,7 @@ func (p *Path) Harvest() (*Batch, error) {
 		}
 	}
 	if p.whole != nil {
-		b.Stages = append(b.Stages, p.whole.Harvest(EverySource(p.scenario), false))
+		b.Stages = append(b.Stages, p.whole.Snapshot(EverySource(p.scenario), false))
 	}
 	return b, nil
 }
@@ -143,8 +143,8 @@ func EverySource(s *scenario.Scenario) []int {
 	return indices
 }
 
-// Gatherers returns an empty gatherer for each harvest of a batch.
-func (p *Path) Gatherers() (gatherers []*tally.Gatherer) {
+// Aggregators returns an empty aggregator for each snapshot of a batch.
+func (p *Path) Aggregators() (aggregators []*tally.Aggregator) {
 	names := func(sources []int) (names []string) {
 		for _, i := range sources {
 			names = append(names, p.scenario.Sources[i].Name)
@@ -152,12 +152,12 @@ func (p *Path) Gatherers() (gatherers []*tally.Gatherer) {
 		return names
 	}
 	for _, n := range p.nodes {
-		gatherers = append(gatherers, tally.NewGatherer(n.Name, names(n.Sources), n.delayer != nil, true))
+		aggregators = append(aggregators, tally.NewAggregator(n.Name, names(n.Sources), n.delayer != nil, true))
 	}
 	if p.whole != nil { // not by class, which tagging changes on the way
-		gatherers = append(gatherers, tally.NewGatherer(scenario.EndToEnd, names(EverySource(p.scenario)), true, false))
+		aggregators = append(aggregators, tally.NewAggregator(scenario.EndToEnd, names(EverySource(p.scenario)), true, false))
 	}
-	return gatherers
+	return aggregators
 }
 
 // Close frees what the engine holds.

@@ -91,7 +91,7 @@ func (p *policer) apply(cells []Cell) ([]Cell, int, error) {
 	if err := p.engine.Judge(p.arrivals, p.verdicts); err != nil {
 		return nil, 0, err
 	}
-	return cells[:enforce(cells, p.verdicts, p.tally.Fates())], len(cells), nil
+	return cells[:enforce(cells, p.verdicts, p.tally.Outcomes())], len(cells), nil
 }
 
 func (p *policer) applyToSome(cells []Cell) ([]Cell, int, error) {
@@ -101,7 +101,7 @@ func (p *policer) applyToSome(cells []Cell) ([]Cell, int, error) {
 		p.indices[judged] = int32(i)
 		judged += int(p.acts[cells[i].Label.Source()])
 	}
-	indices, fates := p.indices[:judged], p.tally.Fates()
+	indices, outcomes := p.indices[:judged], p.tally.Outcomes()
 	for i, index := range indices {
 		setArrival(&p.arrivals[i], &cells[index])
 	}
@@ -111,7 +111,7 @@ func (p *policer) applyToSome(cells []Cell) ([]Cell, int, error) {
 	kept, moved := 0, 0 // cells[moved:] are still in their first places
 	for i, index := range indices {
 		c, verdict := &cells[index], p.verdicts[i]
-		fates[c.Label.Row()][verdict]++
+		outcomes[c.Label.Row()][verdict]++
 		if c.Label = c.Label.WithCLP(cell.CLP(verdict)); verdict == police.Drop {
 			kept, moved = kept+copy(cells[kept:], cells[moved:index]), int(index)+1
 		}

@@ -33,7 +33,7 @@ type mechanism interface {
 type filter interface {
 	mechanism
 	// apply is given the cells of every source, and must leave those of others alone. It works in place, counts each of
-	// its own cells in Tally.Fates, and returns the survivors and how many cells it judged.
+	// its own cells in Tally.Outcomes, and returns the survivors and how many cells it judged.
 	apply(cells []Cell) (kept []Cell, judged int, err error)
 }
 

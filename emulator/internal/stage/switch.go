@@ -30,7 +30,7 @@ type fabric struct {
 	stream  random.Stream
 	inlets  []inlet // by connection
 	outlets []*queue
-	dealt   [][]Cell // by outlet
+	routed  [][]Cell // by outlet
 	sent    []Cell
 	spare   []Cell
 	ends    []int // of each outlet's cells in sent
@@ -44,7 +44,7 @@ type inlet struct {
 func newSwitch(s setup, t *tally.Tally) (mechanism, error) {
 	spec := s.Mechanism.(scenario.Switch)
 	f := &fabric{byBurst: spec.ByBurst, inlets: make([]inlet, s.sources.Connections()),
-		dealt: make([][]Cell, spec.Ports)}
+		routed: make([][]Cell, spec.Ports)}
 	for range spec.Ports {
 		server, err := s.engine.Server(spec.Buffer)
 		if err != nil {
@@ -83,14 +83,14 @@ func (f *fabric) advance(out, in []Cell, until datapath.Tick) (_ []Cell, err err
 		if !f.byBurst || c.At >= from.burstEnds {
 			from.outlet = f.stream.Below(uint64(len(f.outlets)))
 		}
-		from.burstEnds, f.dealt[from.outlet] = c.At+2, append(f.dealt[from.outlet], c)
+		from.burstEnds, f.routed[from.outlet] = c.At+2, append(f.routed[from.outlet], c)
 	}
 	f.sent, f.ends = f.sent[:0], f.ends[:0]
 	for i, q := range f.outlets {
-		if f.sent, err = q.advance(f.sent, f.dealt[i], until); err != nil {
+		if f.sent, err = q.advance(f.sent, f.routed[i], until); err != nil {
 			return nil, err
 		}
-		f.dealt[i], f.ends = f.dealt[i][:0], append(f.ends, len(f.sent))
+		f.routed[i], f.ends = f.routed[i][:0], append(f.ends, len(f.sent))
 	}
 	for len(f.ends) > 1 {
 		f.mergePairs()

@@ -188,10 +188,10 @@ func (m *tandem) held(visit func(source.Label)) {
 }
 
 // router forwards cells at random. Markov routing steps once a cell: it arms, and then fires, which stands for a cell
-// of the watched source and always forwards. Bernoulli routing forwards with fixed odds.
+// of the watched source and always forwards. Bernoulli routing forwards with fixed probability.
 type router struct {
 	markov             bool
-	arm, fire, forward random.Odds
+	arm, fire, forward random.Probability
 	armed              bool
 }
 
@@ -201,7 +201,7 @@ func newRouter(s setup, spec scenario.Tandem) (router, error) {
 	g := s.sources.Group(spec.Watched)
 	load, variance := g.Load*float64(g.Connections), g.Variance*float64(g.Connections)
 	if spec.Routing != scenario.MarkovRouting {
-		return router{forward: random.OddsOf((load + joining) / (load + all.load))}, nil
+		return router{forward: random.ProbabilityOf((load + joining) / (load + all.load))}, nil
 	}
 	// The two states match the mean and variance of the cells sent from one watched cell to the next.
 	mean := 1 + all.load/load
@@ -211,8 +211,8 @@ func newRouter(s setup, spec scenario.Tandem) (router, error) {
 		return router{}, errors.New("no two-state routing fits the spacing of the watched cells: use " +
 			"routing: bernoulli, or a watched source like {type: renewal, gaps: {geometric: 10, stages: 2}}")
 	}
-	return router{markov: true, arm: random.OddsOf(2 / (mean + spread)), fire: random.OddsOf(2 / (mean - spread)),
-		forward: random.OddsOf(joining / all.load)}, nil
+	return router{markov: true, arm: random.ProbabilityOf(2 / (mean + spread)), fire: random.ProbabilityOf(2 / (mean - spread)),
+		forward: random.ProbabilityOf(joining / all.load)}, nil
 }
 
 // step returns whether a cell goes on, and whether it does so as a watched cell would.
@@ -220,10 +220,10 @@ func (r *router) step(stream *random.Stream) (forwards, asWatched bool) {
 	switch {
 	case !r.markov:
 	case !r.armed:
-		r.armed = stream.Chance(r.arm) == 1
-	case stream.Chance(r.fire) == 1:
+		r.armed = stream.Bernoulli(r.arm) == 1
+	case stream.Bernoulli(r.fire) == 1:
 		r.armed = false
 		return true, true
 	}
-	return stream.Chance(r.forward) == 1, !r.markov
+	return stream.Bernoulli(r.forward) == 1, !r.markov
 }

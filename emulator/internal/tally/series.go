@@ -3,7 +3,7 @@ package tally
 import "github.com/cellrig/cellrig/emulator/meter"
 
 // A stage asks for its series once, when it is built, and in the same order on every thread. It then updates them
-// through the pointers, which each harvest sets back to zero.
+// through the pointers, which each snapshot sets back to zero.
 
 type seriesKind uint8
 
@@ -57,9 +57,9 @@ func (t *Tally) Histogram(subject, metric string) *meter.Histogram {
 	return &t.newSeries(subject, metric, distribution).histogram
 }
 
-// BeforeHarvest adds a function that each harvest calls first, for a stage that fills its series only then. The calls
+// BeforeSnapshot adds a function that each snapshot calls first, for a stage that fills its series only then. The calls
 // come in the order of adding.
-func (t *Tally) BeforeHarvest(update func()) { t.beforeHarvest = append(t.beforeHarvest, update) }
+func (t *Tally) BeforeSnapshot(update func()) { t.beforeSnapshot = append(t.beforeSnapshot, update) }
 
 func (s *series) newResult() *meter.Series {
 	result := &meter.Series{Subject: s.subject, Metric: s.metric}

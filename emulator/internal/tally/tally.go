@@ -9,28 +9,28 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-// Fate is what became of a cell. The first three equal the policer's verdicts.
-type Fate uint8
+// Outcome is what became of a cell. The first three equal the policer's verdicts.
+type Outcome uint8
 
-// The fates. Those from Policed on are drops, and each has its entry in causes.
+// The outcomes. Those from Policed on are drops, and each has its entry in causes.
 const (
-	Passed Fate = iota
+	Passed Outcome = iota
 	Tagged
 	Policed
 	Overflow
 	PushedOut
 	Fault
 	Discarded
-	fates
+	outcomes
 )
 
-var causes = [fates]meter.Cause{
+var causes = [outcomes]meter.Cause{
 	Policed: meter.Policed, Overflow: meter.Overflow, PushedOut: meter.PushedOut, Fault: meter.Fault,
 	Discarded: meter.Discarded,
 }
 
-// Counts is the number of cells with each fate.
-type Counts [fates]uint64
+// Counts is the number of cells with each outcome.
+type Counts [outcomes]uint64
 
 // Tally is one stage's counters on one thread, indexed by [source.Label.Row]. Unmeasured cells have rows of their own,
 // which are never read; that saves a branch for each cell.
@@ -38,15 +38,15 @@ type Tally struct {
 	// Measuring is true during the measured window. It is for series: cells say themselves whether they count.
 	Measuring bool
 
-	fates         []Counts
-	offered, held []uint64
-	short         []uint64 // a row of 1<<width counters for each row, by delay
-	width         uint8
-	long          []meter.Histogram // the delays that do not fit
-	gaps          *gaps             // nil unless a source is watched
-	series        []*series
-	occupancy     *meter.Histogram // nil unless asked for
-	beforeHarvest []func()
+	outcomes       []Counts
+	offered, held  []uint64
+	short          []uint64 // a row of 1<<width counters for each row, by delay
+	width          uint8
+	long           []meter.Histogram // the delays that do not fit
+	gaps           *gaps             // nil unless a source is watched
+	series         []*series
+	occupancy      *meter.Histogram // nil unless asked for
+	beforeSnapshot []func()
 }
 
 // New returns a tally that is fastest for delays up to usualDelay, and right for any.
@@ -55,7 +55,7 @@ func New(sources int, usualDelay datapath.Tick) *Tally {
 	rows := sources * source.RowsPerSource
 	width := min(bits.Len64(uint64(min(usualDelay, meter.ExactBelow-1))), bits.Len(uint(maxCounters/rows))-1)
 	return &Tally{
-		fates: make([]Counts, rows), offered: make([]uint64, rows), held: make([]uint64, rows),
+		outcomes: make([]Counts, rows), offered: make([]uint64, rows), held: make([]uint64, rows),
 		short: make([]uint64, rows<<width), width: uint8(width), long: make([]meter.Histogram, rows),
 	}
 }
@@ -87,10 +87,10 @@ func (t *Tally) Offered() []uint64 { return t.offered }
 // ShortDelays returns the counters of delays below 1<<width, so many for each row, for such a stage.
 func (t *Tally) ShortDelays() (counters []uint64, width uint8) { return t.short, t.width }
 
-// OfferSurvivors counts as arrivals all that a filter has let through since its last harvest. That
+// OfferSurvivors counts as arrivals all that a filter has let through since its last snapshot. That
 // takes the place of Offer.
 func (t *Tally) OfferSurvivors(filter *Tally) {
-	for row, counts := range filter.fates {
+	for row, counts := range filter.outcomes {
 		t.offered[row] += counts[Passed]
 		t.offered[source.Label(row).WithCLP(1).Row()] += counts[Tagged]
 	}
@@ -120,20 +120,20 @@ func (t *Tally) Deliver(cells []source.Cell) {
 }
 
 // Drop counts a lost cell.
-func (t *Tally) Drop(cell source.Label, fate Fate) { t.fates[cell.Row()][fate]++ }
+func (t *Tally) Drop(cell source.Label, outcome Outcome) { t.outcomes[cell.Row()][outcome]++ }
 
-// Fates returns the counters by row. A filter counts every cell in them, in place of Offer and Deliver.
-func (t *Tally) Fates() []Counts { return t.fates }
+// Outcomes returns the counters by row. A filter counts every cell in them, in place of Offer and Deliver.
+func (t *Tally) Outcomes() []Counts { return t.outcomes }
 
 // Hold counts a cell that is still in the stage when a replication ends.
 func (t *Tally) Hold(cell source.Label) { t.held[cell.Row()]++ }
 
-// Absorb counts as its own the cells that a stage has dropped or held since its last harvest.
+// Absorb counts as its own the cells that a stage has dropped or held since its last snapshot.
 func (t *Tally) Absorb(stage *Tally) {
-	for row := range t.fates {
+	for row := range t.outcomes {
 		t.held[row] += stage.held[row]
-		for fate := Policed; fate < fates; fate++ {
-			t.fates[row][fate] += stage.fates[row][fate]
+		for outcome := Policed; outcome < outcomes; outcome++ {
+			t.outcomes[row][outcome] += stage.outcomes[row][outcome]
 		}
 	}
 }

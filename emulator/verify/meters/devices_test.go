@@ -34,7 +34,7 @@ func contractOf(t testing.TB, words string) marker.Contract {
 	return c
 }
 
-// fault stands round a right meter, and returns the colour that the device gives.
+// fault wraps a right meter, and returns the colour that the device gives.
 type fault func(p marker.Packet, right func(marker.Packet) marker.Color) marker.Color
 
 // fixture is a device: a meter of some contract, perhaps behind a fault.

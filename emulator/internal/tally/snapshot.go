@@ -9,8 +9,8 @@ import (
 	"github.com/cellrig/cellrig/emulator/source"
 )
 
-// Harvest is what one stage counted in one batch.
-type Harvest struct {
+// Snapshot is what one stage counted in one batch.
+type Snapshot struct {
 	flows     [][2]counted // by the stage's sources, then by CLP
 	gaps      map[int]meter.Histogram
 	series    []series
@@ -19,33 +19,33 @@ type Harvest struct {
 
 type counted struct {
 	offered, delivered, held uint64
-	fates                    Counts
+	outcomes                 Counts
 	delay                    meter.Histogram
 }
 
 func (c *counted) add(other *counted) {
 	c.offered, c.delivered, c.held = c.offered+other.offered, c.delivered+other.delivered, c.held+other.held
-	for fate, n := range other.fates {
-		c.fates[fate] += n
+	for outcome, n := range other.outcomes {
+		c.outcomes[outcome] += n
 	}
 	c.delay.Merge(&other.delay)
 }
 
 func (c *counted) dropped() (n uint64) {
-	for _, count := range c.fates[Policed:] {
+	for _, count := range c.outcomes[Policed:] {
 		n += count
 	}
 	return n
 }
 
-// Harvest takes the counts of the given sources and of all series, and sets them back to zero.
-func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
-	h := &Harvest{flows: make([][2]counted, len(sources)), gaps: map[int]meter.Histogram{}}
+// Snapshot takes the counts of the given sources and of all series, and sets them back to zero.
+func (t *Tally) Snapshot(sources []int, isFilter bool) *Snapshot {
+	h := &Snapshot{flows: make([][2]counted, len(sources)), gaps: map[int]meter.Histogram{}}
 	for i, index := range sources {
 		for clp := range h.flows[i] {
 			row := index*source.RowsPerSource + clp
-			c := counted{offered: t.offered[row], held: t.held[row], fates: t.fates[row], delay: t.long[row]}
-			t.offered[row], t.held[row], t.fates[row], t.long[row] = 0, 0, Counts{}, meter.Histogram{}
+			c := counted{offered: t.offered[row], held: t.held[row], outcomes: t.outcomes[row], delay: t.long[row]}
+			t.offered[row], t.held[row], t.outcomes[row], t.long[row] = 0, 0, Counts{}, meter.Histogram{}
 			short := t.short[row<<t.width:][:1<<t.width]
 			for delay, n := range slices.Backward(short) {
 				if n > 0 {
@@ -54,7 +54,7 @@ func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
 				}
 			}
 			if c.delivered = c.delay.Count(); isFilter {
-				c.delivered = c.fates[Passed] + c.fates[Tagged]
+				c.delivered = c.outcomes[Passed] + c.outcomes[Tagged]
 				c.offered = c.delivered + c.dropped()
 			}
 			h.flows[i][clp] = c
@@ -63,7 +63,7 @@ func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
 			h.gaps[i] = t.gaps.take()
 		}
 	}
-	for _, update := range t.beforeHarvest {
+	for _, update := range t.beforeSnapshot {
 		update()
 	}
 	if t.occupancy != nil {
@@ -76,29 +76,29 @@ func (t *Tally) Harvest(sources []int, isFilter bool) *Harvest {
 	return h
 }
 
-// Judged returns how many cells a filter has counted since its last harvest, measured or not, and how many of them it
+// Judged returns how many cells a filter has counted since its last snapshot, measured or not, and how many of them it
 // dropped. It sets the unmeasured counts back to zero.
 func (t *Tally) Judged() (cells, dropped uint64) {
-	for row := range t.fates {
-		c := counted{fates: t.fates[row]}
-		cells, dropped = cells+c.fates[Passed]+c.fates[Tagged]+c.dropped(), dropped+c.dropped()
+	for row := range t.outcomes {
+		c := counted{outcomes: t.outcomes[row]}
+		cells, dropped = cells+c.outcomes[Passed]+c.outcomes[Tagged]+c.dropped(), dropped+c.dropped()
 		if row%source.RowsPerSource >= 2 {
-			t.fates[row] = Counts{}
+			t.outcomes[row] = Counts{}
 		}
 	}
 	return cells, dropped
 }
 
-// mostDetailed is the most sources, or series, for which the shape of every batch and the split by CLP are kept.
-const mostDetailed = 256
+// maxDetailed is the most sources, or series, for which the shape of every batch and the split by CLP are kept.
+const maxDetailed = 256
 
-// Gatherer sums the harvests of one stage. They must come in batch order, which makes float sums repeatable.
-type Gatherer struct {
+// Aggregator sums the snapshots of one stage. They must come in batch order, which makes float sums repeatable.
+type Aggregator struct {
 	stage meter.Stage
 }
 
-// NewGatherer returns a gatherer for a stage that acts on the named sources.
-func NewGatherer(name string, sources []string, delays, byClass bool) *Gatherer {
+// NewAggregator returns an aggregator for a stage that acts on the named sources.
+func NewAggregator(name string, sources []string, delays, byClass bool) *Aggregator {
 	newFlow := func(name string, byClass bool) *meter.Flow {
 		flow := &meter.Flow{Source: name}
 		if byClass {
@@ -106,18 +106,18 @@ func NewGatherer(name string, sources []string, delays, byClass bool) *Gatherer 
 		}
 		return flow
 	}
-	g := &Gatherer{stage: meter.Stage{Name: name, Delays: delays, All: newFlow(scenario.All, byClass)}}
+	g := &Aggregator{stage: meter.Stage{Name: name, Delays: delays, All: newFlow(scenario.All, byClass)}}
 	for _, name := range sources {
-		g.stage.Flows = append(g.stage.Flows, newFlow(name, byClass && len(sources) <= mostDetailed))
+		g.stage.Flows = append(g.stage.Flows, newFlow(name, byClass && len(sources) <= maxDetailed))
 	}
 	return g
 }
 
 // Add takes the next batch.
-func (g *Gatherer) Add(h *Harvest) {
+func (g *Aggregator) Add(h *Snapshot) {
 	var all [2]counted
 	for i, flow := range g.stage.Flows {
-		addClasses(flow, &h.flows[i], len(h.flows) <= mostDetailed)
+		addClasses(flow, &h.flows[i], len(h.flows) <= maxDetailed)
 		all[0].add(&h.flows[i][0])
 		all[1].add(&h.flows[i][1])
 		if gaps, ok := h.gaps[i]; ok {
@@ -139,7 +139,7 @@ func (g *Gatherer) Add(h *Harvest) {
 		if i == len(g.stage.Series) {
 			g.stage.Series = append(g.stage.Series, s.newResult())
 		}
-		s.addTo(g.stage.Series[i], len(h.series) <= mostDetailed || s.subject == scenario.All)
+		s.addTo(g.stage.Series[i], len(h.series) <= maxDetailed || s.subject == scenario.All)
 	}
 }
 
@@ -159,23 +159,23 @@ func addBatch(flow *meter.Flow, c *counted, keepShape bool) {
 	flow.Offered += c.offered
 	flow.Delivered += c.delivered
 	flow.Dropped += c.dropped()
-	flow.Tagged += c.fates[Tagged]
+	flow.Tagged += c.outcomes[Tagged]
 	flow.Held += c.held
-	for fate := Policed; fate < fates; fate++ {
-		if c.fates[fate] > 0 {
+	for outcome := Policed; outcome < outcomes; outcome++ {
+		if c.outcomes[outcome] > 0 {
 			if flow.Causes == nil {
 				flow.Causes = map[meter.Cause]uint64{}
 			}
-			flow.Causes[causes[fate]] += c.fates[fate]
+			flow.Causes[causes[outcome]] += c.outcomes[outcome]
 		}
 	}
 	flow.Loss.AddBatch(float64(c.dropped()), float64(c.offered))
-	flow.Tagging.AddBatch(float64(c.fates[Tagged]), float64(c.offered))
+	flow.Tagging.AddBatch(float64(c.outcomes[Tagged]), float64(c.offered))
 	flow.Delay.AddBatch(&c.delay, keepShape)
 }
 
-// Stage returns the sums so far. They share memory with the gatherer, so a later Add changes them.
-func (g *Gatherer) Stage() meter.Stage {
+// Stage returns the sums so far. They share memory with the aggregator, so a later Add changes them.
+func (g *Aggregator) Stage() meter.Stage {
 	stage := g.stage
 	stage.All, stage.Flows = withoutEmptyClass(stage.All), slices.Clone(stage.Flows)
 	for i, flow := range stage.Flows {
@@ -194,7 +194,7 @@ func withoutEmptyClass(flow *meter.Flow) *meter.Flow {
 }
 
 // Audit checks that every cell is accounted for. It holds once the last replication has ended.
-func (g *Gatherer) Audit() error {
+func (g *Aggregator) Audit() error {
 	for _, f := range g.stage.Flows {
 		if f.Offered != f.Delivered+f.Dropped+f.Held {
 			return fmt.Errorf("internal error, please report it: stage %q was offered %d cells of %q, but delivered %d, "+

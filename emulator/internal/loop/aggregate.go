@@ -8,9 +8,9 @@ import (
 	"github.com/cellrig/cellrig/emulator/meter"
 )
 
-// Gatherer sums batches into a result. They must come in the order of their numbers.
-type Gatherer struct {
-	stages  []*tally.Gatherer
+// Aggregator sums batches into a result. They must come in the order of their numbers.
+type Aggregator struct {
+	stages  []*tally.Aggregator
 	samples []any
 	traffic []*meter.Traffic
 	plan    *Plan
@@ -18,15 +18,15 @@ type Gatherer struct {
 	started time.Time
 }
 
-// NewGatherer returns an empty gatherer for the batches of any rig of the same plan, and starts its clock.
-func (r *Rig) NewGatherer() *Gatherer {
+// NewAggregator returns an empty aggregator for the batches of any rig of the same plan, and starts its clock.
+func (r *Rig) NewAggregator() *Aggregator {
 	result := meter.Result{Warmup: r.plan.Warmup, Settling: r.plan.Settling, TooShort: r.plan.TooShort,
 		Warnings: slices.Clone(r.plan.Warnings)}
-	return &Gatherer{stages: r.path.Gatherers(), plan: r.plan, result: result, started: time.Now()}
+	return &Aggregator{stages: r.path.Aggregators(), plan: r.plan, result: result, started: time.Now()}
 }
 
 // Add takes the next batch.
-func (g *Gatherer) Add(b *Batch) {
+func (g *Aggregator) Add(b *Batch) {
 	for i, h := range b.Stages {
 		g.stages[i].Add(h)
 	}
@@ -51,11 +51,11 @@ func (g *Gatherer) Add(b *Batch) {
 }
 
 // SoFar returns the sums so far, which a later Add changes.
-func (g *Gatherer) SoFar() *meter.Result {
+func (g *Aggregator) SoFar() *meter.Result {
 	result := g.result
 	result.Wall = time.Since(g.started)
-	for i, gatherer := range g.stages {
-		stage := gatherer.Stage()
+	for i, aggregator := range g.stages {
+		stage := aggregator.Stage()
 		if i < len(g.samples) {
 			stage.Sample, stage.Traffic = g.samples[i], g.traffic[i]
 		}
@@ -79,7 +79,7 @@ func setCluster(flow *meter.Flow, cells float64) {
 }
 
 // Result checks that every cell is accounted for, and returns the sums.
-func (g *Gatherer) Result() (*meter.Result, error) {
+func (g *Aggregator) Result() (*meter.Result, error) {
 	for _, stage := range g.stages {
 		if err := stage.Audit(); err != nil {
 			return nil, err
