@@ -68,7 +68,7 @@ type Row struct {
 	FarOff bool `json:"far_off,omitempty"`
 }
 
-// Curve is a predicted law, for plots.
+// Curve is a predicted distribution, for plots.
 type Curve struct {
 	Stage, Source, Model string
 	Kind                 model.Kind

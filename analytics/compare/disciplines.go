@@ -32,11 +32,11 @@ func predictRenewalCall(p *pairing, capacity int) {
 		case len(p.earlier(index)) > 0:
 			return
 		case o.Memoryless():
-			law, _ := o.Law(1)
-			if call.Background = call.Background.Plus(law.Batch[0]); len(p.spec.Sources) == 2 {
+			process, _ := o.Process(1)
+			if call.Background = call.Background.Plus(process.Batch[0]); len(p.spec.Sources) == 2 {
 				names[1] = source.Name
 			}
-		case isRenewal && !o.HasLaw() && source.Count == 1 && call.Gaps == nil:
+		case isRenewal && !o.HasProcess() && source.Count == 1 && call.Gaps == nil:
 			call.Gaps, names[0] = map[int64]float64{}, source.Name
 			for i, gap := range t.Gaps.Values {
 				call.Gaps[gap] = t.Gaps.Chances[i]

@@ -41,27 +41,27 @@ func predictEstimates(p *pairing) {
 	if config.Discipline == buffer.PartialSharing || len(p.spec.Sources) > maxSources {
 		return
 	}
-	laws, ok := p.freshLaws()
+	dists, ok := p.freshProcesses()
 	if !ok {
 		return
 	}
-	independent := !slices.ContainsFunc(laws, func(law model.Source) bool { return len(law.Batch) > 1 })
-	q, ok := neverFull(config.Capacity, laws)
+	independent := !slices.ContainsFunc(dists, func(dist model.Source) bool { return len(dist.Batch) > 1 })
+	q, ok := neverFull(config.Capacity, dists)
 	if !ok {
 		return
 	}
 	p.estimateLoss(config.Capacity, q.All, independent)
 	if independent && config.Discipline == buffer.FIFO {
 		batch := model.PMF{1}
-		for _, law := range laws {
-			batch = batch.Plus(law.Batch[0])
+		for _, dist := range dists {
+			batch = batch.Plus(dist.Batch[0])
 		}
 		p.estimateVariance(q, batch)
 	}
 }
 
-// freshLaws returns the exact laws of the stage's sources, if no earlier stage acts on any of them.
-func (p *pairing) freshLaws() (laws []model.Source, ok bool) {
+// freshProcesses returns the exact distributions of the stage's sources, if no earlier stage acts on any of them.
+func (p *pairing) freshProcesses() (dists []model.Source, ok bool) {
 	for _, index := range p.spec.Sources {
 		if len(p.earlier(index)) > 0 {
 			return nil, false
@@ -72,19 +72,19 @@ func (p *pairing) freshLaws() (laws []model.Source, ok bool) {
 	if why != "" {
 		return nil, false
 	}
-	return stream.Laws(streams, maxPhases)
+	return stream.Processes(streams, maxPhases)
 }
 
 // neverFull solves a FIFO so much larger than the capacity that its tail there is that of an unlimited one. It gives up
 // where that would take more than a moment.
-func neverFull(capacity int, laws []model.Source) (model.Queue, bool) {
+func neverFull(capacity int, dists []model.Source) (model.Queue, bool) {
 	const maxEntries = 1 << 14
 	phases := 1
-	for _, law := range laws {
-		phases = min(phases*len(law.Batch), maxEntries)
+	for _, dist := range dists {
+		phases = min(phases*len(dist.Batch), maxEntries)
 	}
 	for size := 2*capacity + 32; size*phases*phases <= maxEntries; size *= 2 {
-		q, err := model.FIFO{Capacity: size, Sources: laws}.Solve()
+		q, err := model.FIFO{Capacity: size, Sources: dists}.Solve()
 		if err != nil || q.All.Load >= 1 {
 			break
 		}

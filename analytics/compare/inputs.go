@@ -56,7 +56,7 @@ func offersOf(s *scenario.Scenario) []offer {
 
 // streamOf returns the stream of a source that the scenario describes.
 func streamOf(source scenario.Source) (stream.Stream, bool) {
-	var law model.Source
+	var process model.Source
 	switch t := source.Traffic.(type) {
 	case scenario.CBR:
 		return stream.Constant(t.Period, source.CLP, source.Count), true
@@ -70,28 +70,28 @@ func streamOf(source scenario.Source) (stream.Stream, bool) {
 		return stream.Renewal(stream.Gaps{Values: t.Gaps.Values, Probabilities: t.Gaps.Chances, Stages: t.Gaps.Stages},
 			source.CLP, source.Count), true
 	case scenario.Poisson:
-		law = model.Batches(model.Poisson(t.Load))
+		process = model.Batches(model.Poisson(t.Load))
 	case scenario.Bernoulli:
-		law = model.Batches(model.Binomial(1, t.Load))
+		process = model.Batches(model.Binomial(1, t.Load))
 	case scenario.Batch:
 		sizes := make(model.PMF, t.Sizes.Max()+1)
 		for i, size := range t.Sizes.Values {
 			sizes[size] = t.Sizes.Chances[i]
 		}
-		law = model.Batches(sizes)
+		process = model.Batches(sizes)
 	case scenario.OnOff:
-		law = model.Source{Batch: []model.PMF{{1}, model.Binomial(1, t.Peak)},
+		process = model.Source{Batch: []model.PMF{{1}, model.Binomial(1, t.Peak)},
 			Next: [][]float64{{1 - 1/t.Off, 1 / t.Off}, {1 / t.On, 1 - 1/t.On}}}
 	case scenario.MMPP:
 		for _, load := range t.Loads {
-			law.Batch = append(law.Batch, model.Poisson(load))
+			process.Batch = append(process.Batch, model.Poisson(load))
 		}
-		law.Next = t.Next
+		process.Next = t.Next
 	default:
 		return stream.Stream{}, false
 	}
-	law.CLP = source.CLP
-	return stream.Markov(law, source.Count), true
+	process.CLP = source.CLP
+	return stream.Markov(process, source.Count), true
 }
 
 // offers returns the stage's sources as they reach it.
@@ -118,8 +118,8 @@ func (p *pairing) streams() (streams []stream.Stream, why string) {
 func (p *pairing) withTraces() []offer {
 	offers := p.offers()
 	for _, place := range p.captured() {
-		if law, ok := p.traceLaw(place); ok {
-			offers[place] = offer{Stream: stream.Markov(law, 1).Rough(), kind: p.spec.Sources[place]}
+		if process, ok := p.traceProcess(place); ok {
+			offers[place] = offer{Stream: stream.Markov(process, 1).Rough(), kind: p.spec.Sources[place]}
 		}
 	}
 	return offers

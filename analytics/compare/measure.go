@@ -108,8 +108,8 @@ func (p *pairing) measureFlow(f *meter.Flow) {
 		add("delay_variance"+suffix, thin.in(variance(d), model.PMF.Variance))
 	}
 	addQuantile := func(metric string, above float64, least offset) {
-		add(metric, thin.in(quantile(d, above, least), func(law model.PMF) float64 {
-			return float64(max(0, int64(law.Quantile(above))-least.possible))
+		add(metric, thin.in(quantile(d, above, least), func(dist model.PMF) float64 {
+			return float64(max(0, int64(dist.Quantile(above))-least.possible))
 		}))
 	}
 	addMoments("", d)
@@ -129,8 +129,8 @@ func (p *pairing) measureFlow(f *meter.Flow) {
 	addQuantile("cdv", p.scenario.CDVAlpha, least)
 }
 
-// thinTail returns a flow's predicted delay law, and the same law without the tail that the run may have missed. It
-// is called once the predictions are made. Both are nil if there is no such law.
+// thinTail returns a flow's predicted delay distribution, and the same distribution without the tail that the run may have missed. It
+// is called once the predictions are made. Both are nil if there is no such distribution.
 type thinTail func() (whole, seen model.PMF)
 
 // thinTail takes as seen the delays that came in many independent backlogs, and those that must have, because they
@@ -159,14 +159,14 @@ func (p *pairing) thinTail(f *meter.Flow) thinTail {
 	})
 }
 
-// withoutTail returns the law of the values that are left when so large a share of the greatest is taken away.
-func withoutTail(law model.PMF, share float64) model.PMF {
-	if len(law) == 0 {
+// withoutTail returns the distribution of the values that are left when so large a share of the greatest is taken away.
+func withoutTail(dist model.PMF, share float64) model.PMF {
+	if len(dist) == 0 {
 		return nil
 	}
-	last := law.Quantile(share)
-	rest := slices.Clone(law[:last+1])
-	rest[last] = max(0, rest[last]+law.Tail(last)-share)
+	last := dist.Quantile(share)
+	rest := slices.Clone(dist[:last+1])
+	rest[last] = max(0, rest[last]+dist.Tail(last)-share)
 	floats.Scale(1/(1-share), rest)
 	return rest
 }

@@ -236,12 +236,12 @@ func predictEndToEnd(p *pairing) {
 		if !ok {
 			continue
 		}
-		if p.predictLaw(p.scenario.Sources[index].Name, flow, by); flow.Load > 0 {
+		if p.predictProcess(p.scenario.Sources[index].Name, flow, by); flow.Load > 0 {
 			flows = append(flows, flow)
 		}
 	}
 	if len(flows) == len(p.spec.Sources) {
-		p.predictLaw(scenario.All, stream.Mix(flows...), byConvolution)
+		p.predictProcess(scenario.All, stream.Mix(flows...), byConvolution)
 	}
 }
 

@@ -82,15 +82,15 @@ func (p *pairing) predictMoments(source, suffix string, flow stream.Flow, by pre
 	}
 }
 
-// predictFlow predicts all that a flow's loss and delay law determine.
+// predictFlow predicts all that a flow's loss and delay distribution determine.
 func (p *pairing) predictFlow(source string, flow model.Flow, by prediction) {
-	p.predictLaw(source, inSlots(flow), by)
+	p.predictProcess(source, inSlots(flow), by)
 }
 
 func inSlots(flow model.Flow) stream.Flow { return stream.Flow{Flow: flow, Unit: 1} }
 
-// predictLaw is predictFlow for a delay law in any unit.
-func (p *pairing) predictLaw(source string, flow stream.Flow, by prediction) {
+// predictProcess is predictFlow for a delay distribution in any unit.
+func (p *pairing) predictProcess(source string, flow stream.Flow, by prediction) {
 	p.predictMoments(source, "", flow, by)
 	if len(flow.Delay) == 0 {
 		return
@@ -110,7 +110,7 @@ func (p *pairing) predictLaw(source string, flow stream.Flow, by prediction) {
 
 // predictClasses predicts a flow and its split by CLP.
 func (p *pairing) predictClasses(source string, byCLP [2]stream.Flow, by prediction) {
-	p.predictLaw(source, stream.Mix(byCLP[:]...), by)
+	p.predictProcess(source, stream.Mix(byCLP[:]...), by)
 	for clp, flow := range byCLP {
 		p.predictMoments(source, classSuffix(clp), flow, by)
 	}
@@ -118,7 +118,7 @@ func (p *pairing) predictClasses(source string, byCLP [2]stream.Flow, by predict
 
 // predictAlike predicts a flow whose CLP makes no difference.
 func (p *pairing) predictAlike(source string, flow stream.Flow, by prediction) {
-	p.predictLaw(source, flow, by)
+	p.predictProcess(source, flow, by)
 	for clp := range 2 {
 		p.predictMoments(source, classSuffix(clp), flow, by)
 	}

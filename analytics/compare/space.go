@@ -39,6 +39,6 @@ func predictSpacer(p *pairing) {
 		if exact {
 			by = prediction{model: "spacer", kind: model.Exact}
 		}
-		p.predictLaw(scenario.All, stream.Mix(flows...), by)
+		p.predictProcess(scenario.All, stream.Mix(flows...), by)
 	}
 }

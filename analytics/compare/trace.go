@@ -84,15 +84,15 @@ func (p *pairing) predictLosses(flow *meter.Flow, loss, lostCLP1 float64) {
 }
 
 // delayed returns a captured flow whose cells wait until a bucket has drained to a credit, in slots.
-func (p *pairing) delayed(index int, loss float64, found semimarkov.Law, interval, credit float64) stream.Flow {
+func (p *pairing) delayed(index int, loss float64, found semimarkov.Distribution, interval, credit float64) stream.Flow {
 	const maxSteps = 1 << 20
 	delayAt := func(i int) float64 { return 1 + math.Ceil(max(0, float64(i)*found.Step*interval-credit)-rounding) }
 	unit := math.Ceil(delayAt(len(found.Shares)-1) / maxSteps)
-	law := make(model.PMF, int(math.Round(delayAt(len(found.Shares)-1)/unit))+1)
+	dist := make(model.PMF, int(math.Round(delayAt(len(found.Shares)-1)/unit))+1)
 	for i, share := range found.Shares {
-		law[int(math.Round(delayAt(i)/unit))] += share
+		dist[int(math.Round(delayAt(i)/unit))] += share
 	}
-	return stream.Flow{Flow: model.Flow{Load: p.loadOf(index), Loss: loss, Delay: law}, Unit: unit}
+	return stream.Flow{Flow: model.Flow{Load: p.loadOf(index), Loss: loss, Delay: dist}, Unit: unit}
 }
 
 // loadOf returns the cells a slot that a flow offered.
@@ -101,7 +101,7 @@ func (p *pairing) loadOf(index int) float64 {
 }
 
 // predictTraceAtQueue serves a trace that has a queue to itself, and meets it as a FIFO. Beside other sources, or with
-// two classes that the discipline tells apart, it is one more stream: see traceLaw.
+// two classes that the discipline tells apart, it is one more stream: see traceProcess.
 func predictTraceAtQueue(p *pairing) {
 	boundQueueDelay(p)
 	if len(p.stage.Flows) > 1 || len(p.captured()) == 0 {
@@ -218,7 +218,7 @@ func predictTraceAtSpacer(p *pairing) {
 	p.boundDelay(min(p.longestSpacing(buckets), float64(spec.Capacity)*math.Ceil(spec.SlowestInterval())))
 	for _, index := range p.captured() {
 		var loss, longestWait, interval, credit float64
-		var slowest semimarkov.Law
+		var slowest semimarkov.Distribution
 		for i, b := range buckets {
 			limit := b.Limit * b.Interval
 			if i == len(buckets)-1 {

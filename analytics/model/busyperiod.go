@@ -7,7 +7,7 @@ func (p Periodic) validateIdle() error {
 		"%w: %d sources of period %v never leave the link idle; use fewer", ErrUnstable, p.Sources, p.Period))
 }
 
-// BusyPeriod returns the exact law of the length of a busy period, in slots. With slotted phases that is a longest run
+// BusyPeriod returns the exact distribution of the length of a busy period, in slots. With slotted phases that is a longest run
 // of occupied slots.
 func (p Periodic) BusyPeriod() (PMF, error) {
 	if err := p.validateIdle(); err != nil {
@@ -16,15 +16,15 @@ func (p Periodic) BusyPeriod() (PMF, error) {
 	if !p.Continuous && p.Period == float64(p.Sources+1) {
 		return certain(p.Sources), nil
 	}
-	law := make(PMF, p.Sources+1)
+	dist := make(PMF, p.Sources+1)
 	for length := 1; length <= p.Sources; length++ {
 		others, inside, span := p.Sources-1, length-1, float64(length)
 		if !p.Continuous {
 			others, inside, span = p.Sources, length, float64(length+1)
 		}
-		law[length] = binomialTerm(others, inside, span/p.Period) / (span * (p.Period - span))
+		dist[length] = binomialTerm(others, inside, span/p.Period) / (span * (p.Period - span))
 	}
-	return law.normalised().trimmed(), nil
+	return dist.normalised().trimmed(), nil
 }
 
 // IdleTail returns the exact probability that an idle period is longer than x slots.

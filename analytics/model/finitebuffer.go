@@ -33,21 +33,21 @@ func (f FiniteBuffer) estimates(below, at, from float64) [3]float64 {
 	return [3]float64{from, at / (below + at), (1 - f.Load) * from / (1 - f.Load*from)}
 }
 
-// fromArrivals uses the law of the customers that an arrival finds, for the capacity and for a far larger one.
+// fromArrivals uses the distribution of the customers that an arrival finds, for the capacity and for a far larger one.
 func (f FiniteBuffer) fromArrivals(capacity int, found func(capacity int) (PMF, error)) (l LossEstimates, err error) {
-	law, err := found(capacity)
+	dist, err := found(capacity)
 	if err != nil {
 		return l, err
 	}
-	l.Loss = law.At(capacity)
+	l.Loss = dist.At(capacity)
 	_, err = grow(Unlimited, f.Load, func(more int) (_ float64, err error) {
-		if law, err = found(capacity + more); err != nil || law[capacity] < negligible {
+		if dist, err = found(capacity + more); err != nil || dist[capacity] < negligible {
 			return 0, err
 		}
-		return law[capacity+more] / law[capacity], nil
+		return dist[capacity+more] / dist[capacity], nil
 	})
 	if err == nil {
-		l.Estimates = f.estimates(floats.Sum(law[:capacity]), law[capacity], law.Tail(capacity-1))
+		l.Estimates = f.estimates(floats.Sum(dist[:capacity]), dist[capacity], dist.Tail(capacity-1))
 	}
 	return l, err
 }
@@ -98,18 +98,18 @@ func (f FiniteBuffer) DMc(servers int) (LossEstimates, error) {
 		if present >= servers+len(events) {
 			return events
 		}
-		var law PMF
+		var dist PMF
 		now := make(PMF, min(len(events), present)+1)
 		now[0] = 1
 		for _, p := range events {
-			law = law.accumulate(p, now)
+			dist = dist.accumulate(p, now)
 			for gone := len(now) - 2; gone >= 0; gone-- {
 				busy := min(present-gone, servers)
 				now[gone+1] += now[gone] * float64(busy) / float64(servers)
 				now[gone] *= float64(servers-busy) / float64(servers)
 			}
 		}
-		return law
+		return dist
 	}
 	return f.fromArrivals(f.WaitingPlaces+servers, func(capacity int) (PMF, error) {
 		chain, err := newAffordableChain(float64(capacity+1), len(events), 1)

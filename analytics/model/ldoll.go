@@ -102,20 +102,20 @@ func (s ldollSolver) solve() (LDOLLQueue, error) {
 			chain.Add(s.index(held), s.index(s.store(left, a.cells)), a.chance)
 		}
 	}
-	law := chain.Stationary()
+	dist := chain.Stationary()
 	q := LDOLLQueue{Queue: Queue{Kind: Exact, Content: make(PMF, width), Flows: make([]Flow, 2)}}
 	contents := [2]PMF{make(PMF, width), make(PMF, width)}
 	for _, held := range s.states {
-		q.Content[held[0]+held[1]] += law[s.index(held)]
+		q.Content[held[0]+held[1]] += dist[s.index(held)]
 		for class, n := range held {
-			contents[class][n] += law[s.index(held)]
+			contents[class][n] += dist[s.index(held)]
 		}
 	}
 	for class, load := range [2]float64{s.Load * (1 - s.LDShare), s.Load * s.LDShare} {
 		if load == 0 {
 			continue
 		}
-		entering, lost := s.enter(class, law)
+		entering, lost := s.enter(class, dist)
 		delay, err := s.follow(class, entering)
 		if err != nil {
 			return q, err
@@ -139,12 +139,12 @@ func (s ldollSolver) newPlaces(class int) []PMF {
 }
 
 // enter returns the rates at which a class's cells take each place, and the rate at which the class loses cells.
-func (s ldollSolver) enter(class int, law []float64) (entering []PMF, lost float64) {
+func (s ldollSolver) enter(class int, dist []float64) (entering []PMF, lost float64) {
 	entering = s.newPlaces(class)
 	for _, held := range s.states {
 		left, _ := s.send(held)
 		for _, a := range s.arrivals {
-			stored, rate := s.store(left, a.cells), law[s.index(held)]*a.chance
+			stored, rate := s.store(left, a.cells), dist[s.index(held)]*a.chance
 			lost += rate * float64(left[class]+a.cells[class]-stored[class])
 			for place := left[class]; place < stored[class]; place++ {
 				entering[s.index(stored)][place] += rate

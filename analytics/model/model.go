@@ -31,7 +31,7 @@ type Value struct {
 	Kind   Kind
 }
 
-// Unlimited is the capacity of a buffer that never fills. Its laws are accurate down to 1e-30.
+// Unlimited is the capacity of a buffer that never fills. Its distributions are accurate down to 1e-30.
 const Unlimited = math.MaxInt
 
 // The errors, wrapped, for parameters that are each in range but have no answer here.

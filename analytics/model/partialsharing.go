@@ -20,7 +20,7 @@ type openBatch struct {
 	lowLeft  PMF    // the mean number of CLP=1 cells still to come
 }
 
-// newOpenBatch takes cells at random, one by one, from a law by low cells and then high cells.
+// newOpenBatch takes cells at random, one by one, from a distribution by low cells and then high cells.
 func newOpenBatch(joint []PMF, most int) (b openBatch) {
 	for range most + 1 {
 		var highLeft PMF
@@ -110,7 +110,7 @@ func (p PartialSharing) open(b openBatch, held int) int {
 	return min(max(p.Threshold-held, 0), len(b.ended)-1)
 }
 
-// taken returns the law of the cells stored from a batch.
+// taken returns the distribution of the cells stored from a batch.
 func (p PartialSharing) taken(b openBatch, held int) PMF {
 	open := p.open(b, held)
 	return append(b.ended[:open:open], b.highLeft[open].capped(p.Capacity-held-open)...)

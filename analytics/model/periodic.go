@@ -67,7 +67,7 @@ func periodicTail(sources int, period, x float64) (tail float64) {
 // see the same, so there are no separate flows.
 func (p Periodic) Solve(capacity int) (Queue, error) {
 	err := firstError(p.validate(), validCapacity(capacity),
-		require(!p.Continuous, "a finite buffer and the law of the delay need slotted phases"))
+		require(!p.Continuous, "a finite buffer and the distribution of the delay need slotted phases"))
 	if err != nil {
 		return Queue{}, err
 	}

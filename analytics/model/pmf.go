@@ -7,16 +7,16 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 )
 
-// PMF is the law of a whole number: element n is the probability of n.
+// PMF is the distribution of a whole number: element n is the probability of n.
 type PMF []float64
 
-// negligible is where laws are cut off. The product of two such numbers is still a normal float.
+// negligible is where distributions are cut off. The product of two such numbers is still a normal float.
 const negligible = 1e-150
 
-// maxMean bounds the length of the laws that Poisson and Binomial return.
+// maxMean bounds the length of the distributions that Poisson and Binomial return.
 const maxMean = 1e6
 
-// Poisson returns the Poisson law. A mean outside 0 to 1e6 gives an empty law, which every model refuses.
+// Poisson returns the Poisson distribution. A mean outside 0 to 1e6 gives an empty distribution, which every model refuses.
 func Poisson(mean float64) PMF {
 	switch {
 	case !(mean >= 0 && mean <= maxMean):
@@ -27,8 +27,8 @@ func Poisson(mean float64) PMF {
 	return tabulate(mean, distuv.Poisson{Lambda: mean}.Prob).normalised()
 }
 
-// Binomial returns the law of the successes in n trials of probability p; Binomial(1, p) is a Bernoulli source.
-// Impossible parameters, or a mean above 1e6, give an empty law, which every model refuses.
+// Binomial returns the distribution of the successes in n trials of probability p; Binomial(1, p) is a Bernoulli source.
+// Impossible parameters, or a mean above 1e6, give an empty distribution, which every model refuses.
 func Binomial(n int, p float64) PMF {
 	switch mean := float64(n) * p; {
 	case n < 0 || !(p >= 0 && p <= 1 && mean <= maxMean):
@@ -40,23 +40,23 @@ func Binomial(n int, p float64) PMF {
 	}
 }
 
-func tabulate(mean float64, probability func(float64) float64) (law PMF) {
+func tabulate(mean float64, probability func(float64) float64) (dist PMF) {
 	for n := 0.0; ; n++ {
 		p := probability(n)
 		if p < negligible {
 			if n > mean {
-				return law
+				return dist
 			}
 			p = 0
 		}
-		law = append(law, p)
+		dist = append(dist, p)
 	}
 }
 
 func certain(n int) PMF {
-	law := make(PMF, n+1)
-	law[n] = 1
-	return law
+	dist := make(PMF, n+1)
+	dist[n] = 1
+	return dist
 }
 
 func logChoose(n, k int) float64 {
@@ -132,7 +132,7 @@ func (p PMF) Quantile(eps float64) int {
 	return 0
 }
 
-// Plus returns the law of the sum of two independent numbers.
+// Plus returns the distribution of the sum of two independent numbers.
 func (p PMF) Plus(q PMF) PMF {
 	if len(p) == 0 || len(q) == 0 {
 		return nil
@@ -184,7 +184,7 @@ func (p PMF) atLeast() PMF {
 	return tails
 }
 
-// capped returns the law of the smaller of the number and most.
+// capped returns the distribution of the smaller of the number and most.
 func (p PMF) capped(most int) PMF {
 	if len(p)-1 <= most {
 		return p

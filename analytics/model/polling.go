@@ -90,7 +90,7 @@ func (r RequestPolling) Solve() (Access, error) {
 	return a, nil
 }
 
-// backlog returns the law of the permits still queued when a poll comes.
+// backlog returns the distribution of the permits still queued when a poll comes.
 func (r RequestPolling) backlog(capacity int, batch PMF) PMF {
 	chain := markov.New(capacity+1, r.PollPeriod-1)
 	for held := range capacity + 1 {

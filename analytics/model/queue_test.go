@@ -69,7 +69,7 @@ func orders(batches []PMF, label func(source int) map[string]float64) map[string
 	return all
 }
 
-// bruteForce iterates the law of the buffer's whole content. Only the first source may have phases.
+// bruteForce iterates the distribution of the buffer's whole content. Only the first source may have phases.
 func bruteForce(capacity int, sources []Source, label func(int) map[string]float64) map[byte]*Flow {
 	var byPhase []map[string]float64
 	for _, batch := range sources[0].Batch {
@@ -79,12 +79,12 @@ func bruteForce(capacity int, sources []Source, label func(int) map[string]float
 		}
 		byPhase = append(byPhase, orders(batches, label))
 	}
-	law := map[bruteState]float64{{}: 1}
+	dist := map[bruteState]float64{{}: 1}
 	var flows map[byte]*Flow
 	for range 70 {
 		flows = map[byte]*Flow{'A': {}, 'B': {}, 'a': {}, 'b': {}}
 		next := map[bruteState]float64{}
-		for state, weight := range law {
+		for state, weight := range dist {
 			for order, p := range byPhase[state.phase] {
 				cells := bruteSlot(capacity, state.cells, order, weight*p, flows)
 				for phase, q := range sources[0].Next[state.phase] {
@@ -92,7 +92,7 @@ func bruteForce(capacity int, sources []Source, label func(int) map[string]float
 				}
 			}
 		}
-		law = next
+		dist = next
 	}
 	for _, f := range flows {
 		f.Loss, f.Delay = f.Loss/f.Load, f.Delay.normalised()

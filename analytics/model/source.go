@@ -9,7 +9,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/internal/markov"
 )
 
-// Source sends a batch of cells in each slot. The batch's law may depend on a phase, which is a Markov chain that steps
+// Source sends a batch of cells in each slot. The batch's distribution may depend on a phase, which is a Markov chain that steps
 // once a slot. Sources are independent of each other.
 type Source struct {
 	Batch  []PMF       // the cells in a slot, for each phase
@@ -44,10 +44,10 @@ func OnOff(count int, on, off, peak float64) (Source, error) {
 
 func (s Source) validate() error {
 	if len(s.Batch) == 0 || len(s.Next) != len(s.Batch) && (s.Next != nil || len(s.Batch) > 1) {
-		return errors.New("a source needs one batch law and one row of next phases for each phase")
+		return errors.New("a source needs one batch distribution and one row of next phases for each phase")
 	}
 	if s.Tagged != nil && len(s.Tagged) != len(s.Batch) {
-		return errors.New("a source with tagged cells needs a law of them for each phase")
+		return errors.New("a source with tagged cells needs a distribution of them for each phase")
 	}
 	for _, batch := range slices.Concat(s.Batch, s.Tagged) {
 		if err := batch.validate("a batch"); err != nil {
@@ -162,11 +162,11 @@ func (t traffic) backlog(capacity int) ([]PMF, error) {
 
 // byPhase splits a vector indexed by level*phases+phase.
 func byPhase(x []float64, phases int) []PMF {
-	laws := make([]PMF, phases)
+	dists := make([]PMF, phases)
 	for i, weight := range x {
-		laws[i%phases] = append(laws[i%phases], weight)
+		dists[i%phases] = append(dists[i%phases], weight)
 	}
-	return laws
+	return dists
 }
 
 // bySource takes together the flows of each source's streams, which are given by CLP.

@@ -10,45 +10,45 @@ import (
 )
 
 const (
-	maxSteps = 2048  // of a law; a longer one is counted in coarser units
-	farTail  = 1e-14 // is cut from laws
+	maxSteps = 2048  // of a distribution; a longer one is counted in coarser units
+	farTail  = 1e-14 // is cut from distributions
 )
 
-// law is the distribution of a time, in steps of some slots.
-type law struct {
+// distribution is the distribution of a time, in steps of some slots.
+type dist struct {
 	shares model.PMF
 	unit   float64
 }
 
-func noWait() law { return law{model.PMF{1}, 1} }
+func noWait() dist { return dist{model.PMF{1}, 1} }
 
 func unitFor(longest float64) float64 { return max(1, longest/maxSteps) }
 
 // waitOf returns the wait in a flow's delay, which counts the slot of sending too.
-func waitOf(f stream.Flow) law {
+func waitOf(f stream.Flow) dist {
 	if len(f.Delay) == 0 {
 		return noWait()
 	}
-	l := law{f.Delay, f.Unit}.trimmed()
+	l := dist{f.Delay, f.Unit}.trimmed()
 	return l.mapped(func(delay float64) (from, to float64) { return max(delay-1, 0), max(delay-1, 0) })
 }
 
-func (l law) trimmed() law {
+func (l dist) trimmed() dist {
 	l.shares = l.shares[:l.shares.Quantile(farTail)+1]
 	return l
 }
 
-func (l law) mean() float64 { return l.shares.Mean() * l.unit }
+func (l dist) mean() float64 { return l.shares.Mean() * l.unit }
 
-func (l law) longest() float64 { return float64(len(l.shares)-1) * l.unit }
+func (l dist) longest() float64 { return float64(len(l.shares)-1) * l.unit }
 
 // mapped spreads each value evenly over a range of slots, whose upper end must rise with the value. It keeps the mean.
-func (l law) mapped(to func(slots float64) (from, to float64)) law {
+func (l dist) mapped(to func(slots float64) (from, to float64)) dist {
 	_, longest := to(l.longest())
 	return l.mappedIn(unitFor(longest), to)
 }
 
-func (l law) mappedIn(unit float64, to func(slots float64) (from, to float64)) law {
+func (l dist) mappedIn(unit float64, to func(slots float64) (from, to float64)) dist {
 	_, longest := to(l.longest())
 	// A step's weight is added where its range ends and taken away where it starts. Summing from the far end then keeps
 	// the small weights of the tail from cancelling against large ones.
@@ -71,15 +71,15 @@ func (l law) mappedIn(unit float64, to func(slots float64) (from, to float64)) l
 		shares[n] = max(level, 0)
 	}
 	floats.Scale(1/floats.Sum(shares), shares)
-	return law{shares, unit}.trimmed()
+	return dist{shares, unit}.trimmed()
 }
 
 // scaled multiplies the time by a factor that is uniform between two.
-func (l law) scaled(low, high float64) law {
+func (l dist) scaled(low, high float64) dist {
 	return l.mapped(func(slots float64) (from, to float64) { return slots * low, slots * high })
 }
 
-func (l law) in(unit float64) model.PMF {
+func (l dist) in(unit float64) model.PMF {
 	if unit == l.unit {
 		return l.shares
 	}
@@ -87,29 +87,29 @@ func (l law) in(unit float64) model.PMF {
 }
 
 // plus returns the sum of two independent times.
-func (l law) plus(other law) law {
+func (l dist) plus(other dist) dist {
 	unit := max(l.unit, other.unit, unitFor((l.longest()+other.longest())/2))
-	return law{l.in(unit).Plus(other.in(unit)), unit}.trimmed()
+	return dist{l.in(unit).Plus(other.in(unit)), unit}.trimmed()
 }
 
 // or returns the other time with some probability, and otherwise this one.
-func (l law) or(other law, probability float64) law {
+func (l dist) or(other dist, probability float64) dist {
 	unit := max(l.unit, other.unit)
 	own, others := l.in(unit), other.in(unit)
 	shares := make(model.PMF, max(len(own), len(others)))
 	floats.AddScaled(shares[:len(own)], 1-probability, own)
 	floats.AddScaled(shares[:len(others)], probability, others)
-	return law{shares, unit}
+	return dist{shares, unit}
 }
 
 // uniform returns the whole slots from 0 to last, each as likely.
-func uniform(last float64) law {
+func uniform(last float64) dist {
 	return noWait().mapped(func(float64) (from, to float64) { return 0, max(last, 0) })
 }
 
-// lumpy returns a Poisson number of geometric lumps of time (the Pólya-Aeppli law), by its mean and that of a lump. It
+// lumpy returns a Poisson number of geometric lumps of time (the Pólya-Aeppli distribution), by its mean and that of a lump. It
 // is the usual stand-in for a sum of busy periods.
-func lumpy(mean, lump float64) law {
+func lumpy(mean, lump float64) dist {
 	if !(mean > 1e-9) {
 		return noWait()
 	}
@@ -130,11 +130,11 @@ func lumpy(mean, lump float64) law {
 		}
 	}
 	floats.Scale(1/floats.Sum(shares), shares)
-	return law{shares, unit}
+	return dist{shares, unit}
 }
 
 // flow returns the delay of cells that wait so long and take a fixed time more. It is in slots unless that is too long.
-func (l law) flow(fixed, load, loss float64) stream.Flow {
+func (l dist) flow(fixed, load, loss float64) stream.Flow {
 	const maxSlots = 1 << 18
 	unit := math.Ceil((fixed + l.longest() + 1) / maxSlots)
 	reach := max(l.unit-unit, 0) / 2 // a coarse step stands for the slots nearest to it

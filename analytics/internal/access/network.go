@@ -89,7 +89,7 @@ func (n Network) thin(terminals []*terminal) {
 func (n Network) delay(terminals []*terminal) {
 	traffic := n.solveFIFO(terminals)
 	var cycle permitCycle
-	var polling law
+	var polling dist
 	if n.Polling {
 		polling = n.pollingWait(traffic)
 	} else {
@@ -172,7 +172,7 @@ func (n Network) solveFIFO(terminals []*terminal) (all traffic) {
 	if n.BlockPeriod > 0 {
 		streams = append(streams, stream.Bursts(float64(n.BlockPeriod), []float64{0}, 0, 1))
 	}
-	flows, waits := make([]stream.Flow, cells), make([]law, cells)
+	flows, waits := make([]stream.Flow, cells), make([]dist, cells)
 	for i, classes := range queue.Solve(streams).Flows[:cells] {
 		flows[i] = stream.Mix(classes[:]...)
 		waits[i] = waitOf(flows[i])
@@ -193,7 +193,7 @@ func (n Network) solveFIFO(terminals []*terminal) (all traffic) {
 
 // pollingWait returns what request polling adds to the wait in a plain FIFO: the time to the terminal's next poll that
 // gets through, and that for the cells which are reported in the same poll.
-func (n Network) pollingWait(all traffic) law {
+func (n Network) pollingWait(all traffic) dist {
 	cycle := float64(n.Blocks * n.BlockPeriod)
 	wait := uniform(cycle - 1).plus(uniform(min(all.load, n.room())*float64(n.BlockPeriod) - 1)).plus(n.retries(cycle))
 	if all.memory == 0 || all.overloaded {
@@ -208,8 +208,8 @@ func (n Network) pollingWait(all traffic) law {
 }
 
 // retries returns the cycles that a terminal loses because faults spoil its turns.
-func (n Network) retries(cycle float64) law {
-	l := law{unit: 1}
+func (n Network) retries(cycle float64) dist {
+	l := dist{unit: 1}
 	for share := 1 - n.Unheard; len(l.shares) == 0 || share > farTail && len(l.shares) < maxSteps; share *= n.Unheard {
 		l.shares = append(l.shares, share)
 	}

@@ -38,7 +38,7 @@ func newOverflow(streams []stream.Stream, capacity int) overflow {
 
 // loss averages over the stays. For each it takes the greater of two estimates, which both err low where the other is
 // right, and keeps that below Chernoff's bound.
-func (o overflow) loss(stay law) (loss float64) {
+func (o overflow) loss(stay dist) (loss float64) {
 	const maxStays = 256
 	if o.load == 0 {
 		return 0
@@ -58,7 +58,7 @@ func (o overflow) loss(stay law) (loss float64) {
 }
 
 // withinPhases takes the rate as constant for a stay, but averaged over it. At each rate it applies Erlang's loss formula,
-// which holds for stays of any law, with Hayward's correction for cells that are more or less regular than Poisson ones.
+// which holds for stays of any distribution, with Hayward's correction for cells that are more or less regular than Poisson ones.
 func (o overflow) withinPhases(slots float64) (loss float64) {
 	kept := 1.0 // of a phase's distance from the mean rate
 	if x := slots / o.memory; o.memory > 0 {

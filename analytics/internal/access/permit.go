@@ -46,12 +46,12 @@ const maxCycleLoad = 0.97
 // permitCycle is the time between two turns of a terminal in a request block.
 type permitCycle struct {
 	blocks  float64
-	busy    law
+	busy    dist
 	longest float64 // that forced request blocks allow
 	// The wait in the FIFO is multiplied by stretch, and by a factor that is uniform within 1 ± spread: in heavy traffic
 	// a gated server makes a cell wait for a uniform part of a cycle, where a FIFO makes it wait for the whole backlog.
 	stretch, spread float64
-	retries         law
+	retries         dist
 }
 
 func softplus(x, width float64) float64 {
@@ -110,14 +110,14 @@ func (n Network) echo(all traffic, load, swing float64) (mean, lump float64) {
 }
 
 // reordered turns the wait in a plain FIFO into that in the permit FIFO.
-func (c permitCycle) reordered(wait law) law {
+func (c permitCycle) reordered(wait dist) dist {
 	return wait.scaled(c.stretch*(1-c.spread), c.stretch*(1+c.spread))
 }
 
 // wait returns the time for which a terminal's cells wait to be heard. A periodic terminal that is spaced near its own
 // rate makes up for a late request only slowly, so its cells all wait for about a whole cycle: a running maximum of
 // uniform waits that falls by a slack for each cell lies about sqrt(slack × cycle) below the top.
-func (c permitCycle) wait(t *terminal) law {
+func (c permitCycle) wait(t *terminal) dist {
 	least := 0.0
 	if t.constant && t.Spacing > 1 {
 		slack := max(0, 1/t.load-t.Spacing)

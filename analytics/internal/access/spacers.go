@@ -23,7 +23,7 @@ type solvedSpacer struct {
 	// traits are logarithms that decide the result: of the spare rate, the size and rate of bursts, and the room.
 	traits   []float64
 	interval float64
-	wait     law
+	wait     dist
 	loss     float64
 }
 

@@ -26,9 +26,9 @@ type terminal struct {
 	spaced      []stream.Stream // as they leave the spacing
 	spacedKinds []int
 	spacedAs    []int // for each of Streams, its index in spaced
-	spacerWait  law
+	spacerWait  dist
 
-	fifoWaits, waits []law // by stream: in a plain FIFO, and in all but for the spacing
+	fifoWaits, waits []dist // by stream: in a plain FIFO, and in all but for the spacing
 
 	// The losses to the backlog of the spacing, to that of the permit FIFO, and to cells whose permits are on their way.
 	spacerLoss, fifoLoss, windowLoss float64
@@ -38,7 +38,7 @@ type terminal struct {
 // newTerminal solves a terminal's spacing.
 func (n Network) newTerminal(given Terminals, spacers *spacers) *terminal {
 	t := &terminal{Terminals: given, spacerWait: noWait(), spacedAs: make([]int, len(given.Streams)),
-		fifoWaits: make([]law, len(given.Streams)), waits: make([]law, len(given.Streams))}
+		fifoWaits: make([]dist, len(given.Streams)), waits: make([]dist, len(given.Streams))}
 	var variable []stream.Stream
 	var steady, connections, peak float64
 	for _, s := range t.Streams {
@@ -65,7 +65,7 @@ func (n Network) newTerminal(given Terminals, spacers *spacers) *terminal {
 	spacing := t.Spacing > 1
 	switch {
 	case spacing && steady*t.Spacing > 1+1e-9 || spacing && !t.constant && steady*t.Spacing > 1-1e-9:
-		t.spacerLoss, t.spacerWait = 1-1/(t.load*t.Spacing), law{model.PMF{0, 1}, 1}.scaled(room*t.Spacing, room*t.Spacing)
+		t.spacerLoss, t.spacerWait = 1-1/(t.load*t.Spacing), dist{model.PMF{0, 1}, 1}.scaled(room*t.Spacing, room*t.Spacing)
 		t.spaced, t.spacedKinds = []stream.Stream{stream.Bursts(t.Spacing, []float64{0}, 0, 1)}, []int{mergedKind}
 		return t
 	case spacing && t.constant:
@@ -87,12 +87,12 @@ func (n Network) newTerminal(given Terminals, spacers *spacers) *terminal {
 
 // periodicWait returns the wait of periodic connections at a server of this utilisation: the N*D/D/1 queue. One slot of
 // the result is one service time, so it is resolved in finer steps.
-func periodicWait(connections, utilisation float64) law {
+func periodicWait(connections, utilisation float64) dist {
 	const steps, maxConnections = 256, 1000
 	connections = min(connections, maxConnections) // more share a spacing so short that the wait hardly grows
 	queue := model.Periodic{Sources: int(connections), Period: connections / min(utilisation, 1), Continuous: true}
 	longest := min(connections-1, 4*math.Sqrt(connections)) // the tail is about exp(-2 x²/N)
-	l, above := law{unit: longest / steps}, 1.0
+	l, above := dist{unit: longest / steps}, 1.0
 	if longest == 0 {
 		return noWait()
 	}
@@ -105,13 +105,13 @@ func periodicWait(connections, utilisation float64) law {
 }
 
 // stay returns the time for which a terminal holds a cell that waits so long.
-func (n Network) stay(wait law) law {
+func (n Network) stay(wait dist) dist {
 	fixed := float64(n.RoundTrip + leastAccess)
 	return wait.mapped(func(slots float64) (from, to float64) { return slots + fixed, slots + fixed })
 }
 
 // wait returns that of all the terminal's cells, but for the spacing.
-func (t *terminal) wait() law {
+func (t *terminal) wait() dist {
 	wait, load := noWait(), 0.0
 	for i, s := range t.Streams {
 		load += s.Load()

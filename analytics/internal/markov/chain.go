@@ -134,7 +134,7 @@ func (c *Chain) reachable() []bool {
 	return seen
 }
 
-// Stationary returns the long-run law of a chain without exits that starts in state 0.
+// Stationary returns the long-run distribution of a chain without exits that starts in state 0.
 func (c *Chain) Stationary() []float64 {
 	reachable := c.reachable()
 	c.reduce()
@@ -143,29 +143,29 @@ func (c *Chain) Stationary() []float64 {
 	for c.pivots[first] > 0 || !reachable[first] {
 		first--
 	}
-	law := make([]float64, len(c.rows))
-	law[first] = 1
-	c.pass(law, first)
+	dist := make([]float64, len(c.rows))
+	dist[first] = 1
+	c.pass(dist, first)
 	end := first + 1 + len(c.forth(first)) // nothing has flowed beyond it
-	for s := first + 1; s < len(law); s++ {
+	for s := first + 1; s < len(dist); s++ {
 		if !reachable[s] {
-			law[s] = 0
+			dist[s] = 0
 			continue
 		}
-		if law[s] /= c.pivots[s]; law[s] < 1e-290 {
-			law[s] = 0
+		if dist[s] /= c.pivots[s]; dist[s] < 1e-290 {
+			dist[s] = 0
 		}
-		if end = max(end, s+1+len(c.forth(s))); law[s] > huge {
-			floats.Scale(1/law[s], law[first:end])
-			for law[first] < tiny {
-				law[first] = 0
+		if end = max(end, s+1+len(c.forth(s))); dist[s] > huge {
+			floats.Scale(1/dist[s], dist[first:end])
+			for dist[first] < tiny {
+				dist[first] = 0
 				first++
 			}
 		}
-		c.pass(law, s)
+		c.pass(dist, s)
 	}
-	floats.Scale(1/floats.Sum(law), law)
-	return law
+	floats.Scale(1/floats.Sum(dist), dist)
+	return dist
 }
 
 // Visits returns the expected time spent in each state before the exit, given how often each state is the start.

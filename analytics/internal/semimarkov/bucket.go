@@ -24,7 +24,7 @@ type Outcome struct {
 	Loss float64 // refused cells over all cells
 	// LostCLP1 is the share of the refused cells that have CLP=1.
 	LostCLP1 float64
-	Found    Law // the level that accepted cells find
+	Found    Distribution // the level that accepted cells find
 	// LossChain and FoundChain are the indices of the chains that gave the greatest loss and mean level.
 	LossChain, FoundChain int
 }
@@ -38,7 +38,7 @@ const unevenBlocks = 1.3
 func (b Bucket) Solve(chains []Chain, highest float64) (worst Outcome) {
 	const minBlocks = 4
 	top := min(b.Limit, highest)
-	worst.Found = emptyLaw(top, b.Interval)
+	worst.Found = emptyDistribution(top, b.Interval)
 	greatestMean := 0.0
 	for i, chain := range chains {
 		// Blocks far larger than any backlog smooth all backlogs away.
@@ -70,12 +70,12 @@ type move struct {
 	part, lost float64
 }
 
-// follow carries the joint law of the chain's level and the bucket's from block to block, from an empty start for as
+// follow carries the joint distribution of the chain's level and the bucket's from block to block, from an empty start for as
 // many blocks as the stream has. The bucket's level is taken just after a block's last cell.
-func (b Bucket) follow(c Chain) (lossByCLP [2]float64, found Law) {
-	grid := Law{Step: (b.Limit + 1) / maxGrid, Shares: make([]float64, maxGrid+1)}
+func (b Bucket) follow(c Chain) (lossByCLP [2]float64, found Distribution) {
+	grid := Distribution{Step: (b.Limit + 1) / maxGrid, Shares: make([]float64, maxGrid+1)}
 	if b.Interval == 1 && b.Limit < maxGrid { // whole cells, exactly
-		grid = Law{Step: 1, Shares: make([]float64, int(b.Limit)+2)}
+		grid = Distribution{Step: 1, Shares: make([]float64, int(b.Limit)+2)}
 	}
 	points := len(grid.Shares)
 	moves := make([][]move, len(c.Levels))
@@ -86,8 +86,8 @@ func (b Bucket) follow(c Chain) (lossByCLP [2]float64, found Law) {
 			moves[i] = append(moves[i], move{below, part, lost})
 		}
 	}
-	met := averageLaw(c, moves)
-	found = Law{Step: grid.Step, Shares: make([]float64, points)}
+	met := averageProcess(c, moves)
+	found = Distribution{Step: grid.Step, Shares: make([]float64, points)}
 	for i, level := range c.Levels {
 		for x, share := range met[i] {
 			lost := share * moves[i][x].lost / c.Cells
@@ -101,8 +101,8 @@ func (b Bucket) follow(c Chain) (lossByCLP [2]float64, found Law) {
 	return lossByCLP, found
 }
 
-// averageLaw returns the share of all blocks that are of each level and start at each point of the grid.
-func averageLaw(c Chain, moves [][]move) [][]float64 {
+// averageProcess returns the share of all blocks that are of each level and start at each point of the grid.
+func averageProcess(c Chain, moves [][]move) [][]float64 {
 	const settled = 1e-7
 	table := func() (rows [][]float64) {
 		for range c.Levels {
@@ -162,7 +162,7 @@ func (b Bucket) block(cells float64, level Level, start float64) (after, lost fl
 }
 
 // addFound adds the levels that a block's accepted cells find, taking them to be evenly spread in time.
-func (b Bucket) addFound(found Law, cells float64, level Level, start, share float64) {
+func (b Bucket) addFound(found Distribution, cells float64, level Level, start, share float64) {
 	const maxSamples = 16
 	samples, drained := min(cells, maxSamples), level.Slots/b.Interval/cells
 	for i := range int(samples) {

@@ -30,7 +30,7 @@ func (c Chain) Source() (source model.Source) {
 	return source
 }
 
-// evenBatch is the law with the least variance for its mean.
+// evenBatch is the distribution with the least variance for its mean.
 func evenBatch(mean float64) model.PMF {
 	whole, part := math.Modf(mean)
 	return append(make(model.PMF, int(whole)), 1-part, part)

@@ -48,7 +48,7 @@ type lattice struct {
 	source chain
 	slots  float64 // in a step
 	drain  int     // nodes in a step
-	// counts holds the law of a step's cells, jointly with the next phase, for each phase.
+	// counts holds the distribution of a step's cells, jointly with the next phase, for each phase.
 	counts [][]model.PMF
 	// lot is the real cells that one of the lattice's stands for. The source and the interval are scaled to it.
 	lot    float64
@@ -78,7 +78,7 @@ func (l lattice) widest() (widest float64) {
 	if l.slots <= 1 {
 		return widest
 	}
-	// A tail of 1e-16 lies 8 standard deviations out in a normal law, and 37 means out in a geometric one.
+	// A tail of 1e-16 lies 8 standard deviations out in a normal distribution, and 37 means out in a geometric one.
 	variance, memory := l.source.variation()
 	top, mean := floats.Max(l.source.rates(both)), l.source.load(both)*l.slots
 	atPeak := top*l.slots + 8*math.Sqrt(top*l.slots*max(1, widest/8))
@@ -241,7 +241,7 @@ func (l lattice) solve() settled {
 	return s
 }
 
-// totals returns the law of a step's cells for each phase.
+// totals returns the distribution of a step's cells for each phase.
 func (l lattice) totals() []model.PMF {
 	totals := make([]model.PMF, len(l.counts))
 	for phase, row := range l.counts {

@@ -100,7 +100,7 @@ func (s bufferSolver) solve(work float64) buffer {
 	return b
 }
 
-// admitted turns the law of the cells offered at a level below the threshold into that of the cells which it lets in.
+// admitted turns the distribution of the cells offered at a level below the threshold into that of the cells which it lets in.
 func (s bufferSolver) admitted(level int, offered model.PMF, highShare float64) model.PMF {
 	open := s.threshold - level
 	if len(offered) <= open+1 || s.threshold == s.capacity {
@@ -110,11 +110,11 @@ func (s bufferSolver) admitted(level int, offered model.PMF, highShare float64) 
 	if rest := offered[open:]; len(rest) <= widest {
 		return append(offered[:open:open], thin(rest, highShare)...)
 	}
-	law := offered[:open:open]
+	dist := offered[:open:open]
 	for n, p := range offered[open:] {
-		law = addBetween(law, float64(open)+float64(n)*highShare, p)
+		dist = addBetween(dist, float64(open)+float64(n)*highShare, p)
 	}
-	return law
+	return dist
 }
 
 // store counts cells that come in a state, by the cells before them in their slot. They need to find less than room.

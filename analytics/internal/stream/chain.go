@@ -12,7 +12,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
-// chain is a Markov chain that steps once a slot, and sends a batch whose law depends on its phase.
+// chain is a Markov chain that steps once a slot, and sends a batch whose distribution depends on its phase.
 type chain struct {
 	next   [][]float64
 	batch  []model.PMF
@@ -34,16 +34,16 @@ func onOff(on, off, peak, clp float64) chain {
 		[]float64{clp, clp}, []float64{off / (on + off), on / (on + off)}}
 }
 
-func chainOf(law model.Source) chain {
-	batches, clp := make([]model.PMF, len(law.Batch)), make([]float64, len(law.Batch))
-	for phase, batch := range law.Batch {
-		if clp[phase] = law.CLP; law.Tagged != nil {
-			own, tagged := batch.Mean(), law.Tagged[phase].Mean()
-			batch, clp[phase] = batch.Plus(law.Tagged[phase]), ratio(own*law.CLP+tagged, own+tagged)
+func chainOf(dist model.Source) chain {
+	batches, clp := make([]model.PMF, len(dist.Batch)), make([]float64, len(dist.Batch))
+	for phase, batch := range dist.Batch {
+		if clp[phase] = dist.CLP; dist.Tagged != nil {
+			own, tagged := batch.Mean(), dist.Tagged[phase].Mean()
+			batch, clp[phase] = batch.Plus(dist.Tagged[phase]), ratio(own*dist.CLP+tagged, own+tagged)
 		}
 		batches[phase] = cut(batch, 1e-40)
 	}
-	return newChain(law.Next, batches, clp)
+	return newChain(dist.Next, batches, clp)
 }
 
 func (c chain) phases() int { return len(c.batch) }

@@ -18,8 +18,8 @@ const (
 	exactTail = 1e-24
 )
 
-// Laws returns the streams' exact laws, if they have them with at most so many joint phases.
-func Laws(streams []Stream, maxPhases int) (laws []model.Source, ok bool) {
+// Processes returns the streams' exact arrival processes, if they have them with at most so many joint phases.
+func Processes(streams []Stream, maxPhases int) (processes []model.Source, ok bool) {
 	phases, cycles := 1.0, 0
 	for _, s := range streams {
 		if s.exact == nil {
@@ -33,36 +33,36 @@ func Laws(streams []Stream, maxPhases int) (laws []model.Source, ok bool) {
 		}
 	}
 	for _, s := range streams {
-		law, _ := s.Law(maxPhases)
-		laws = append(laws, law)
+		process, _ := s.Process(maxPhases)
+		processes = append(processes, process)
 	}
-	return laws, true
+	return processes, true
 }
 
-// exactCost estimates the work for some laws in a buffer of so many cells.
-func (q Queue) exactCost(laws []model.Source, capacity int) float64 {
+// exactCost estimates the work for some distributions in a buffer of so many cells.
+func (q Queue) exactCost(processes []model.Source, capacity int) float64 {
 	size, phases, width := float64(capacity), 1.0, 0.0
-	for _, law := range laws {
-		phases *= float64(len(law.Batch))
-		for _, batches := range [][]model.PMF{law.Batch, law.Tagged} {
+	for _, process := range processes {
+		phases *= float64(len(process.Batch))
+		for _, batches := range [][]model.PMF{process.Batch, process.Tagged} {
 			if len(batches) > 0 {
 				width += float64(len(slices.MaxFunc(batches, func(a, b model.PMF) int { return len(a) - len(b) })) - 1)
 			}
 		}
 	}
-	if len(laws) > 1 { // the tail of a sum is far shorter than the sum of the tails
+	if len(processes) > 1 { // the tail of a sum is far shorter than the sum of the tails
 		total := none()
-		for _, law := range laws {
-			widest := slices.MaxFunc(law.Batch, func(a, b model.PMF) int { return len(a) - len(b) })
+		for _, process := range processes {
+			widest := slices.MaxFunc(process.Batch, func(a, b model.PMF) int { return len(a) - len(b) })
 			total = total.Plus(widest)
-			if law.Tagged != nil {
-				total = total.Plus(slices.MaxFunc(law.Tagged, func(a, b model.PMF) int { return len(a) - len(b) }))
+			if process.Tagged != nil {
+				total = total.Plus(slices.MaxFunc(process.Tagged, func(a, b model.PMF) int { return len(a) - len(b) }))
 			}
 		}
 		width = float64(len(total) - 1)
 	}
 	work := 2 * size * phases * phases * phases * min(max(width, 1), size)
-	sources := float64(min(len(laws), 8))
+	sources := float64(min(len(processes), 8))
 	switch q.Discipline {
 	case Pushout: // it solves three chains, and follows cells through loops that are slower than a chain's
 		work = 3*work + 4*(sources+1)*phases*(size*size*(width+phases)+width*width*width*width/40)
@@ -74,19 +74,19 @@ func (q Queue) exactCost(laws []model.Source, capacity int) float64 {
 
 // ExactWork estimates the multiplications of an exact solution. It is infinite where there is none.
 func (q Queue) ExactWork(streams []Stream) float64 {
-	laws, ok := Laws(streams, maxExactPhases)
+	processes, ok := Processes(streams, maxExactPhases)
 	if q = q.simplified(streams); !ok || q.Discipline == LDOLL {
 		return math.Inf(1)
 	}
-	cutTails(laws)
-	return q.exactCost(laws, q.Capacity)
+	cutTails(processes)
+	return q.exactCost(processes, q.Capacity)
 }
 
-func cutTails(laws []model.Source) {
-	for i, law := range laws {
-		laws[i].Batch = nil
-		for _, batch := range law.Batch {
-			laws[i].Batch = append(laws[i].Batch, cut(batch, exactTail))
+func cutTails(processes []model.Source) {
+	for i, process := range processes {
+		processes[i].Batch = nil
+		for _, batch := range process.Batch {
+			processes[i].Batch = append(processes[i].Batch, cut(batch, exactTail))
 		}
 	}
 }
@@ -95,32 +95,32 @@ func (q Queue) solveExactly(streams []Stream) (solved Solution, ok bool) {
 	if q.Discipline == LDOLL {
 		return solved, false
 	}
-	laws, ok := Laws(streams, maxExactPhases)
+	processes, ok := Processes(streams, maxExactPhases)
 	if !ok {
 		return solved, false
 	}
 	size := q.Capacity
-	if q.exactCost(laws, size) > instantWork && size > 256 && q.Discipline != PartialSharing {
+	if q.exactCost(processes, size) > instantWork && size > 256 && q.Discipline != PartialSharing {
 		if c := q.reduced(streams).comparison(both); c.stable { // the model stops where the buffer never fills
 			size = min(size, 2*int(max(c.realReach.at(rarities[len(rarities)-1]), 128)))
 		}
 	}
-	if whole := q.exactCost(laws, size); whole > instantWork {
-		cutTails(laws)
+	if whole := q.exactCost(processes, size); whole > instantWork {
+		cutTails(processes)
 		phases := 1
-		for _, law := range laws {
-			phases *= len(law.Batch)
+		for _, process := range processes {
+			phases *= len(process.Batch)
 		}
-		if q.exactCost(laws, size) > exactWork*effort(q.Effort) && (phases > utmostPhases || whole > utmostWork*effort(q.Effort)) {
+		if q.exactCost(processes, size) > exactWork*effort(q.Effort) && (phases > utmostPhases || whole > utmostWork*effort(q.Effort)) {
 			return solved, false
 		}
 	}
-	solve := model.FIFO{Capacity: q.Capacity, Sources: laws}.SolveBySource
+	solve := model.FIFO{Capacity: q.Capacity, Sources: processes}.SolveBySource
 	switch q.Discipline {
 	case Pushout:
-		solve = model.Pushout{Capacity: q.Capacity, Sources: laws}.SolveBySource
+		solve = model.Pushout{Capacity: q.Capacity, Sources: processes}.SolveBySource
 	case PartialSharing:
-		solve = model.PartialSharing{Capacity: q.Capacity, Threshold: q.Threshold, Sources: laws}.SolveBySource
+		solve = model.PartialSharing{Capacity: q.Capacity, Threshold: q.Threshold, Sources: processes}.SolveBySource
 	}
 	queue, bySource, err := solve()
 	if err != nil { // too large after all

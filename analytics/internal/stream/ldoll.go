@@ -131,7 +131,7 @@ func waitPoints(longest float64) []float64 {
 	return points
 }
 
-// passage is the time that a walk takes from each state, taken as a gamma law with its first two moments. If the walk
+// passage is the time that a walk takes from each state, taken as a gamma distribution with its first two moments. If the walk
 // can stop at both ends, it is the time of those walks that reach zero.
 type passage struct {
 	grid
@@ -143,7 +143,7 @@ type passage struct {
 
 // passage completes a walk with the batches of one class, and solves it.
 func (a *approximation) passage(k class, top int, w walk) passage {
-	const maxNodes = 64 // each state costs a gamma law at every wait
+	const maxNodes = 64 // each state costs a gamma distribution at every wait
 	t := a.traffic(k)
 	cheap := affordable(t.total, a.work/2)
 	w.grid = newGrid(top, nil, func(g grid) bool { return len(g) <= maxNodes && cheap(g) })

@@ -119,11 +119,11 @@ func (p pattern) cumulants(at scales, k class) cumulants {
 	return table
 }
 
-// windowCounts returns the law of the cells in a window shorter than the period, by sliding it once round.
+// windowCounts returns the distribution of the cells in a window shorter than the period, by sliding it once round.
 func windowCounts(times []float64, period, window float64) model.PMF {
 	n := len(times)
 	time := func(i int) float64 { return times[i%n] + float64(i/n)*period }
-	law := make(model.PMF, n+1)
+	dist := make(model.PMF, n+1)
 	first, end, start := 1, 1, times[0] // the window holds the cells first..end-1
 	for time(end) <= start+window {
 		end++
@@ -131,14 +131,14 @@ func windowCounts(times []float64, period, window float64) model.PMF {
 	for first <= n {
 		leaves, enters := time(first), time(end)-window
 		next := max(min(leaves, enters), start)
-		law[min(end-first, n)] += (next - start) / period
+		dist[min(end-first, n)] += (next - start) / period
 		if start = next; enters <= leaves {
 			end++
 		} else {
 			first++
 		}
 	}
-	return law[:law.Quantile(0)+1]
+	return dist[:dist.Quantile(0)+1]
 }
 
 // patternRun is the steady state of a pattern at a bucket.

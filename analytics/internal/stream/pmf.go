@@ -9,7 +9,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
-// unseen is the tail that approximations cut from the law of a batch.
+// unseen is the tail that approximations cut from the distribution of a batch.
 const unseen = 1e-16
 
 func none() model.PMF { return model.PMF{1} }
@@ -69,7 +69,7 @@ func repeated[T any](x, identity T, n int, times func(a, b T) T) T {
 	return result
 }
 
-// copies returns the law of the sum of n independent copies.
+// copies returns the distribution of the sum of n independent copies.
 func copies(p model.PMF, n int) model.PMF {
 	return normalised(repeated(p, none(), n, model.PMF.Plus))
 }
@@ -165,7 +165,7 @@ func (t tails) at(x float64) float64 {
 	return from * math.Pow(to/from, part)
 }
 
-// maxDelaySteps bounds the length of an approximate law of delay.
+// maxDelaySteps bounds the length of an approximate distribution of delay.
 const maxDelaySteps = 1 << 15
 
 // flow returns the flow whose delivered cells have these waits.

@@ -49,7 +49,7 @@ func (p Policer) Tolerates(s Stream, jitter int64) bool {
 	return most.Loss <= factor*least.Loss+negligible && most.Tagged <= factor*least.Tagged+negligible
 }
 
-// harmless is a loss so small that the stream keeps its exact law.
+// harmless is a loss so small that the stream keeps its exact distribution.
 const harmless = 1e-30
 
 // Solve takes the buckets one after the other, at any rate. Where the chain of both levels is small, it is exact.
@@ -80,7 +80,7 @@ func (p Policer) Solve(s Stream) Policing {
 	return solved
 }
 
-// solveJointly tries the exact chain of the phase and both levels, which also is the exact law of what passes.
+// solveJointly tries the exact chain of the phase and both levels, which also is the exact distribution of what passes.
 func (p Policer) solveJointly(s Stream, solved *Policing) {
 	if s.exact == nil || p.TagsAll || solved.Out.exact != nil && solved.Exact || effort(p.Effort) < 1 ||
 		s.pattern != nil && s.pattern.period != float64(len(s.exact.Batch)) { // with a fractional period the phase matters

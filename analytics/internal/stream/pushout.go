@@ -98,7 +98,7 @@ func conserve(outcomes, fifo [][2]outcome, correction float64) {
 }
 
 // inUnits returns the batch of so many slots in units of so many cells, with its mean and, if it can, its variance.
-func inUnits(batch model.PMF, unit int) (law model.PMF) {
+func inUnits(batch model.PMF, unit int) (dist model.PMF) {
 	if unit == 1 {
 		return batch
 	}
@@ -109,9 +109,9 @@ func inUnits(batch model.PMF, unit int) (law model.PMF) {
 	}
 	slots := min(unit, max(1, 4096/len(batch))) // a longer sum costs too much, and this one only varies more
 	for n, p := range cut(copies(batch, slots), unseen) {
-		law = addBetween(law, float64(n)/float64(slots), p)
+		dist = addBetween(dist, float64(n)/float64(slots), p)
 	}
-	return law
+	return dist
 }
 
 // pushedOut returns the probability that a CLP=1 cell is lost after it is stored, by its place and then by phase.

@@ -33,7 +33,7 @@ type Solution struct {
 	Discipline Discipline
 	// Flows holds the cells of each stream, by their CLP on arrival.
 	Flows [][2]Flow
-	// Content is the law of the cells in a queue after a slot's arrivals. It may be empty.
+	// Content is the distribution of the cells in a queue after a slot's arrivals. It may be empty.
 	Content model.PMF
 	// Out holds the streams that leave.
 	Out []Stream
@@ -46,7 +46,7 @@ func effort(given float64) float64 {
 	return given
 }
 
-// Solve returns the exact steady state where the streams have small exact laws, and otherwise an approximation.
+// Solve returns the exact steady state where the streams have small exact distributions, and otherwise an approximation.
 func (q Queue) Solve(streams []Stream) Solution {
 	q = q.simplified(streams)
 	solved, ok := q.solveExactly(streams)

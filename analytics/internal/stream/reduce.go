@@ -151,10 +151,10 @@ func (g *group) build(streams []Stream, phases int) {
 	g.one, g.count = g.chain, 1
 }
 
-// atoms is a law of rates.
+// atoms is a distribution of rates.
 type atoms struct{ rates, shares []float64 }
 
-// plus returns the law of the sum of two independent rates, on at most so many atoms.
+// plus returns the distribution of the sum of two independent rates, on at most so many atoms.
 func (a atoms) plus(b atoms, most int) (sum atoms) {
 	for i, x := range a.rates {
 		for j, y := range b.rates {
@@ -164,7 +164,7 @@ func (a atoms) plus(b atoms, most int) (sum atoms) {
 	return sum.gauss(most)
 }
 
-// gauss returns the law's Gaussian quadrature: rising atoms that have its first 2n-1 moments. It builds the Jacobi
+// gauss returns the distribution's Gaussian quadrature: rising atoms that have its first 2n-1 moments. It builds the Jacobi
 // matrix by Lanczos's method, and follows Golub and Welsch from there.
 func (a atoms) gauss(n int) (rule atoms) {
 	var basis [][]float64

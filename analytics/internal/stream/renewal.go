@@ -10,7 +10,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
-// Gaps is the law of the slots between a connection's cells.
+// Gaps is the distribution of the slots between a connection's cells.
 type Gaps struct {
 	Values        []int64 // rising
 	Probabilities []float64
@@ -46,16 +46,16 @@ func Renewal(gaps Gaps, clp float64, count int) Stream {
 		return s
 	}
 	// A phase for each number of slots until the next cell.
-	law := model.Source{Batch: []model.PMF{{0, 1}}, Next: [][]float64{make([]float64, longest)}, CLP: clp}
+	dist := model.Source{Batch: []model.PMF{{0, 1}}, Next: [][]float64{make([]float64, longest)}, CLP: clp}
 	for i, gap := range gaps.Values {
-		law.Next[0][gap-1] = gaps.Probabilities[i]
+		dist.Next[0][gap-1] = gaps.Probabilities[i]
 	}
 	for left := int64(1); left < longest; left++ {
 		next := make([]float64, longest)
 		next[left-1] = 1
-		law.Batch, law.Next = append(law.Batch, none()), append(law.Next, next)
+		dist.Batch, dist.Next = append(dist.Batch, none()), append(dist.Next, next)
 	}
-	s := Markov(law, count)
+	s := Markov(dist, count)
 	s.fit = new(gaps.fitted(clp))
 	return s
 }
@@ -115,13 +115,13 @@ func (g Gaps) cumulants(at scales, keep float64) cumulants {
 
 // staged has a phase for each stage of a gap, and a last one in which the cell is sent.
 func staged(stages int, mean, clp float64) model.Source {
-	law, move := model.Source{CLP: clp}, min(1, float64(stages)/mean)
+	dist, move := model.Source{CLP: clp}, min(1, float64(stages)/mean)
 	for phase := range stages + 1 {
 		next := make([]float64, stages+1)
 		next[phase%stages], next[phase%stages+1] = 1-move, move
-		law.Batch, law.Next = append(law.Batch, addBetween(nil, float64(phase/stages), 1)), append(law.Next, next)
+		dist.Batch, dist.Next = append(dist.Batch, addBetween(nil, float64(phase/stages), 1)), append(dist.Next, next)
 	}
-	return law
+	return dist
 }
 
 // fitted returns a small chain with the mean and about the variance of the gaps: stages if they vary less than

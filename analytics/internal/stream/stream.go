@@ -3,7 +3,7 @@
 //
 // A stream is described at up to three levels, and a stage uses the best that it can afford:
 //
-//   - Its exact law, a Markov-modulated source of package model, while it has one.
+//   - Its exact arrival process, a Markov-modulated source of package model, while it has one.
 //   - Its cumulants: log E exp(θ A(t)), for the cells A(t) in t slots. They hold what a small chain cannot, such as a
 //     period or a bucket's limit, and those of independent streams add up.
 //   - A chain of few phases with the same rates and bursts. A queue is solved for these chains, and its levels are then
@@ -35,7 +35,7 @@ func (c class) share(clp float64) float64 { return [...]float64{1 - clp, clp, 1}
 // Stream is a number of like, independent connections. Its fields describe one of them.
 type Stream struct {
 	count int
-	exact *model.Source // nil if it has no exact law
+	exact *model.Source // nil if it has no exact arrival process
 	chain chain
 	fit   *chain // stands in for a chain whose phases cannot be lumped by their rates
 	// detail gives the cumulants where the chain only approximates the connection.
@@ -55,12 +55,12 @@ type Bucket struct{ Interval, Limit float64 }
 // most returns the most cells that conform within so many slots.
 func (b Bucket) most(slots float64) float64 { return math.Floor((slots-1+b.Limit)/b.Interval+1e-9) + 1 }
 
-// Markov returns so many connections of a Markov-modulated law, which must be valid.
-func Markov(law model.Source, count int) Stream {
-	if law.Next == nil {
-		law.Next = [][]float64{{1}}
+// Markov returns so many connections of a Markov-modulated distribution, which must be valid.
+func Markov(process model.Source, count int) Stream {
+	if process.Next == nil {
+		process.Next = [][]float64{{1}}
 	}
-	return Stream{count: count, exact: &law, chain: chainOf(law)}
+	return Stream{count: count, exact: &process, chain: chainOf(process)}
 }
 
 // Rough returns the stream marked as an estimate of the traffic, so that no result for it is called exact.
@@ -84,14 +84,14 @@ func (s Stream) Load() float64 { return float64(s.count) * s.chain.load(both) }
 // CLP returns the share of cells that have CLP=1.
 func (s Stream) CLP() float64 { return ratio(s.chain.load(low), s.chain.load(both)) }
 
-// HasLaw reports whether one connection has an exact law.
-func (s Stream) HasLaw() bool { return s.exact != nil }
+// HasProcess reports whether one connection has an exact arrival process.
+func (s Stream) HasProcess() bool { return s.exact != nil }
 
 // Memoryless reports whether the stream's slots are exactly independent.
 func (s Stream) Memoryless() bool { return s.exact != nil && len(s.exact.Batch) == 1 }
 
-// Law returns the exact law of all connections together, if there is one of at most so many phases.
-func (s Stream) Law(maxPhases int) (model.Source, bool) {
+// Process returns the exact arrival process of all connections together, if there is one of at most so many phases.
+func (s Stream) Process(maxPhases int) (model.Source, bool) {
 	if s.exact == nil || s.cycles() > 1 || multisets(len(s.exact.Batch), s.count) > float64(maxPhases) {
 		return model.Source{}, false
 	}
@@ -106,7 +106,7 @@ func (s Stream) Law(maxPhases int) (model.Source, bool) {
 	return all, true
 }
 
-// cycles counts the connections whose exact law is a strict cycle. Two of those keep the distance that they start with,
+// cycles counts the connections whose exact arrival process is a strict cycle. Two of those keep the distance that they start with,
 // which no steady state shows.
 func (s Stream) cycles() int {
 	if s.exact != nil && period(s.exact.Next) > 1 {
@@ -183,16 +183,16 @@ func InSeries(first, second Flow) Flow {
 		Delay: first.In(unit).Plus(second.In(unit))}, unit}
 }
 
-// In returns the law of the delay in steps of a unit that is at least the flow's own.
+// In returns the distribution of the delay in steps of a unit that is at least the flow's own.
 func (f Flow) In(unit float64) model.PMF {
 	if unit == f.Unit {
 		return f.Delay
 	}
-	var law model.PMF
+	var process model.PMF
 	for n, p := range f.Delay {
-		law = addBetween(law, float64(n)*f.Unit/unit, p)
+		process = addBetween(process, float64(n)*f.Unit/unit, p)
 	}
-	return law
+	return process
 }
 
 // conforms reports whether the stream is known to pass a bucket.
@@ -235,9 +235,9 @@ func (s Stream) Split(ways int) Stream {
 			}
 			return thinned
 		}
-		law := *before.exact
-		law.Batch, law.Tagged = thinAll(law.Batch), thinAll(law.Tagged)
-		s.exact = &law
+		process := *before.exact
+		process.Batch, process.Tagged = thinAll(process.Batch), thinAll(process.Tagged)
+		s.exact = &process
 	}
 	return s
 }

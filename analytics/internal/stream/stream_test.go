@@ -10,7 +10,7 @@ import (
 	"github.com/cellrig/cellrig/analytics/model"
 )
 
-func onOffLaw(on, off, peak, clp float64) model.Source {
+func onOffProcess(on, off, peak, clp float64) model.Source {
 	return model.Source{Batch: []model.PMF{{1}, model.Binomial(1, peak)}, CLP: clp,
 		Next: [][]float64{{1 - 1/off, 1 / off}, {1 / on, 1 - 1/on}}}
 }
@@ -28,7 +28,7 @@ func within(t *testing.T, what string, got, want, factor float64) {
 
 // The approximation, with too little effort to keep the sources' own phases, against the exact chain.
 func TestApproximateQueuesAreNearTheExactOnes(t *testing.T) {
-	exact := []Stream{Markov(onOffLaw(200, 600, 0.06, 0), 30), poisson(0.35, 1)}
+	exact := []Stream{Markov(onOffProcess(200, 600, 0.06, 0), 30), poisson(0.35, 1)}
 	rough := []Stream{exact[0].Rough(), exact[1].Rough()}
 	for name, q := range map[string]Queue{
 		"fifo":            {Capacity: 60},
@@ -77,7 +77,7 @@ func TestConstantRateSourcesAreNearThePeriodicModel(t *testing.T) {
 }
 
 func TestDisciplinesLoseAsManyCellsAsAFIFO(t *testing.T) {
-	streams := []Stream{Markov(onOffLaw(50, 150, 0.2, 0), 9).Rough(), Bursts(100, []float64{0, 2, 4, 6, 8}, 0.5, 8)}
+	streams := []Stream{Markov(onOffProcess(50, 150, 0.2, 0), 9).Rough(), Bursts(100, []float64{0, 2, 4, 6, 8}, 0.5, 8)}
 	lost := func(q Queue) float64 {
 		q.Effort = 0.05
 		flows := q.Solve(streams).Flows
@@ -89,7 +89,7 @@ func TestDisciplinesLoseAsManyCellsAsAFIFO(t *testing.T) {
 }
 
 func TestSketchFollowsTheSolutions(t *testing.T) {
-	streams, capacities := []Stream{Markov(onOffLaw(200, 600, 0.11, 0), 30)}, []int{25, 50, 100}
+	streams, capacities := []Stream{Markov(onOffProcess(200, 600, 0.11, 0), 30)}, []int{25, 50, 100}
 	for i, sketched := range (Queue{Capacity: 50}).Sketch(streams, capacities) {
 		within(t, "loss", sketched.Flows[0][high].Loss, Queue{Capacity: capacities[i]}.Solve(streams).Flows[0][high].Loss, 1.2)
 	}
@@ -97,7 +97,7 @@ func TestSketchFollowsTheSolutions(t *testing.T) {
 
 // A rate that is a hair off a whole interval has no exact chain, and must give what the whole interval does.
 func TestBucketsAtAnyRateAreNearTheExactOnes(t *testing.T) {
-	source := Markov(onOffLaw(40, 200, 0.5, 0), 1)
+	source := Markov(onOffProcess(40, 200, 0.5, 0), 1)
 	whole := model.GCRA{Interval: big.NewRat(9, 1), Limit: big.NewRat(200, 1)}
 	near := model.GCRA{Interval: big.NewRat(9_000_001, 1_000_000), Limit: whole.Limit}
 
@@ -113,7 +113,7 @@ func TestBucketsAtAnyRateAreNearTheExactOnes(t *testing.T) {
 	within(t, "the spacer's delay", rough.Delay.Mean(), exact.Delay.Mean(), 1.03)
 }
 
-func TestAPolicerThatDropsNothingKeepsTheLaw(t *testing.T) {
+func TestAPolicerThatDropsNothingKeepsTheProcess(t *testing.T) {
 	out := Policer{Peak: model.GCRA{Interval: big.NewRat(1, 5), Limit: big.NewRat(200, 1)}}.Solve(poisson(0.6, 0)).Out
 	if !out.Memoryless() {
 		t.Error("Poisson traffic that passes whole is no longer exact")
@@ -144,9 +144,9 @@ func TestCumulantsAgreeWhereTheDescriptionsOverlap(t *testing.T) {
 }
 
 func TestQuadratureKeepsTheMoments(t *testing.T) {
-	law := atoms{shares: model.Binomial(60, 0.2)}
-	for n := range law.shares {
-		law.rates = append(law.rates, float64(n)/40)
+	dist := atoms{shares: model.Binomial(60, 0.2)}
+	for n := range dist.shares {
+		dist.rates = append(dist.rates, float64(n)/40)
 	}
 	moment := func(a atoms, power float64) (sum float64) {
 		for i, rate := range a.rates {
@@ -155,12 +155,12 @@ func TestQuadratureKeepsTheMoments(t *testing.T) {
 		return sum
 	}
 	for power := range 12 {
-		within(t, "a moment", moment(law.gauss(6), float64(power)), moment(law, float64(power)), 1+1e-9)
+		within(t, "a moment", moment(dist.gauss(6), float64(power)), moment(dist, float64(power)), 1+1e-9)
 	}
 }
 
 func TestReducedGroupsKeepLoadsAndTimeScale(t *testing.T) {
-	streams := []Stream{Markov(onOffLaw(300, 700, 0.01, 0.25), 200)}
+	streams := []Stream{Markov(onOffProcess(300, 700, 0.01, 0.25), 200)}
 	g := reduce(streams, 12, 100)[0]
 	variance, memory := g.variation()
 	within(t, "the total of the shares", floats.Sum(g.shares), 1, 1+1e-9)
@@ -171,7 +171,7 @@ func TestReducedGroupsKeepLoadsAndTimeScale(t *testing.T) {
 }
 
 func TestASpacerTakesAStreamThatLostEveryCell(t *testing.T) {
-	empty := Markov(onOffLaw(40, 200, 0.5, 0), 1).Thinned([2]float64{1, 1})
+	empty := Markov(onOffProcess(40, 200, 0.5, 0), 1).Thinned([2]float64{1, 1})
 	got := Spacer{Peak: model.GCRA{Interval: big.NewRat(9, 1), Limit: new(big.Rat)}, Capacity: 4}.Solve(empty)
 	if got.Loss != 0 || got.Out.Load() != 0 {
 		t.Errorf("it loses %g and sends %g", got.Loss, got.Out.Load())

@@ -180,7 +180,7 @@ func (c *call) choice(name string, choices ...string) string {
 	return ""
 }
 
-// smallest is the least probability that the law of an unlimited buffer holds accurately.
+// smallest is the least probability that the distribution of an unlimited buffer holds accurately.
 const smallest = 1e-30
 
 func (c *call) eps() float64 { return c.numberIn("eps", smallest, 0.5) }
@@ -210,11 +210,11 @@ func (c *call) putNumbered(stem string, numbers []float64, kind model.Kind) {
 }
 
 // putTail gives P(more than x) if x is given.
-func (c *call) putTail(name string, law model.PMF, kind model.Kind) {
+func (c *call) putTail(name string, dist model.PMF, kind model.Kind) {
 	if !c.has("x") {
 		return
 	}
-	tail := law.Tail(int(c.numberIn("x", 0, 1e9)))
+	tail := dist.Tail(int(c.numberIn("x", 0, 1e9)))
 	if tail < smallest {
 		c.note("a tail below %v may read too low", smallest)
 	}

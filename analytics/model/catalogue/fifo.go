@@ -9,7 +9,7 @@ import (
 
 const randomOrder = "A slot's cells are stored in random order, and then one cell is sent."
 
-// maxLoad is far into overload, and keeps the law of a batch short.
+// maxLoad is far into overload, and keeps the distribution of a batch short.
 const maxLoad = 100
 
 func batchFIFO() Model {

@@ -2,49 +2,49 @@ package semimarkov
 
 import "math"
 
-// Law is the distribution of a level: Shares[i] lies at i times Step. It has two points or more.
-type Law struct {
+// Distribution is that of a level: Shares[i] lies at i times Step. It has two points or more.
+type Distribution struct {
 	Step   float64
 	Shares []float64
 }
 
-// emptyLaw returns the law of a bucket that is always empty, with room for levels up to top and a point for each slot's
+// emptyDistribution returns the distribution of a bucket that is always empty, with room for levels up to top and a point for each slot's
 // drain, as far as a bounded size allows.
-func emptyLaw(top, interval float64) Law {
+func emptyDistribution(top, interval float64) Distribution {
 	const maxPoints = 1 << 13
 	step := math.Ceil((top*interval+1)/maxPoints) / interval
-	law := Law{Step: step, Shares: make([]float64, max(2, int(math.Ceil(top/step))+1))}
-	law.Shares[0] = 1
-	return law
+	dist := Distribution{Step: step, Shares: make([]float64, max(2, int(math.Ceil(top/step))+1))}
+	dist.Shares[0] = 1
+	return dist
 }
 
 // Mean returns the mean level.
-func (l Law) Mean() float64 { return l.MeanAbove(0) }
+func (l Distribution) Mean() float64 { return l.MeanAbove(0) }
 
 // MeanAbove returns the mean amount by which the level exceeds another.
-func (l Law) MeanAbove(level float64) (mean float64) {
+func (l Distribution) MeanAbove(level float64) (mean float64) {
 	for i, share := range l.Shares {
 		mean += max(0, float64(i)*l.Step-level) * share
 	}
 	return mean
 }
 
-func (l Law) add(level, share float64) {
+func (l Distribution) add(level, share float64) {
 	i, part := l.place(level)
 	l.Shares[i] += share * (1 - part)
 	l.Shares[i+1] += share * part
 }
 
 // place splits a level between two points of the grid so as to keep its mean.
-func (l Law) place(level float64) (below int, part float64) {
+func (l Distribution) place(level float64) (below int, part float64) {
 	position := min(level/l.Step, float64(len(l.Shares)-1))
 	below = min(int(position), len(l.Shares)-2)
 	return below, position - float64(below)
 }
 
-// raiseTo makes the share above each level the greater of its own and another law's.
-func (l Law) raiseTo(other Law) {
-	fine := Law{Step: l.Step, Shares: make([]float64, len(l.Shares))}
+// raiseTo makes the share above each level the greater of its own and another distribution's.
+func (l Distribution) raiseTo(other Distribution) {
+	fine := Distribution{Step: l.Step, Shares: make([]float64, len(l.Shares))}
 	pieces := math.Ceil(other.Step / l.Step)
 	fine.Shares[0] = other.Shares[0]
 	for i, share := range other.Shares[1:] {

@@ -11,9 +11,9 @@ import (
 	"github.com/cellrig/cellrig/emulator/scenario"
 )
 
-// traceLaw returns the law of a flow that comes from a trace or port, as it is offered to this queue. Of the flow's
+// traceProcess returns the distribution of a flow that comes from a trace or port, as it is offered to this queue. Of the flow's
 // chains it takes the one that does most harm on the part of the link that the other flows leave.
-func (p *pairing) traceLaw(index int) (model.Source, bool) {
+func (p *pairing) traceProcess(index int) (model.Source, bool) {
 	const maxPhases = 12
 	if !slices.Contains(p.captured(), index) || len(p.stage.Traffic.Blocks[index]) == 0 {
 		return model.Source{}, false
