@@ -27,6 +27,9 @@ func OfIdentity(found *verify.Identity) *Document {
 	if found.Transfer.Delay != nil {
 		d.add(delaySection(found.Transfer.Delay))
 	}
+	if found.Scenario != "" {
+		d.page.Listings = []webpage.Listing{{Title: "The device in a scenario", Text: found.Scenario}}
+	}
 	return d
 }
 
@@ -46,8 +49,7 @@ func identifiedSection(found *verify.Identity) webpage.Section {
 		s.Notes = append(s.Notes, "Queue: "+found.Queue.String()+".")
 	}
 	if len(found.Verify) > 0 {
-		s.Notes = append(s.Notes, "To test it against that: cellrig verify "+strings.Join(found.Verify, " "),
-			"In a scenario: "+strings.Join(strings.Fields(found.Scenario), " "))
+		s.Notes = append(s.Notes, "To test it against that: cellrig verify "+strings.Join(found.Verify, " "))
 	}
 	return s
 }

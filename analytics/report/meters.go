@@ -165,7 +165,7 @@ func meterSection(id *meters.Identity, claim *marker.Contract) webpage.Section {
 	c := &chart.Chart{Name: "colours", Title: "What passes, by the rate offered", Caption: "Each point is a few hundred " +
 		"packets of one size, sent without a pause. A bucket that is still emptying lets more through.",
 		X: chart.Axis{Label: "offered, Mbit/s", Log: true}, Y: chart.Axis{Label: "passed, Mbit/s", Log: true},
-		Series: []chart.Series{{Name: "green", Colour: chart.Green}, {Name: "green and yellow", Colour: chart.Orange, Style: chart.Rings}}}
+		Series: []chart.Series{{Name: "green", Colour: chart.Green}, {Name: "green and yellow", Colour: chart.Orange}}}
 	for _, p := range id.Throughput {
 		c.Series[0].Points = append(c.Series[0].Points, chart.Point{X: p.Offered / 1e6, Y: p.Green / 1e6})
 		c.Series[1].Points = append(c.Series[1].Points, chart.Point{X: p.Offered / 1e6, Y: (p.Green + p.Yellow) / 1e6})

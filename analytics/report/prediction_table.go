@@ -18,7 +18,7 @@ func PredictionTable(w io.Writer, c *compare.Comparison, full bool) error {
 	if c.Scenario.Title != "" {
 		t.AddText(0, c.Scenario.Title)
 	}
-	t.AddText(0, fmt.Sprintf("%s, slots of %.4g us; predicted, with nothing emulated", c.Link, slotMicroseconds(c)))
+	t.AddText(0, fmt.Sprintf("%s, slots of %.4g us; predicted, with nothing emulated", linkName(c), slotMicroseconds(c)))
 	for _, rows := range groupBy(c.Rows, func(r compare.Row) string { return r.Stage }) {
 		t.AddText(0, "")
 		t.AddText(0, describeStage(c.Scenario, rows[0].Stage))

@@ -25,7 +25,7 @@ func OfRun(c *compare.Comparison) *Document {
 	d := &Document{page: webpage.Page{
 		Title: cmp.Or(c.Scenario.Title, c.File),
 		Subtitle: fmt.Sprintf("%s: %s slots of %.4gus (%s) on %s, seed %d", c.File, format.Count(c.Slots),
-			slotMicroseconds(c), format.Time(float64(c.Slots)*slotMicroseconds(c)*1e3), c.Link, c.Seed),
+			slotMicroseconds(c), format.Time(float64(c.Slots)*slotMicroseconds(c)*1e3), linkName(c), c.Seed),
 		Verdict: Summary(c), Tone: runTone(c), Reasons: runReasons(c), Warnings: c.Warnings,
 		Listings: scenarioListings(c.Scenario),
 	}}

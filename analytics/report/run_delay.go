@@ -166,11 +166,14 @@ func (v *stageView) cdvChart() *chart.Chart {
 	last := h.Max()
 	step, curve := (last-fixed)/maxBars+1, v.curve(v.total())
 	bars, line := chart.Series{Name: "measured", Style: chart.Bars, Colour: chart.Sky}, predictedSeries(curve.Kind, chart.Black)
-	tallest, oneCell := 0.0, 100/float64(h.Count())
+	tallest, lowest, oneCell := 0.0, 100.0, 100/float64(h.Count())
 	for from := fixed; from <= last; from += step {
 		x := float64(from-fixed) + float64(step-1)/2
 		percent := 100 * float64(h.Above(from-1)-h.Above(from+step-1)) / float64(h.Count())
 		bars.Points, tallest = append(bars.Points, chart.Point{X: x, Y: percent}), max(tallest, percent)
+		if percent > 0 {
+			lowest = min(lowest, percent)
+		}
 		predicted := 100 * (curve.Delay.Tail(int(from-1)) - curve.Delay.Tail(int(from+step-1)))
 		if predicted < oneCell/10 { // it would stretch the axis
 			predicted = math.NaN()
@@ -178,7 +181,7 @@ func (v *stageView) cdvChart() *chart.Chart {
 		line.Points = append(line.Points, chart.Point{X: x, Y: predicted})
 	}
 	mark := chart.Series{Name: "peak-to-peak CDV", Style: chart.Line, Colour: chart.Vermilion,
-		Points: []chart.Point{{X: float64(cdv.Measured), Y: oneCell}, {X: float64(cdv.Measured), Y: tallest}}}
+		Points: []chart.Point{{X: float64(cdv.Measured), Y: lowest / 2}, {X: float64(cdv.Measured), Y: tallest}}}
 	return &chart.Chart{Name: "cdv", Title: "Cell delay variation (CDV)", X: v.slotAxis("variable delay"),
 		Y: chart.Axis{Label: "cells, %", Log: true}, Series: []chart.Series{bars, line, mark},
 		Caption: fmt.Sprintf("The delay of all sources' cells beyond the fixed %s, in bars of %s. %.15g%% of cells stay "+

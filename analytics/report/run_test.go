@@ -149,3 +149,11 @@ func TestPlotFiles(t *testing.T) {
 		t.Error("an unknown plot or format was written")
 	}
 }
+
+func TestALinkPrintsAsItWasTyped(t *testing.T) {
+	c := run(t, []byte("link: 34Mbit/s\nsources: [{type: poisson, load: 0.5}]\npath: [{stage: queue, capacity: 8}]"), false)
+	var text strings.Builder
+	if err := report.Table(&text, c, false); err != nil || !strings.HasPrefix(text.String(), "34 Mbit/s, ") {
+		t.Errorf("%v:\n%s", err, &text)
+	}
+}

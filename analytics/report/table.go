@@ -65,8 +65,16 @@ func (t *runTable) heading() {
 	if isOfDUT(c) {
 		how = "measured"
 	}
-	t.AddText(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; %s in %.2g s", c.Link,
+	t.AddText(0, fmt.Sprintf("%s, %s slots of %.4g us (%.4g s), seed %d; %s in %.2g s", linkName(c),
 		format.Count(c.Slots), slotMicroseconds(c), float64(c.Slots)/c.Scenario.Link.Float(), c.Seed, how, c.WallSeconds))
+}
+
+// linkName gives a link that has no name as its rate was typed. The JSON keeps the exact cells a second.
+func linkName(c *compare.Comparison) string {
+	if link := c.Scenario.Link; c.Link == link.String()+" cells/s" {
+		return link.WithUnit()
+	}
+	return c.Link
 }
 
 func slotMicroseconds(c *compare.Comparison) float64 { return 1e6 / c.Scenario.Link.Float() }

@@ -96,9 +96,8 @@ func decisionChart(name string, decisions []verify.Decision, levelOf func(verify
 	for _, d := range decisions {
 		highest = max(highest, levelOf(d).High)
 	}
-	x, xLength := timeAxis("time after cell "+strconv.Itoa(first.Index)+", at "+format.TimeTo(first.Elapsed, 7), span)
+	x, xLength := timeAxis("time after cell "+strconv.Itoa(first.Index)+" (at "+format.TimeTo(first.Elapsed, 7)+")", span)
 	y, yLength := timeAxis("level on arrival", highest)
-	y.Zero = true
 	verdicts, wrong := verdictSeries(), chart.Series{Name: "wrong decision", Style: chart.Halos, Colour: chart.Black}
 	for _, d := range decisions {
 		level := levelOf(d)
@@ -110,7 +109,9 @@ func decisionChart(name string, decisions []verify.Decision, levelOf func(verify
 		}
 	}
 	return &chart.Chart{Name: name + "-bucket", Title: name + "-rate bucket of the contract", X: x, Y: y,
-		Series: append(verdicts, wrong, levelLine("limit", 0, span/xLength, limit/yLength)),
+		// The empty level is a line, and not the axis, so that the rings round its cells stay clear of the tick labels.
+		Series: append(verdicts, wrong, levelLine("limit", 0, span/xLength, limit/yLength),
+			chart.Series{Style: chart.Line, Colour: chart.Grey, Points: []chart.Point{{}, {X: span / xLength}}}),
 		Caption: fmt.Sprintf("What the device did with %s of %d/%d, from cell %d on. A cell conforms if it finds the "+
 			"level at or below the limit of %s.", format.Counted(len(decisions), "cell"), first.VPI, first.VCI, first.Index,
 			format.Time(limit))}

@@ -159,7 +159,7 @@ func (l *layout) draw(c draw.Canvas) {
 	c.SetColor(color.White)
 	c.Fill(c.Path())
 	title, style := tidy(l.chart.Title, 72), lettering(textSize+2, draw.XLeft)
-	style.Font.Size *= min(1, (width-2*edge)/max(style.Width(title), 1))
+	style.Font.Size *= min(1, (width-2*edge)/max(widerFont*style.Width(title), 1))
 	c.FillText(style, vg.Point{X: edge, Y: c.Max.Y - edge - lineHeight/2}, title)
 
 	area := draw.Crop(c, edge, -2*edge, l.below(), -l.above())
