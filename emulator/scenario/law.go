@@ -59,7 +59,7 @@ func (f *fields) distribution(key string, least, most int64) Law {
 			table = append(table, weighted{f.wholeIn(key, item, least, most), 1})
 		}
 	case slices.ContainsFunc(node.Keys, isWord):
-		table, stages = f.namedLaw(key, least, most)
+		table, stages = f.namedDistribution(key, least, most)
 	default:
 		for i, item := range node.Items {
 			table = append(table, weighted{f.wholeIn(key, node.Keys[i], least, most), f.numberIn(key, item, 0, 1e18)})
@@ -96,7 +96,7 @@ func normalised(table []weighted) (dist Law) {
 	return dist
 }
 
-func (f *fields) namedLaw(key string, least, most int64) (table []weighted, stages int) {
+func (f *fields) namedDistribution(key string, least, most int64) (table []weighted, stages int) {
 	const maxPhasesInSum, tailInMeans = 16, 42 // a geometric distribution has less than 1e-18 beyond so many means
 	inner := f.fields(f.node(key), f.subject+": "+key)
 	switch inner.oneOf("geometric", "uniform") {

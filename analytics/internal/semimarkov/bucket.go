@@ -86,7 +86,7 @@ func (b Bucket) follow(c Chain) (lossByCLP [2]float64, found Distribution) {
 			moves[i] = append(moves[i], move{below, part, lost})
 		}
 	}
-	met := averageProcess(c, moves)
+	met := averageShares(c, moves)
 	found = Distribution{Step: grid.Step, Shares: make([]float64, points)}
 	for i, level := range c.Levels {
 		for x, share := range met[i] {
@@ -101,8 +101,8 @@ func (b Bucket) follow(c Chain) (lossByCLP [2]float64, found Distribution) {
 	return lossByCLP, found
 }
 
-// averageProcess returns the share of all blocks that are of each level and start at each point of the grid.
-func averageProcess(c Chain, moves [][]move) [][]float64 {
+// averageShares returns the share of all blocks that are of each level and start at each point of the grid.
+func averageShares(c Chain, moves [][]move) [][]float64 {
 	const settled = 1e-7
 	table := func() (rows [][]float64) {
 		for range c.Levels {
