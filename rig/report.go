@@ -38,8 +38,8 @@ type reporter struct {
 
 // prepare finds out, before the work, whether the report can be written. The files to keep are the job's inputs and its
 // other outputs.
-func (options Report) prepare(keep ...string) (*reporter, error) {
-	r := &reporter{Report: options, keep: keep}
+func (r Report) prepare(keep ...string) (*reporter, error) {
+	formatGiven := r.PlotFormat != ""
 	r.PlotFormat = strings.ToLower(cmp.Or(r.PlotFormat, report.SVG))
 	switch {
 	case r.PlotFormat != report.SVG && r.PlotFormat != report.PNG:
@@ -48,7 +48,7 @@ func (options Report) prepare(keep ...string) (*reporter, error) {
 		return nil, fmt.Errorf("--report %q: give a file's name, such as report.html; the results take standard output", r.Page)
 	case strings.HasPrefix(r.Plots, "-"):
 		return nil, fmt.Errorf("--plots %q: give a folder's name, such as plots", r.Plots)
-	case options.PlotFormat != "" && r.Plots == "":
+	case formatGiven && r.Plots == "":
 		return nil, errors.New("--plot-format is for the files of --plots: add --plots DIR")
 	case outfile.Same(r.Page, r.Plots):
 		return nil, fmt.Errorf("--report and --plots both name %s: give the page another name", r.Page)
@@ -62,7 +62,7 @@ func (options Report) prepare(keep ...string) (*reporter, error) {
 		}
 	}
 	if r.Page == "" {
-		return r, nil
+		return &reporter{Report: r, keep: keep}, nil
 	}
 	if err := tryCreating(r.Page, keep); err != nil {
 		return nil, err
@@ -70,7 +70,7 @@ func (options Report) prepare(keep ...string) (*reporter, error) {
 	if slices.ContainsFunc(keep, func(other string) bool { return outfile.Same(other, r.Page) }) {
 		return nil, fmt.Errorf("%s is already a file of this command: give the report another name", r.Page)
 	}
-	return r, nil
+	return &reporter{Report: r, keep: keep}, nil
 }
 
 func tryCreating(path string, keep []string) error {

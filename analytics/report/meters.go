@@ -110,23 +110,11 @@ func rfc7640Table(r *meters.RFC7640) *table.Table {
 	return t
 }
 
-// writeTables puts an empty line between those that have rows.
-func writeTables(w io.Writer, tables ...*table.Table) error {
-	var texts []string
-	for _, t := range tables {
-		if len(t.Rows) > 0 {
-			texts = append(texts, t.String())
-		}
-	}
-	_, err := io.WriteString(w, strings.Join(texts, "\n"))
-	return err
-}
-
 // MeterIdentityTable writes what a packet meter enforces as text.
 func MeterIdentityTable(w io.Writer, id *meters.Identity) error {
 	head := table.New()
 	head.AddRow("enforces ", enforcedMeter(id))
-	return writeTables(w, head, meterEstimates(id, nil), meterTransfer(id))
+	return table.WriteAll(w, head, meterEstimates(id, nil), meterTransfer(id))
 }
 
 // meterReasons says once for each reason which tests did not pass for it.
@@ -157,7 +145,7 @@ func MeterVerificationTable(w io.Writer, r *meters.Result) error {
 	for _, finding := range r.Diagnosis {
 		verdict.AddRow("diagnosis", finding.Message)
 	}
-	return writeTables(w, head, meterTests(r), rfc7640Table(r.RFC7640), meterEstimates(&r.Identity, &r.Claim),
+	return table.WriteAll(w, head, meterTests(r), rfc7640Table(r.RFC7640), meterEstimates(&r.Identity, &r.Claim),
 		meterTransfer(&r.Identity), reasons, verdict)
 }
 

@@ -7,6 +7,9 @@ import "unsafe"
 // lookahead is how many packets ahead a flow's state is fetched into the cache.
 const lookahead = 24
 
+// packetsAhead is the bytes by which the packets themselves are fetched ahead.
+const packetsAhead = 3072 //nolint:unused // the linter does not read assembly
+
 // The assembly indexes states as three words each.
 var _ [24]byte = [unsafe.Sizeof(State{})]byte{}
 

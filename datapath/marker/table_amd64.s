@@ -76,6 +76,7 @@
 	CMOVLLE constants<>+0(SB), R11
 
 #define NEXT(loop) \
+	PREFETCHT0 const_packetsAhead(SI); \
 	MOVB R11, (DI);         \
 	ADDQ $Packet__size, SI; \
 	INCQ DI;                \

@@ -129,7 +129,7 @@ func (d *Identity) WriteTable(w io.Writer) error {
 			next.AddText(2+strings.Index(line, text), text)
 		}
 	}
-	return writeTables(w, head, estimates, transfer, next)
+	return table.WriteAll(w, head, estimates, transfer, next)
 }
 
 // description is the roundest contract within the ranges, and the tolerance that covers the rest of them.

@@ -5,7 +5,6 @@ import (
 	"io"
 	"math"
 	"strconv"
-	"strings"
 
 	"github.com/cellrig/cellrig/internal/format"
 	"github.com/cellrig/cellrig/internal/table"
@@ -37,19 +36,7 @@ func (r *Result) WriteTable(w io.Writer) error {
 	if r.Queue != nil {
 		transfer.AddRow("queue", r.Queue.String())
 	}
-	return writeTables(w, head, r.testsTable(), r.estimatesTable(), r.throughputTable(), transfer, reasons, verdict)
-}
-
-// writeTables puts an empty line between those that have rows.
-func writeTables(w io.Writer, tables ...*table.Table) error {
-	var texts []string
-	for _, t := range tables {
-		if len(t.Rows) > 0 {
-			texts = append(texts, t.String())
-		}
-	}
-	_, err := io.WriteString(w, strings.Join(texts, "\n"))
-	return err
+	return table.WriteAll(w, head, r.testsTable(), r.estimatesTable(), r.throughputTable(), transfer, reasons, verdict)
 }
 
 func (r *Result) testsTable() *table.Table {

@@ -176,3 +176,15 @@ func printable(text string) string {
 		return r
 	}, text)
 }
+
+// WriteAll writes the tables that have rows, with an empty line between them.
+func WriteAll(w io.Writer, tables ...*Table) error {
+	var texts []string
+	for _, t := range tables {
+		if len(t.Rows) > 0 {
+			texts = append(texts, t.String())
+		}
+	}
+	_, err := io.WriteString(w, strings.Join(texts, "\n"))
+	return err
+}

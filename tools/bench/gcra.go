@@ -131,23 +131,33 @@ func (w gcraWork) measure(b *bench, peer string) error {
 	return b.compare(c)
 }
 
-func (w gcraWork) timeTable(table *police.Table, cells []police.Arrival) (float64, error) {
-	verdicts, best := make([]police.Verdict, len(cells)), math.Inf(1)
+// timeBatches returns the millions of decisions a second in the best of some passes, and the share of each of the three
+// answers.
+func timeBatches[In any, Answer ~uint8](inputs []In, reset func() error, decide func([]In, []Answer) error) (float64, []float64, error) {
+	answers, best := make([]Answer, len(inputs)), math.Inf(1)
 	for range gcraPasses {
-		err := table.Reset()
+		err := reset()
 		start := time.Now()
-		for i := 0; i < len(cells) && err == nil; i += gcraBatch {
-			err = table.Judge(cells[i:i+gcraBatch], verdicts[i:])
+		for i := 0; i < len(inputs) && err == nil; i += gcraBatch {
+			err = decide(inputs[i:i+gcraBatch], answers[i:])
 		}
 		if best = min(best, time.Since(start).Seconds()); err != nil {
-			return 0, err
+			return 0, nil, err
 		}
 	}
 	shares := make([]float64, 3)
-	for _, verdict := range verdicts {
-		shares[verdict] += 1 / float64(len(cells))
+	for _, answer := range answers {
+		shares[answer] += 1 / float64(len(inputs))
 	}
-	return float64(len(cells)) / best / 1e6, w.checkShares(shares)
+	return float64(len(inputs)) / best / 1e6, shares, nil
+}
+
+func (w gcraWork) timeTable(table *police.Table, cells []police.Arrival) (float64, error) {
+	speed, shares, err := timeBatches(cells, table.Reset, table.Judge)
+	if err != nil {
+		return 0, err
+	}
+	return speed, w.checkShares(shares)
 }
 
 func timeLimiter(cells []police.Arrival) (float64, error) {

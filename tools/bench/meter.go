@@ -3,13 +3,11 @@ package main
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/cellrig/cellrig/datapath"
 	"github.com/cellrig/cellrig/datapath/marker"
@@ -19,8 +17,6 @@ func init() { topics["meter"] = benchMeter }
 
 const (
 	meterPackets = 1 << 22
-	meterPasses  = 3 // each side reports its best
-	meterBatch   = 1024
 
 	meterRate, meterBurst = 1_234_567, 2500 // bytes a second, and bytes; every gain carries a remainder
 	meterLoad             = 1.2             // offered, as a multiple of the committed rate
@@ -78,7 +74,7 @@ func benchMeter(b *bench) error {
 				ours: func() (float64, error) { return timeMeter(table, packets) },
 				theirs: func() (float64, error) {
 					got, err := numbersFrom(peer, file, flows, number, meterRate, meterBurst,
-						int64(secondRate.Float()/8), secondSize, meterPasses)
+						int64(secondRate.Float()/8), secondSize, gcraPasses)
 					if err != nil {
 						return 0, err
 					}
@@ -100,20 +96,9 @@ func checkColorsMixed(shares []float64) error {
 }
 
 func timeMeter(table *marker.Table, packets []marker.Packet) (float64, error) {
-	colors, best := make([]marker.Color, len(packets)), math.Inf(1)
-	for range meterPasses {
-		err := table.Reset()
-		start := time.Now()
-		for i := 0; i < len(packets) && err == nil; i += meterBatch {
-			err = table.Mark(packets[i:i+meterBatch], colors[i:])
-		}
-		if best = min(best, time.Since(start).Seconds()); err != nil {
-			return 0, err
-		}
+	speed, shares, err := timeBatches(packets, table.Reset, table.Mark)
+	if err != nil {
+		return 0, err
 	}
-	shares := make([]float64, 3)
-	for _, color := range colors {
-		shares[color] += 1 / float64(len(packets))
-	}
-	return float64(len(packets)) / best / 1e6, checkColorsMixed(shares)
+	return speed, checkColorsMixed(shares)
 }

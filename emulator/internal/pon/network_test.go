@@ -147,8 +147,11 @@ func TestFastPathEqualsTheTerminalsOfMAC(t *testing.T) {
 	eachSeed(t, 150, func(t *testing.T, r *rand.Rand) {
 		faulty := r.IntN(3) > 0
 		tr := randomTrial(r, faulty)
-		fast := tr.run(t)
-		if tr.general = true; !reflect.DeepEqual(fast, tr.run(t)) {
+		fast, usual := tr.run(t), runUsual
+		runUsual = (*queues).runUsualPortably
+		portable := tr.run(t)
+		runUsual = usual
+		if tr.general = true; !reflect.DeepEqual(fast, tr.run(t)) || !reflect.DeepEqual(fast, portable) {
 			t.Errorf("they differ for %v", tr.layout.PON)
 		}
 		if wasted := fast.value("all", "wasted_permits"); wasted > 0 && !faulty {

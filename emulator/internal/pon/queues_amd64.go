@@ -38,7 +38,9 @@ var requests = func() (table [mac.MaxQueueField + 1][mac.MinislotSize]byte) {
 	return table
 }()
 
-// runUsual is [queues.runUsualPortably] in half the instructions. There must be a grant, and a slot for each.
+var runUsual = runUsualAMD64
+
+// runUsualAMD64 is [queues.runUsualPortably] in half the instructions. There must be a grant, and a slot for each.
 //
 //go:noescape
-func runUsual(q *queues, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) int
+func runUsualAMD64(q *queues, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) int

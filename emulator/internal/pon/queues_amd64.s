@@ -22,8 +22,8 @@
 	MOVL CX, queue_open(BX);      \
 	MOVQ $-1, queue_wokeAt(BX)
 
-// func runUsual(q *queues, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) int
-TEXT ·runUsual(SB), NOSPLIT, $16-72
+// func runUsualAMD64(q *queues, grants []mac.Grant, slots []mac.Slot, now datapath.Tick) int
+TEXT ·runUsualAMD64(SB), NOSPLIT, $16-72
 	MOVQ  q+0(FP), R15
 	MOVQ  grants_base+8(FP), R10
 	MOVQ  slots_base+32(FP), DI
