@@ -53,10 +53,10 @@ func Inspect(ctx context.Context, options InspectOptions) (*InspectResult, error
 	defer func() { _ = reader.Close() }()
 	measuring := options.Profile
 	measuring.Link, measuring.Histograms = options.Read.Link, measuring.Histograms || reporter.wanted()
-	measuring.Progress = func(done, total int64) error {
+	measuring.Observer = observerFunc(func(done, total int64) error {
 		options.Progress.report("measuring", done, total)
 		return ctx.Err()
-	}
+	})
 	whole, err := profile.Read(reader, measuring)
 	if err == nil && file != nil {
 		err = writeContracts(file, options.Contracts, whole)
@@ -95,3 +95,7 @@ func writeContracts(file *outfile.File, name string, p *profile.Profile) error {
 func (r *InspectResult) WriteTable(w io.Writer) error {
 	return report.ProfileTable(w, r.Profile, r.options)
 }
+
+type observerFunc func(done, total int64) error
+
+func (f observerFunc) Progress(done, total int64) error { return f(done, total) }

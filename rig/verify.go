@@ -42,7 +42,7 @@ type VerifyOptions struct {
 	Shaper   bool
 	Capacity int
 	// Accept names other published readings by which the device may pass: series, tag-above-pcr.
-	Accept []string
+	Accept string
 	// VirtualPath makes the contract one over all the cells of VC's VPI.
 	VirtualPath bool
 
@@ -117,12 +117,10 @@ func (o VerifyOptions) setup() (s verify.Setup, err error) {
 		Connection: cmp.Or(o.VC, cell.VC{VCI: 100}), Second: o.SecondVC, OneConnection: o.OneConnection,
 		Shaper: o.Shaper, Capacity: o.Capacity, VirtualPath: o.VirtualPath,
 	}
-	for _, name := range o.Accept {
-		reading, err := verify.ParseReading(name)
-		if err != nil {
+	if o.Accept != "" {
+		if s.Accept, err = verify.ParseReading(o.Accept); err != nil {
 			return s, ofFlag("accept", err)
 		}
-		s.Accept = append(s.Accept, reading)
 	}
 	if s.Contract, err = o.Contract.Parse(); err != nil {
 		return s, err

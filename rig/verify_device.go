@@ -115,7 +115,7 @@ func (o VerifyOptions) judgeEngine(ctx context.Context, setup *verify.Setup) (_ 
 	}
 	judged.Warnings = append(judged.Warnings, engines.warnings()...)
 	result := &VerifyResult{Result: judged, Devices: engines.reports()}
-	if o.Tolerance == "" && len(o.Accept) == 0 && !setup.Shaper && setup.Contract.Conformance != police.UBR2 {
+	if o.Tolerance == "" && o.Accept == "" && !setup.Shaper && setup.Contract.Conformance != police.UBR2 {
 		result.failOnMismatch()
 	}
 	return result, nil

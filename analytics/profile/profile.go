@@ -34,9 +34,13 @@ type Options struct {
 	Fit        Model
 	Histograms bool
 	// PerPath takes all the cells of a virtual path as one connection, whose VCI is 0.
-	PerPath bool
-	// Progress, if set, is told how many cells the second pass has taken. Its error ends the work.
-	Progress func(done, total int64) error
+	PerPath  bool
+	Observer Observer // may be nil
+}
+
+// Observer is told how many cells the second pass has taken. Its error ends the work.
+type Observer interface {
+	Progress(done, total int64) error
 }
 
 // Profile is what a capture holds.
@@ -163,7 +167,7 @@ func Read(capture *trace.Reader, options Options) (*Profile, error) {
 		return nil, err
 	}
 	s := &survey{capture: capture, options: options, template: template, clock: capture.Clock()}
-	s.spool.progress = options.Progress
+	s.spool.observer = options.Observer
 	defer s.spool.close()
 	if err := s.count(); err != nil {
 		return nil, err

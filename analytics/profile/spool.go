@@ -21,7 +21,7 @@ type spool struct {
 	recent   []byte
 	file     *os.File
 	cells    int64
-	progress func(done, total int64) error // of the replay; may be nil
+	observer Observer // of the replay; may be nil
 }
 
 // add takes the time as a step from the connection's previous cell, which keeps it short.
@@ -61,8 +61,8 @@ func (s *spool) replay(each func(number int, step datapath.Tick, clp cell.CLP)) 
 	}
 	in := bufio.NewReaderSize(all, 64<<10)
 	for done := int64(0); ; done++ {
-		if done%(1<<16) == 0 && s.progress != nil {
-			if err := s.progress(done, s.cells); err != nil {
+		if done%(1<<16) == 0 && s.observer != nil {
+			if err := s.observer.Progress(done, s.cells); err != nil {
 				return err
 			}
 		}

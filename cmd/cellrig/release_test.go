@@ -152,7 +152,7 @@ var (
 		"size buffer batch-fifo load=0.8 loss=1e-9", "merge shard-1.json shard-2.json",
 	}
 	otherCommands = []string{
-		"run --set duration=1e5", "run pon-request-permit --set duration=1e5 --set warmup=0",
+		"run --set duration=1e5 --set queue.capacity=4", "run pon-request-permit --set duration=1e5 --set warmup=0",
 		"run rare-loss --rare --budget 1e6 --set duration=1e5", "run --trace link.csv", "example", "sweep", "predict", "size",
 		"sweep pushout --set duration=1e4 --vary queue.capacity=3,4", "live pushout --set warmup=0 --duration 1ms",
 		"verify --pcr 2Mbit/s --cdvt 250us --before stimulus.csv.zst --after response.csv.zst",

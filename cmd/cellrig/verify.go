@@ -49,7 +49,7 @@ func newVerifyCommand() *cobra.Command {
 		flags.BoolVar(&o.Shaper, "shaper", false, "the device delays cells to make them conform")
 		flags.IntVar(&o.Capacity, "capacity", 0, "the `CELLS` that the shaper claims to hold, the one being sent included")
 		flags.StringVar(&v.vp, "vp", "", "the contract is over all cells of the virtual path `VPI`")
-		flags.StringSliceVar(&o.Accept, "accept", nil, "also pass a device built to another `READING`: series or tag-above-pcr")
+		flags.StringVar(&o.Accept, "accept", "", "also pass a device built to another `READING`: series or tag-above-pcr")
 	})
 	v.addPacketFlags(cmd)
 	addAccessFlags(cmd, &v.stimulus, &o.Before, &o.After, &o.Tx, &o.Rx, &o.Realtime)

@@ -165,7 +165,7 @@ func TestOtherReadingsPassOnlyIfAccepted(t *testing.T) {
 		before := stimulus(t, s)
 		after := c.device(s.Contract, before)
 		judge(t, s, before, after, verify.Fail)
-		s.Accept = []verify.Reading{c.reading}
+		s.Accept = c.reading
 		if r := judge(t, s, before, after, verify.Pass); r.Reading != c.reading {
 			t.Error(table(r))
 		}

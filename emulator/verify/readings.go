@@ -50,7 +50,7 @@ func tagAbovePCR(p *policer) {
 func (t *trial) chooseReading() policer {
 	own := t.tolerantPolicer()
 	own.unknownStart = !t.planned
-	if len(t.Accept) == 0 {
+	if t.Accept == "" {
 		return own
 	}
 	best, fewest := own, math.MaxInt
@@ -64,16 +64,14 @@ func (t *trial) chooseReading() policer {
 	}
 	claim := t.tester
 	try("", claim, func(*policer) {})
-	for _, reading := range claim.Accept {
-		if reading == TagAbovePCR {
-			try(reading, claim, tagAbovePCR)
-			continue
-		}
-		shorter := *claim
-		shorter.sustained.Limit, shorter.withoutCDVT = sub(claim.sustained.Limit, claim.peak.Limit), true
-		try(reading, claim, onDrop(ifConforming, never))
-		try(reading, &shorter, onDrop(ifConforming, never))
+	if claim.Accept == TagAbovePCR {
+		try(TagAbovePCR, claim, tagAbovePCR)
+		return best
 	}
+	shorter := *claim
+	shorter.sustained.Limit, shorter.withoutCDVT = sub(claim.sustained.Limit, claim.peak.Limit), true
+	try(InSeries, claim, onDrop(ifConforming, never))
+	try(InSeries, &shorter, onDrop(ifConforming, never))
 	return best
 }
 

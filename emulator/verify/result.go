@@ -35,7 +35,7 @@ type Result struct {
 	Violations []Violation `json:"violations"`
 	// Unexplained counts the decisions that the estimates leave out.
 	Unexplained int `json:"unexplained"`
-	// Reading is the one of [Setup.Accept] by which the device was judged, if it fits better than our own.
+	// Reading is [Setup.Accept], if the device was judged by it because it fits better than our own.
 	Reading Reading `json:"reading,omitempty"`
 	// Queue is nil unless, on ports, a queue behind the policer was told apart from the host's jitter.
 	Queue *Queue `json:"queue,omitempty"`

@@ -44,8 +44,8 @@ type Setup struct {
 	// VirtualPath makes the contract one over all the cells of a VPI. The tests then use four VCIs from Connection's,
 	// and Second is the next VPI if zero.
 	VirtualPath bool
-	// Accept lists other readings of the contract, by any one of which the device may also pass.
-	Accept []Reading
+	// Accept is another reading of the contract, by which the device may also pass. No contract has two.
+	Accept Reading
 	// Shaper says that the device delays cells to make them conform. Capacity is the cells that it claims to hold, the
 	// one being sent included, or zero if it makes no claim. A shaper is tested on one connection.
 	Shaper   bool
@@ -197,15 +197,12 @@ func (s *Setup) validate() error {
 		return fmt.Errorf("a capacity of 1 to %d cells can be tested, not %d", maxCells/16, s.Capacity)
 	case s.Capacity > 0 && !s.Shaper:
 		return errors.New("only a shaper has a capacity to test")
-	case s.Shaper && len(s.Accept) > 0:
+	case s.Shaper && s.Accept != "":
 		return errors.New("the other readings say what a policer does with excess cells, and a shaper has none")
 	case s.VirtualPath && max(s.Connection.VCI, s.Second.VCI) > math.MaxUint16-pathChannels:
 		return fmt.Errorf("a virtual path is tested on %d VCIs from the one given: choose a lower one", pathChannels)
-	}
-	for _, reading := range s.Accept {
-		if err := reading.validate(s.Contract); err != nil {
-			return err
-		}
+	case s.Accept != "":
+		return s.Accept.validate(s.Contract)
 	}
 	return nil
 }

@@ -26,7 +26,7 @@ hdl-soak: tools
 
 board: tools
 	@tools/scripts/install-tools fpga-icestorm
-	go test ./rig -v -run TestBoard -slow-board
+	go test -tags slow ./rig -v -run TestBoard -slow-board
 
 # Writes the C header, the manual's table and the core's offsets from hdl/internal/regmap.
 registers:
