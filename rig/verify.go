@@ -41,7 +41,7 @@ type VerifyOptions struct {
 	// Shaper says that the device delays cells to make them conform. Capacity is the cells that it claims to hold, if any.
 	Shaper   bool
 	Capacity int
-	// Accept names other published readings by which the device may pass: series, tag-above-pcr.
+	// Accept names another published reading by which the device may pass: series or tag-above-pcr.
 	Accept string
 	// VirtualPath makes the contract one over all the cells of VC's VPI.
 	VirtualPath bool
