@@ -17,8 +17,20 @@ const (
 	cellsAhead      = 2048 // bytes by which the cells themselves are fetched ahead
 )
 
-// hasAVX512 is false under GODEBUG=cpu.avx512f=off.
-var hasAVX512 = cpu.X86.HasAVX512F && cpu.X86.HasAVX512CD && cpu.X86.HasAVX512DQ
+// vectorLoop judges several cells at a time, of which there must be eight. It stops at a group that repeats a connection,
+// or has a cell of another profile or outside its window.
+type vectorLoop func(entries []entry, cells []Arrival, verdicts []Verdict, profile *Profile) int
+
+// vectorLoops are those that this processor runs, the fastest first. GODEBUG=cpu.avx512f=off leaves out AVX-512.
+var vectorLoops = func() (loops []vectorLoop) {
+	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512CD && cpu.X86.HasAVX512DQ {
+		loops = append(loops, judgeEights)
+	}
+	if cpu.X86.HasAVX2 {
+		loops = append(loops, judgeFours)
+	}
+	return loops
+}()
 
 // minVectorTable is the fewest connections among which eight cells usually belong to eight different ones.
 const minVectorTable = 256
@@ -37,12 +49,12 @@ func judgeWithinWindow(entries []entry, cells []Arrival, verdicts []Verdict) (ju
 		judged = judgeRun(&entries[cells[0].Connection], cells, verdicts)
 	}
 	// Where the vector loop keeps stopping, the scalar loop takes ever longer turns.
-	for turn := 8; hasAVX512 && len(entries) >= minVectorTable && len(cells)-judged >= turn; {
+	for turn := 8; len(vectorLoops) > 0 && len(entries) >= minVectorTable && len(cells)-judged >= turn; {
 		first := cells[judged].Connection
 		if uint64(first) >= uint64(len(entries)) {
 			return judged
 		}
-		n := judgeEights(entries, cells[judged:], verdicts[judged:], entries[first].profile)
+		n := vectorLoops[0](entries, cells[judged:], verdicts[judged:], entries[first].profile)
 		if judged, turn = judged+n, 4*turn; n >= 32 {
 			turn = 8
 		}
@@ -64,11 +76,15 @@ func judgeScalar(entries []entry, cells []Arrival, verdicts []Verdict, from, end
 	return from + judgeAhead(entries, cells[from:end], verdicts[from:], 0)
 }
 
-// judgeEights judges eight cells at a time with AVX-512. There must be eight. It stops at a group that repeats a
-// connection, or has a cell of another profile or outside its window.
+// judgeEights needs AVX-512.
 //
 //go:noescape
 func judgeEights(entries []entry, cells []Arrival, verdicts []Verdict, profile *Profile) int
+
+// judgeFours needs AVX2.
+//
+//go:noescape
+func judgeFours(entries []entry, cells []Arrival, verdicts []Verdict, profile *Profile) int
 
 // judgeAhead reads the connections of up to ahead cells past the end of cells.
 //

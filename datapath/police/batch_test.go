@@ -18,9 +18,12 @@ func busyTable(t testing.TB, conformances []Conformance, connections, cells int)
 	table, _ := NewTable(connections, Drop)
 	var profiles []*Profile
 	for _, conformance := range conformances {
-		scale := int64(connections)
-		profile, err := NewProfile(conformance, GCRA{big.NewRat(71*scale, 7), big.NewRat(10*scale, 1)},
-			GCRA{big.NewRat(61*scale, 3), big.NewRat(60*scale, 1)})
+		scale, wide := int64(connections), int64(1)
+		if cells%2 == 1 { // a scale above 32 bits, where the vector loops multiply by halves
+			wide = 1<<33 + 1
+		}
+		profile, err := NewProfile(conformance, GCRA{big.NewRat(71*scale*wide+1, 7*wide), big.NewRat(10*scale, 1)},
+			GCRA{big.NewRat(61*scale*wide+1, 3*wide), big.NewRat(60*scale, 1)})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -31,6 +34,9 @@ func busyTable(t testing.TB, conformances []Conformance, connections, cells int)
 		table.judgeOne(Arrival{Connection: Connection(c)}) // brings its window to these times
 	}
 	now := datapath.Tick(0)
+	if cells%2 == 0 {
+		now = 1 << 40 // and here the ticks are above 32 bits
+	}
 	for i := range arrivals {
 		now += datapath.Tick(random.IntN(20))
 		arrivals[i] = Arrival{now, Connection(random.IntN(connections)), cell.CLP(random.IntN(256) & 0xfd)}
@@ -43,7 +49,7 @@ func TestFastLoopEqualsPortableLoop(t *testing.T) {
 	tables := append(slices.Collect(slices.Chunk(everyConformance, 1)), everyConformance)
 	for i, conformances := range tables {
 		for _, connections := range []int{1, 6, 300, 3000} {
-			table, cells := busyTable(t, conformances, connections, 30_000+i)
+			table, cells := busyTable(t, conformances, connections, 30_000+i+connections/3000)
 			stop := len(cells) - 7 - 100*i
 			if cells[stop].Connection = Connection(connections); i%2 == 1 {
 				cells[stop] = Arrival{Time: 1 << 62} // outside the window

@@ -15,7 +15,7 @@ import (
 // The aims for a block's size. Poisson cells stay in the first-level cache from stage to stage. Other sources gain more
 // from long runs of each connection.
 const (
-	poissonBlock = 384
+	poissonBlock = 768
 	mergedBlock  = 2048
 )
 

@@ -47,14 +47,17 @@ func emulate(cmd *exec.Cmd) (result emulated, err error) {
 	return result, json.Unmarshal(result.output, &result.Comparison)
 }
 
-// speed counts the cells offered to the first stage, in millions, over the time of the emulation itself.
-func (e emulated) speed() float64 {
-	offered, ok := e.Find(e.Rows[0].Stage, scenario.All, "offered")
+// total returns a metric of the first stage, over all its sources.
+func (e emulated) total(metric string) float64 {
+	row, ok := e.Find(e.Rows[0].Stage, scenario.All, metric)
 	if !ok {
-		offered = e.Rows[0]
+		row, _ = e.Find(e.Rows[0].Stage, e.Rows[0].Source, metric)
 	}
-	return float64(offered.Measured) / e.WallSeconds / 1e6
+	return float64(row.Measured)
 }
+
+// speed counts the cells offered, in millions, over the time of the emulation itself.
+func (e emulated) speed() float64 { return e.total("offered") / e.WallSeconds / 1e6 }
 
 func (e emulation) run(b *bench, flags ...string) (emulated, error) {
 	return e.runOn(b.cellrig, flags...)
@@ -128,7 +131,7 @@ func benchAgainstNS3(b *bench, peer, traffic, work string, fifo emulation, atLea
 	if err != nil {
 		return err
 	}
-	delay, _ := ours.Find("queue", scenario.All, "mean_delay")
+	delay := ours.total("mean_delay")
 	return b.compare(comparison{work: "Emulator, one thread, " + work,
 		peer: "ns-3, " + fastest, unit: "M cells/s", target: target{atLeast: atLeast}, ours: fifo.speed(b),
 		theirs: func() (float64, error) {
@@ -136,8 +139,8 @@ func benchAgainstNS3(b *bench, peer, traffic, work string, fifo emulation, atLea
 			if err != nil {
 				return 0, err
 			}
-			if math.Abs(got[2]/float64(delay.Measured)-1) > 0.05 {
-				return 0, fmt.Errorf("its mean delay is %.3f slots and ours %.3f: not the same system", got[2], delay.Measured)
+			if math.Abs(got[2]/delay-1) > 0.05 {
+				return 0, fmt.Errorf("its mean delay is %.3f slots and ours %.3f: not the same system", got[2], delay)
 			}
 			return got[0] / 1e6, nil
 		}})

@@ -47,7 +47,7 @@ func benchGCRA(b *bench) error {
 	if err != nil {
 		return err
 	}
-	manyTarget := 3.0 // GODEBUG=cpu.avx512f=off measures the scalar loop
+	manyTarget := 3.0 // GODEBUG=cpu.avx512f=off measures the AVX2 loop
 	if cpu.X86.HasAVX512F {
 		manyTarget = 4
 	}

@@ -113,14 +113,22 @@ func (c *levelCounter) restart() {
 	}
 }
 
+// steps returns the counters of steps up, by the level reached.
+func (c *levelCounter) steps() []uint64 {
+	switch {
+	case c == nil:
+		return nil
+	case c.tally.Measuring:
+		return c.ups[1]
+	}
+	return c.ups[0]
+}
+
 func (c *levelCounter) observe(arrivals []Cell) {
 	if c == nil {
 		return
 	}
-	free, ups := c.free, c.ups[0]
-	if c.tally.Measuring {
-		ups = c.ups[1]
-	}
+	free, ups := c.free, c.steps()
 	for i := range arrivals {
 		a := &arrivals[i]
 		if next := max(free, a.At) + 1; next-a.At <= c.limits[a.Label.CLP()] {

@@ -17,14 +17,19 @@ type pushoutQueue struct {
 const pushedOut datapath.Tick = -1
 
 func (q *pushoutQueue) advance(out, in []Cell, until datapath.Tick) ([]Cell, error) {
-	q.levels.observe(in)
-	q.levels.endBlock(until)
-	if len(in) == 0 {
-		return out, nil
-	}
 	if q.limits[0] <= maxShifted {
-		return q.advanceByShifting(out, in), nil
+		out = q.advanceByShifting(out, in)
+	} else if len(in) > 0 {
+		out = q.advanceByMarking(out, in)
 	}
+	if q.levels != nil {
+		q.levels.free = q.free
+		q.levels.endBlock(until)
+	}
+	return out, nil
+}
+
+func (q *pushoutQueue) advanceByMarking(out, in []Cell) []Cell {
 	n, waiting := len(out), int(max(q.free-in[0].At, 0))
 	out = slices.Grow(out, len(in))[:n+len(in)]
 	q.victims = sized(q.victims, waiting+len(in)+1)
@@ -50,6 +55,9 @@ func (q *pushoutQueue) advance(out, in []Cell, until datapath.Tick) ([]Cell, err
 				q.tally.Drop(out[i].Label, tally.PushedOut)
 				out[i].At = pushedOut
 				q.free--
+				if ups := q.levels.steps(); ups != nil {
+					ups[q.limits[0]]-- // the cell that takes its place is no step up
+				}
 				continue
 			}
 		}
@@ -59,7 +67,7 @@ func (q *pushoutQueue) advance(out, in []Cell, until datapath.Tick) ([]Cell, err
 	if firstGap < n {
 		n = firstGap + closeGaps(out[firstGap:n], firstGapSlot)
 	}
-	return out[:n], nil
+	return out[:n]
 }
 
 // maxShifted is the largest buffer in which moving the cells behind each victim at once costs less than marking it.
@@ -93,14 +101,16 @@ func (q *pushoutQueue) advanceByShifting(out, in []Cell) []Cell {
 }
 
 func (q *pushoutQueue) bookWhileRoom(room, in []Cell) (n int) {
-	free, capacity := q.free, q.limits[0]
+	free, capacity, ups := q.free, q.limits[0], q.levels.steps()
 	room = room[:len(in)]
 	for ; n < len(in); n++ {
 		c, sent := &in[n], &room[n]
 		if free-c.At >= capacity {
 			break
 		}
-		free = max(free, c.At) + 1
+		if free = max(free, c.At) + 1; ups != nil {
+			ups[free-c.At]++
+		}
 		sent.At, sent.Since, sent.Born, sent.Label = free, c.Since, c.Born, c.Label
 	}
 	q.free = free
