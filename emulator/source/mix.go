@@ -68,8 +68,8 @@ func (s *Set) NewMix() *Mix {
 	if m.inlet == nil && m.players == nil {
 		m.ordered = nil
 	}
-	// Every connection is asked once a block, so many connections need long blocks.
-	m.aim = max(mergedBlock, min(32*members, 8*mergedBlock), 2*members)
+	// Every connection is asked once a block, so the block grows with their number.
+	m.aim = max(min(poissonBlock+64*members, mergedBlock), min(32*members, 8*mergedBlock), 2*members)
 	if len(merged) > 0 {
 		p := newPoisson(s, merged)
 		if m.generators = append(m.generators, p); len(m.generators) == 1 {
