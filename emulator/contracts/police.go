@@ -185,7 +185,7 @@ func (r *run) judge(records []trace.Record) (err error) {
 	}
 	for i, verdict := range r.verdicts {
 		o := &r.Connections[arrivals[i].Connection]
-		if o.Cells++; verdict != police.Pass && o.Management != "" {
+		if o.Cells++; o.Management != "" {
 			verdict, r.verdicts[i] = police.Pass, police.Pass
 		}
 		if o.Verdicts[verdict]++; o.FirstViolation == 0 && o.Violations() > 0 {

@@ -45,7 +45,7 @@ func (x *Index) Add(c Connection) (int, error) {
 	x.connections = append(x.connections, c)
 	first := number
 	if 4*len(x.connections) > len(x.slots) {
-		x.slots, first = make([]indexSlot, max(64, 2*len(x.slots))), 0
+		x.slots, first = make([]indexSlot, max(1024, 2*len(x.slots))), 0
 	}
 	for i := first; i <= number; i++ {
 		key := x.connections[i].key()
