@@ -16,10 +16,8 @@ import (
 //
 // All buffers are linked lists in one pool, which keeps the memory in use within the first-level cache.
 type queues struct {
-	layout *Layout
-	// These are copies, for the assembly.
 	capacity, blockSize int
-	polling             bool
+	polling, pushes     bool
 
 	probes  *probes
 	faults  *faults
@@ -66,8 +64,9 @@ func suitsQueues(layout *Layout) bool {
 }
 
 func newQueues(layout *Layout, g *probes, f *faults) *queues {
-	q := &queues{layout: layout, probes: g, faults: f, queues: make([]queue, layout.MAC.Terminals),
-		capacity: layout.Buffer.Capacity, blockSize: layout.MAC.BlockSize, polling: layout.MAC.Polling}
+	q := &queues{probes: g, faults: f, queues: make([]queue, layout.MAC.Terminals),
+		capacity: layout.Buffer.Capacity, blockSize: layout.MAC.BlockSize, polling: layout.MAC.Polling,
+		pushes: layout.Buffer.Discipline == buffer.Pushout}
 	for _, a := range layout.TerminalOf {
 		q.queueOf = append(q.queueOf, &q.queues[a])
 	}

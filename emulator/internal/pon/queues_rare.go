@@ -2,7 +2,6 @@ package pon
 
 import (
 	"github.com/cellrig/cellrig/datapath"
-	"github.com/cellrig/cellrig/datapath/buffer"
 	"github.com/cellrig/cellrig/datapath/mac"
 	"github.com/cellrig/cellrig/emulator/internal/tally"
 	"github.com/cellrig/cellrig/emulator/source"
@@ -17,7 +16,7 @@ func (q *queues) makeRoom(c *source.Cell) {
 			q.pool = append(q.pool, node{next: q.free})
 			q.free = uint32(len(q.pool) - 1)
 		}
-	case q.layout.Buffer.Discipline == buffer.Pushout && c.Label.CLP() == 0 && t.clp1 > 0:
+	case q.pushes && c.Label.CLP() == 0 && t.clp1 > 0:
 		q.replaceVictim(t, c)
 	default:
 		if c.Label.Measured() {
